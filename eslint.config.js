@@ -1,0 +1,51 @@
+import js from "@eslint/js"
+import { defineConfig } from "eslint/config"
+import tseslint from "typescript-eslint"
+
+/** The folders that each folder may import. */
+const layers = {
+  core: [],
+  schedule: [],
+  stream: ["core", "schedule"],
+  io: ["core", "schedule", "stream"]
+}
+const portable = ["core", "schedule", "stream"]
+
+const restrictions = (folder) => [
+  { regex: "^(effect|@effect/platform|tidetable(/.*)?)$", message: "Import a module by its path." },
+  ...Object.keys(layers)
+    .filter((other) => other !== folder)
+    .map((other) =>
+      layers[folder].includes(other)
+        ? { regex: `\\.\\./${other}/(?!(index|kernel)\\.js$)`, message: `Enter ${other} by index.js or kernel.js.` }
+        : { regex: `\\.\\./${other}/`, message: `${folder} may not import ${other}.` }
+    ),
+  { regex: "^(\\.\\./)+index\\.js$", message: "Import the module itself, not an entry point above it." },
+  ...(portable.includes(folder)
+    ? [{ regex: "^(?!\\.|effect/|string-width$)", message: `${folder} runs anywhere: no Node modules.` }]
+    : []),
+  ...(folder === "core"
+    ? [{ regex: "^effect/(Effect|Stream|Fiber|Scope)$", message: "core is pure and synchronous." }]
+    : [])
+]
+
+export default defineConfig(
+  { ignores: ["dist", "out", ".scratch"] },
+  js.configs.recommended,
+  tseslint.configs.recommended,
+  {
+    rules: {
+      "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_", ignoreRestSiblings: true }],
+      "@typescript-eslint/consistent-type-imports": "error"
+    }
+  },
+  {
+    files: ["bench/**"],
+    languageOptions: { globals: { console: "readonly", performance: "readonly", process: "readonly" } }
+  },
+  { files: ["packages/**"], rules: { "@typescript-eslint/explicit-module-boundary-types": "error" } },
+  Object.keys(layers).map((folder) => ({
+    files: [`packages/${folder}/**`],
+    rules: { "no-restricted-imports": ["error", { patterns: restrictions(folder) }] }
+  }))
+)

@@ -1,0 +1,7 @@
+export * as Aggregate from "./Aggregate.js"
+export * as Commit from "./Commit.js"
+export { EditError, KeyError, QueryError, RowError } from "./errors.js"
+export * as Query from "./Query.js"
+export * as Select from "./Select.js"
+export * as Snapshot from "./Snapshot.js"
+export * as Value from "./Value.js"

@@ -1,0 +1,59 @@
+/** The public types of snapshots and their changes, and the only crossings between them and the classes behind them. */
+import type { Inspectable } from "effect/Inspectable"
+import type { Pipeable } from "effect/Pipeable"
+import type * as Types from "effect/Types"
+import type { Change, RowChange } from "./store/change.js"
+import type { LayoutChange } from "./store/layoutChanges.js"
+import type { Store } from "./store/store.js"
+import type { ColumnOf } from "./types.js"
+import type { Row } from "./values/kinds.js"
+
+declare const SourceTypeId: unique symbol
+
+/** What a query can read: rows `A` with the key columns `K`. `Live` tells a table from a snapshot. */
+export interface Source<out A, out K, out Live extends boolean> {
+  readonly [SourceTypeId]: {
+    readonly _A: Types.Covariant<A>
+    readonly _K: Types.Covariant<K>
+    readonly _Live: Types.Covariant<Live>
+  }
+}
+
+/** An immutable table of rows `A`. `K` is its key: a column's name, a tuple of names, or `never`. */
+export interface Snapshot<out A = Row, out K = never> extends Source<A, K, false>, Pipeable, Inspectable {}
+
+/** A cell whose value changed. Checking `column` narrows the two values. */
+export type CellChange<A = Row> = {
+  [C in ColumnOf<A>]: {
+    readonly column: C
+    readonly row: number
+    readonly oldValue: A[C] | null
+    readonly newValue: A[C] | null
+  }
+}[ColumnOf<A>]
+
+/** The difference between two snapshots. Each array is built when it is first read. */
+export interface Diff<A = Row, K = never> {
+  readonly before: Snapshot<A, K>
+  readonly after: Snapshot<A, K>
+  /** By row index, then in column order. */
+  readonly cells: ReadonlyArray<CellChange<A>>
+  /** By row index. */
+  readonly rows: ReadonlyArray<RowChange<A>>
+  /** What neither cells nor rows tell. */
+  readonly layout: ReadonlyArray<LayoutChange>
+}
+
+/** What one commit did to one table. */
+export interface Commit<A = Row, K = never> extends Diff<A, K> {
+  /** The commit's number in its dataflow. Tables that changed together report the same one. */
+  readonly version: number
+}
+
+export const storeOf = (snapshot: Snapshot<unknown, unknown>): Store => snapshot as unknown as Store
+
+export const snapshotOf = <A, K>(store: Store): Snapshot<A, K> => store as unknown as Snapshot<A, K>
+
+export const changeOf = <A, K>(commit: Diff<A, K>): Change => commit as unknown as Change
+
+export const commitOf = <A, K>(change: Change): Commit<A, K> => change as unknown as Commit<A, K>

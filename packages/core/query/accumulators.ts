@@ -1,0 +1,136 @@
+/** The running state of an aggregate in one group. Adding and removing a value never reads the group's other rows. */
+import * as BigDecimal from "effect/BigDecimal"
+import type { Rank } from "../store/rank.js"
+import { addition, apply } from "../values/arithmetic.js"
+import { DEFAULT_PRECISION, quotient, toDecimal } from "../values/decimal.js"
+import { cellOf, type Fields, isNumeric, type Numeric } from "../values/kinds.js"
+import { show } from "../values/text.js"
+import { FloatSum } from "./floatSum.js"
+import type { Journal } from "./journal.js"
+
+export interface Accumulator {
+  /** Adds a value, or with a sign of -1 removes one that it added. Records how to take that back. */
+  change(value: unknown, sign: number): void
+  result(): unknown
+}
+
+/** What is behind an `Aggregate`. */
+export interface Aggregator {
+  readonly name: string
+  readonly columns: ReadonlyArray<string>
+  /** What a row adds. `null` is skipped. */
+  readonly read: (row: Fields, rank: Rank) => unknown
+  readonly start: (journal: Journal) => Accumulator
+}
+
+/** An accumulator whose removal is exact, so the opposite change takes one back. */
+export abstract class Reversible<V> implements Accumulator {
+  constructor(private readonly journal: Journal) {}
+
+  change(value: V, sign: number): void {
+    this.apply(value, sign)
+    this.journal.record(this, value, sign)
+  }
+
+  undo(value: V, sign: number): void {
+    this.apply(value, -sign)
+  }
+
+  protected abstract apply(value: V, sign: number): void
+  abstract result(): unknown
+}
+
+class Count extends Reversible<unknown> {
+  private count = 0
+
+  protected apply(_: unknown, sign: number): void {
+    this.count += sign
+  }
+
+  result(): number {
+    return this.count
+  }
+}
+
+/** The scale under which bigints are totalled. */
+const BIGINTS = null
+
+/** Exact totals of bigints and decimals, one for each scale: the sum has the digits of the values now present. */
+class ExactSums {
+  private readonly totals = new Map<number | typeof BIGINTS, { count: number; digits: bigint }>()
+
+  get isEmpty(): boolean {
+    return this.totals.size === 0
+  }
+
+  add(value: bigint | BigDecimal.BigDecimal, sign: number): void {
+    const scale = typeof value === "bigint" ? BIGINTS : value.scale
+    const digits = typeof value === "bigint" ? value : value.value
+    let total = this.totals.get(scale)
+    if (total === undefined) this.totals.set(scale, (total = { count: 0, digits: 0n }))
+    total.digits += sign > 0 ? digits : -digits
+    if ((total.count += sign) === 0) this.totals.delete(scale)
+  }
+
+  plus(start: Numeric): Numeric {
+    let sum = start
+    for (const [scale, { digits }] of this.totals) {
+      sum = apply(addition, sum, scale === BIGINTS ? digits : BigDecimal.make(digits, scale))
+    }
+    return sum
+  }
+}
+
+export class Sum extends Reversible<Numeric> {
+  protected count = 0
+  protected readonly floats = new FloatSum()
+  private others: ExactSums | undefined = undefined
+
+  protected get onlyFloats(): boolean {
+    return this.others === undefined || this.others.isEmpty
+  }
+
+  protected apply(value: Numeric, sign: number): void {
+    this.count += sign
+    if (typeof value === "number") this.floats.add(value, sign)
+    else (this.others ??= new ExactSums()).add(value, sign)
+  }
+
+  result(): Numeric | null {
+    if (this.count === 0) return null
+    const floats = this.floats.dividedBy(1)
+    return this.onlyFloats ? floats : this.others!.plus(floats)
+  }
+}
+
+class Mean extends Sum {
+  override result(): Numeric | null {
+    if (this.count > 0 && this.onlyFloats) return this.floats.dividedBy(this.count)
+    const sum = super.result()
+    if (sum === null || typeof sum === "number") return sum
+    return quotient(toDecimal(sum), toDecimal(this.count), DEFAULT_PRECISION)
+  }
+}
+
+/** An aggregator over the numbers of one column. */
+export const numeric = (name: string, column: string, start: Aggregator["start"]): Aggregator => ({
+  name,
+  columns: [column],
+  read: (row) => {
+    const value = cellOf(row, column)
+    if (value === null || isNumeric(value)) return value
+    throw new TypeError(`${name} needs numbers, but column ${show(column)} holds ${show(value)}`)
+  },
+  start
+})
+
+export const count = (column: string | undefined): Aggregator => ({
+  name: "count",
+  columns: column === undefined ? [] : [column],
+  read: column === undefined ? () => true : (row) => (cellOf(row, column) === null ? null : true),
+  start: (journal) => new Count(journal)
+})
+
+export const sum = (column: string): Aggregator => numeric("sum", column, (journal) => new Sum(journal))
+
+export const mean = (column: string): Aggregator => numeric("mean", column, (journal) => new Mean(journal))

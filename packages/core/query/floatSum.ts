@@ -1,0 +1,130 @@
+/**
+ * The exact sum of some doubles. Adding the negation of one takes it out again, leaving no trace.
+ *
+ * The sum is held as a few doubles that share no binary digits (Shewchuk's expansion), smallest first: each addition
+ * keeps its rounding error as a further part. Values large enough to overflow go to a bigint, and NaN and the
+ * infinities are counted.
+ */
+import { abs } from "../values/decimal.js"
+
+/** No number of rows that fits in memory can take a sum of smaller values to infinity. */
+const HUGE = 2 ** 960
+
+/** The exact value `mantissa × 2^exponent`. */
+export interface Binary {
+  readonly mantissa: bigint
+  readonly exponent: number
+}
+
+const bits = new DataView(new ArrayBuffer(8))
+
+export const toBinary = (x: number): Binary => {
+  bits.setFloat64(0, x)
+  const high = bits.getUint32(0)
+  const biased = (high >>> 20) & 0x7ff
+  const magnitude = ((high & 0xfffff) + (biased === 0 ? 0 : 0x100000)) * 2 ** 32 + bits.getUint32(4)
+  return { mantissa: BigInt(x < 0 ? -magnitude : magnitude), exponent: x === 0 ? 0 : Math.max(biased, 1) - 1075 }
+}
+
+export const addBinary = (a: Binary, b: Binary): Binary => {
+  const exponent = Math.min(a.exponent, b.exponent)
+  return {
+    mantissa: (a.mantissa << BigInt(a.exponent - exponent)) + (b.mantissa << BigInt(b.exponent - exponent)),
+    exponent
+  }
+}
+
+export const bitLength = (n: bigint): number => {
+  const hex = n.toString(16)
+  return hex.length * 4 - (Math.clz32(parseInt(hex[0]!, 16)) - 28)
+}
+
+/** The double nearest to `value / divisor`, ties to even. `divisor` is positive. */
+export const roundQuotient = ({ exponent, mantissa }: Binary, divisor: bigint): number => {
+  if (mantissa === 0n) return 0
+  const magnitude = abs(mantissa)
+  // At least 55 bits of quotient, and one more that says whether anything was left over.
+  const shift = Math.max(0, 56 + bitLength(divisor) - bitLength(magnitude))
+  const scaled = magnitude << BigInt(shift)
+  const quotient = ((scaled / divisor) << 1n) | (scaled % divisor === 0n ? 0n : 1n)
+  const unit = exponent - shift - 1
+  const dropped = Math.max(bitLength(quotient) - 53, -1074 - unit)
+  let kept = quotient >> BigInt(dropped)
+  const excess = quotient - (kept << BigInt(dropped)) - (1n << BigInt(dropped - 1))
+  if (excess > 0n || (excess === 0n && (kept & 1n) === 1n)) kept++
+  const result = Number(kept) * 2 ** (unit + dropped)
+  return mantissa < 0n ? -result : result
+}
+
+export class FloatSum {
+  private readonly parts = [0.5, 0.5]
+  private length = 0
+  private huge = 0n
+  private nans = 0
+  private infinities = 0
+  private negativeInfinities = 0
+
+  /** Adds a value, or with a sign of -1 takes it out. */
+  add(value: number, sign: number): void {
+    if (Math.abs(value) < HUGE) this.grow(value * sign)
+    else if (value === Infinity) this.infinities += sign
+    else if (value === -Infinity) this.negativeInfinities += sign
+    else if (Number.isNaN(value)) this.nans += sign
+    else this.huge += BigInt(value * sign)
+  }
+
+  /** The sum if it is NaN or an infinity because a value is; otherwise 0. */
+  get unbounded(): number {
+    if (this.nans > 0) return NaN
+    return (this.infinities > 0 ? Infinity : 0) + (this.negativeInfinities > 0 ? -Infinity : 0)
+  }
+
+  /** The sum of the finite values. */
+  exact(): Binary {
+    let sum: Binary = { mantissa: this.huge, exponent: 0 }
+    for (let i = 0; i < this.length; i++) sum = addBinary(sum, toBinary(this.parts[i]!))
+    return sum
+  }
+
+  /** The double nearest to the sum divided by a count. */
+  dividedBy(count: number): number {
+    if (this.unbounded !== 0) return this.unbounded
+    if (this.huge === 0n) {
+      // One operation on exact operands is rounded correctly by the hardware.
+      if (this.length < 2) return this.length === 0 ? 0 : this.parts[0]! / count
+      if (count === 1) return this.rounded()
+    }
+    return roundQuotient(this.exact(), BigInt(count))
+  }
+
+  private grow(value: number): void {
+    const { parts } = this
+    let carry = value
+    let length = 0
+    for (let i = 0; i < this.length; i++) {
+      const part = parts[i]!
+      const sum = carry + part
+      const absorbed = sum - carry
+      const error = carry - (sum - absorbed) + (part - absorbed)
+      if (error !== 0) parts[length++] = error
+      carry = sum
+    }
+    if (carry !== 0) parts[length++] = carry
+    this.length = length
+  }
+
+  /** Adds from the largest part down to the first inexact step. If that is a tie, the next part breaks it. */
+  private rounded(): number {
+    const { parts } = this
+    let sum = parts[this.length - 1]!
+    for (let i = this.length - 2; i >= 0; i--) {
+      const next = sum + parts[i]!
+      const error = parts[i]! - (next - sum)
+      sum = next
+      if (error === 0) continue
+      const beyond = sum + 2 * error
+      return i > 0 && error < 0 === parts[i - 1]! < 0 && beyond - sum === 2 * error ? beyond : sum
+    }
+    return sum
+  }
+}

@@ -1,0 +1,82 @@
+/** The public types of queries, and the class behind them. */
+import type { BigDecimal } from "effect/BigDecimal"
+import * as Pipeable from "effect/Pipeable"
+import type * as Types from "effect/Types"
+import type { ColumnOf, NamesIn, Stored } from "../types.js"
+import type { Numeric } from "../values/kinds.js"
+import type { Plan } from "./operator.js"
+
+declare const QueryTypeId: unique symbol
+
+/**
+ * A description of a table in terms of others. It gives rows `A` with the key columns `K`.
+ * `Live` is `false` if it reads only snapshots.
+ */
+export interface Query<out A, out K = never, out Live extends boolean = boolean> extends Pipeable.Pipeable {
+  readonly [QueryTypeId]: {
+    readonly _A: Types.Covariant<A>
+    readonly _K: Types.Covariant<K>
+    readonly _Live: Types.Covariant<Live>
+  }
+}
+
+export class PlannedQuery {
+  constructor(readonly plan: Plan) {}
+
+  pipe(...steps: ReadonlyArray<unknown>): unknown {
+    return Pipeable.pipeArguments(this, steps as unknown as IArguments)
+  }
+}
+
+export const planOf = (query: Query<unknown, unknown>): Plan => (query as unknown as PlannedQuery).plan
+
+export const queryOf = <A, K, Live extends boolean>(plan: Plan): Query<A, K, Live> =>
+  new PlannedQuery(plan) as unknown as Query<A, K, Live>
+
+declare const AggregateTypeId: unique symbol
+
+/** A summary of a group's rows. It reads the columns `Reads`, of which `Numbers` must hold numbers. */
+export interface Aggregate<out Reads extends string, out Numbers extends string, out Result> {
+  readonly [AggregateTypeId]: { readonly columns: Reads; readonly numericColumns: Numbers; readonly result: Result }
+}
+
+/** A result whose type follows from that of the column `C`: as a sum's does, or a mean's. */
+export interface From<out How extends "sum" | "mean", out C extends string> {
+  readonly [AggregateTypeId]: readonly [How, C]
+}
+
+/** The columns that hold numbers. In a sheet any may. */
+export type NumericColumnOf<A> = string extends keyof A
+  ? string
+  : { [C in ColumnOf<A>]: NonNullable<A[C]> extends Numeric ? C : never }[ColumnOf<A>]
+
+/** Named aggregates that fit rows `A`. */
+export type Aggregates<A> = Readonly<Record<string, Aggregate<ColumnOf<A>, NumericColumnOf<A>, unknown>>>
+
+interface Follows<V> {
+  readonly sum: [V] extends [number] ? number : [V] extends [bigint] ? bigint : [V] extends [BigDecimal] ? BigDecimal : Numeric
+  readonly mean: [V] extends [number] ? number : [V] extends [bigint | BigDecimal] ? BigDecimal : number | BigDecimal
+}
+
+/** `Empty` is `null` where a group may have no rows. */
+type ResultOf<A, G, Empty> =
+  G extends Aggregate<string, string, infer Result>
+    ? Result extends From<infer How, infer C>
+      ? Follows<NonNullable<A[C & keyof A]>>[How] | (A[C & keyof A] & null) | Empty
+      : Result
+    : never
+
+export type Grouped<A, By, G, Empty = never> = Types.Simplify<
+  { readonly [C in NamesIn<By>]: A[C & keyof A] } & { readonly [Name in keyof G]: ResultOf<A, G[Name], Empty> }
+>
+
+export type Formulas<A> = Readonly<Record<string, (row: A) => unknown>>
+
+export type Extended<A, F> = Types.Simplify<
+  { readonly [C in keyof A as C extends keyof F ? never : C]: A[C] } & {
+    readonly [C in keyof F]: F[C] extends (row: never) => infer V ? Stored<V> : never
+  }
+>
+
+/** The key, unless one of its columns is among `Names`. */
+export type KeyWithout<K, Names> = [NamesIn<K> & Names] extends [never] ? K : never

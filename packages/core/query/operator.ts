@@ -1,0 +1,119 @@
+/**
+ * The operator contract.
+ *
+ * Rows flow downstream under ids. `put` says what the row with an id now is, whether or not it was there, and `remove`
+ * says that there is none, whether or not there was. Old rows never flow: an operator that needs one remembers what it
+ * was given. So a user's function runs once for each new row, and what is retracted is always what was emitted.
+ *
+ * In one pass, operators `step` from the sources down, and each mentions an id at most once, with its final row. No
+ * function ever sees a row made of one input's new state and another's old state.
+ */
+import { QueryError } from "../errors.js"
+import { identityOf, type Rank } from "../store/rank.js"
+import type { Store } from "../store/store.js"
+import { cellOf, type Fields } from "../values/kinds.js"
+import { joinTokens, type Token, tokenOf } from "../values/order.js"
+import { messageOf, showNames } from "../values/text.js"
+import type { Journal } from "./journal.js"
+
+export interface Receiver {
+  put(id: number, row: Fields, rank: Rank): void
+  remove(id: number): void
+}
+
+/** What is known of an operator's rows before any flows. */
+export interface Heading {
+  /** Undefined where a user's function decides. */
+  readonly columns: ReadonlyArray<string> | undefined
+  /** Whether more columns may come, as in a sheet. Until one does, it reads as empty. */
+  readonly open: boolean
+  /** The columns that hold the rows' identity, if any do. */
+  readonly key: ReadonlyArray<string>
+  /** Whether ids are row indexes of a source. */
+  readonly indexed: boolean
+}
+
+class Receivers implements Receiver {
+  readonly all: Array<Receiver> = []
+
+  put(id: number, row: Fields, rank: Rank): void {
+    for (const receiver of this.all) receiver.put(id, row, rank)
+  }
+
+  remove(id: number): void {
+    for (const receiver of this.all) receiver.remove(id)
+  }
+}
+
+export abstract class Operator {
+  private readonly receivers = new Receivers()
+  protected output: Receiver = this.receivers
+
+  constructor(readonly heading: Heading) {}
+
+  connect(receiver: Receiver): void {
+    this.output = this.receivers.all.push(receiver) === 1 ? receiver : this.receivers
+  }
+
+  /** Emits what it held back. All its inputs have stepped. */
+  step(): void {}
+
+  /** How many entries of state it holds. With empty inputs that is none. */
+  get held(): number {
+    return 0
+  }
+}
+
+/** What operators share. */
+export interface Context {
+  readonly journal: Journal
+  /** Gives a source's present content. */
+  readonly read: (source: object) => Store
+}
+
+/** A node of a query: a description, from which an operator is built for each run. */
+export interface Plan {
+  readonly inputs: ReadonlyArray<Plan>
+  /** For a leaf, the snapshot or table that it reads. */
+  readonly source?: object
+  readonly build: (inputs: ReadonlyArray<Operator>, context: Context) => Operator
+}
+
+/** A plan with one input, whose operator is its own receiver. */
+export const unary = (input: Plan, make: (heading: Heading, context: Context) => Operator & Receiver): Plan => ({
+  inputs: [input],
+  build: ([upstream], context) => {
+    const operator = make(upstream!.heading, context)
+    upstream!.connect(operator)
+    return operator
+  }
+})
+
+export const requireColumns = (operator: string, heading: Heading, names: ReadonlyArray<string>): void => {
+  const { columns } = heading
+  const column = heading.open ? undefined : names.find((name) => columns?.includes(name) === false)
+  if (column === undefined) return
+  throw new QueryError({ operator, column, reason: `There is no such column. The columns are ${showNames(columns!)}` })
+}
+
+/** The error for a user's function that threw on a row. */
+export const rowFailure = (
+  operator: string,
+  heading: Heading,
+  at: { readonly id: number; readonly row: Fields; readonly rank: Rank },
+  cause: unknown
+): QueryError =>
+  new QueryError({
+    operator,
+    row: heading.indexed ? at.id : undefined,
+    key: heading.key.length > 0 ? identityOf(at.rank) : undefined,
+    input: at.row,
+    cause,
+    reason: messageOf(cause)
+  })
+
+/** The token of a row's values in some columns. */
+export const tokenIn = (row: Fields, columns: ReadonlyArray<string>): Token =>
+  columns.length === 1
+    ? tokenOf(cellOf(row, columns[0]!))
+    : joinTokens(columns.map((column) => tokenOf(cellOf(row, column))))

@@ -1,0 +1,112 @@
+/**
+ * The end of a query: turns puts and removes into the next snapshot. A row that leaves and one that arrives with the
+ * same identity in one pass are one row, so that comes out as an update, or as nothing.
+ * State: the row index of each id.
+ */
+import { Editor } from "../store/editor.js"
+import { openLayout, queryResult } from "../store/layout.js"
+import { identityOf, identityToken, type Rank, Sorted } from "../store/rank.js"
+import { valueList } from "../store/shape.js"
+import { Store } from "../store/store.js"
+import type { Fields } from "../values/kinds.js"
+import { same, type Token } from "../values/order.js"
+import type { Journal } from "./journal.js"
+import type { Heading, Receiver } from "./operator.js"
+import { ById } from "./state.js"
+
+/** An empty identity in a form that a cell can hold. */
+const emptyIdentity = new Sorted([], [], null)
+
+export class Result implements Receiver {
+  store: Store
+  private readonly rows: ById<number>
+  private readonly values: Array<unknown>
+  private editor: Editor | undefined = undefined
+  /** In this pass: the indexes that were vacated, and the id, row and rank of each arrival. */
+  private left: Array<number> = []
+  private arrived: Array<unknown> = []
+
+  constructor(
+    private readonly heading: Heading,
+    private readonly journal: Journal,
+    /** The result that this one takes over from. Rows that stay keep their indexes. */
+    private predecessor: Store | undefined
+  ) {
+    this.store = new Store(openLayout(queryResult, heading.columns ?? [], heading.key))
+    this.store.next = predecessor?.next ?? 0
+    this.rows = new ById(journal)
+    this.values = valueList(heading.columns?.length ?? 0)
+  }
+
+  get held(): number {
+    return this.rows.size
+  }
+
+  put(id: number, row: Fields, rank: Rank): void {
+    this.open()
+    const index = this.rows.get(id)
+    if (index !== undefined && same(identityOf(this.store.rankAt(index)), identityOf(rank))) {
+      return this.write(index, row, rank)
+    }
+    if (index !== undefined) this.left.push(index)
+    this.arrived.push(id, row, rank)
+  }
+
+  remove(id: number): void {
+    const index = this.rows.swap(id, undefined)
+    if (index === undefined) return
+    this.open()
+    this.left.push(index)
+  }
+
+  /** Ends a pass. */
+  finish(): void {
+    const { editor } = this
+    if (editor !== undefined) {
+      if (this.left.length + this.arrived.length > 0) this.place(editor)
+      this.store = editor.finish()
+    }
+    this.editor = this.predecessor = undefined
+  }
+
+  undo(store: Store): void {
+    this.store = store
+    this.editor = undefined
+    this.left = []
+    this.arrived = []
+  }
+
+  private open(): void {
+    if (this.editor !== undefined) return
+    this.journal.record(this, this.store, undefined)
+    this.editor = new Editor(this.store)
+  }
+
+  private place(editor: Editor): void {
+    const { arrived, left, predecessor } = this
+    const vacated = new Map<Token, number>()
+    if (arrived.length > 0) {
+      const old = predecessor ?? this.store
+      for (const index of predecessor?.indexes() ?? left) vacated.set(identityToken(identityOf(old.rankAt(index))), index)
+    }
+    for (const index of left) editor.remove(index)
+    for (let i = 0; i < arrived.length; i += 3) {
+      const rank = arrived[i + 2]
+      const index = (vacated.size > 0 ? vacated.get(identityToken(identityOf(rank))) : undefined) ?? editor.draft.next
+      this.rows.swap(arrived[i] as number, index)
+      this.write(index, arrived[i + 1] as Fields, rank)
+    }
+    this.left = []
+    this.arrived = []
+  }
+
+  private write(index: number, row: Fields, rank: Rank): void {
+    const editor = this.editor!
+    if (this.heading.columns === undefined) editor.put(index, row)
+    else {
+      this.store.layout.shape.read(row, this.values, 0)
+      editor.putValues(index, this.values)
+    }
+    if (this.heading.key.length === 0 || rank instanceof Sorted) editor.setRank(index, rank ?? emptyIdentity)
+  }
+}

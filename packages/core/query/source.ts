@@ -1,0 +1,62 @@
+/**
+ * Reads a snapshot. Given the next one, it emits the rows that differ, under their row indexes.
+ * State: the snapshot last read. Cost: the size of the difference.
+ */
+import { type RowVisitor, visitChangedRows } from "../store/diff.js"
+import type { Layout } from "../store/layout.js"
+import { offsetOf } from "../store/page.js"
+import { Store } from "../store/store.js"
+import { same } from "../values/order.js"
+import type { Journal } from "./journal.js"
+import { type Heading, Operator, type Plan } from "./operator.js"
+
+const headingOf = ({ contract, keyNames, names }: Layout): Heading => ({
+  columns: names,
+  open: contract.newColumns !== undefined,
+  key: keyNames,
+  indexed: true
+})
+
+export class SourceOperator extends Operator {
+  private seen: Store
+
+  constructor(
+    /** Gives the snapshot to catch up with. */
+    private readonly read: () => Store,
+    private readonly journal: Journal
+  ) {
+    const { layout } = read()
+    super(headingOf(layout))
+    this.seen = new Store(layout)
+  }
+
+  /** Operators are built for a heading, so they must be built again when it changes. */
+  get headingChanged(): boolean {
+    const { layout } = this.read()
+    return layout !== this.seen.layout && !same(headingOf(layout), this.heading)
+  }
+
+  override step(): void {
+    const before = this.seen
+    this.seen = this.read()
+    if (before === this.seen) return
+    this.journal.record(this, before, undefined)
+    visitChangedRows(before, this.seen, true, this.emit)
+  }
+
+  undo(before: Store): void {
+    this.seen = before
+  }
+
+  private readonly emit: RowVisitor = (row, _, page) => {
+    const offset = offsetOf(row)
+    if (page.has(offset)) this.output.put(row, this.seen.layout.readRow(page, offset), this.seen.rankAt(row, page))
+    else this.output.remove(row)
+  }
+}
+
+export const from = (source: object): Plan => ({
+  inputs: [],
+  source,
+  build: (_, { journal, read }) => new SourceOperator(() => read(source), journal)
+})

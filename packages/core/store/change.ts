@@ -1,0 +1,77 @@
+import * as Inspectable from "effect/Inspectable"
+import type { Fields } from "../values/kinds.js"
+import { type Members, selectedChanges } from "./areas.js"
+import { type AnyCellChange, anyRowDiffers, changedCells, visitChangedRows } from "./diff.js"
+import { headingDiffers, type LayoutChange, layoutChanges } from "./layoutChanges.js"
+import { offsetOf, type Page } from "./page.js"
+import type { Store } from "./store.js"
+
+/** What happened to the row at an index. */
+export type RowChange<A> =
+  | { readonly _tag: "Insert"; readonly row: number; readonly newRow: A }
+  | { readonly _tag: "Update"; readonly row: number; readonly oldRow: A; readonly newRow: A }
+  | { readonly _tag: "Delete"; readonly row: number; readonly oldRow: A }
+
+/** What is behind a `Commit`: two stores, whose differences are worked out when first asked for. */
+export class Change {
+  private rowChanges: ReadonlyArray<RowChange<Fields>> | undefined = undefined
+  private otherChanges: ReadonlyArray<LayoutChange> | undefined = undefined
+
+  constructor(
+    readonly version: number,
+    readonly before: Store,
+    readonly after: Store,
+    /** Narrows the change to the cells of a selection. */
+    readonly selection: Members | undefined = undefined,
+    private cellChanges: ReadonlyArray<AnyCellChange> | undefined = undefined
+  ) {}
+
+  get cells(): ReadonlyArray<AnyCellChange> {
+    const { after, before, selection } = this
+    return (this.cellChanges ??=
+      selection === undefined ? changedCells(before, after) : selectedChanges(before, after, selection))
+  }
+
+  get rows(): ReadonlyArray<RowChange<Fields>> {
+    if (this.rowChanges !== undefined) return this.rowChanges
+    const { after, before } = this
+    const rows: Array<RowChange<Fields>> = []
+    const add = (row: number, a: Page, b: Page): void => void rows.push(this.rowChange(row, a, b))
+    if (this.selection === undefined) visitChangedRows(before, after, false, add)
+    else for (const { row } of this.cells) if (rows.at(-1)?.row !== row) add(row, before.pageAt(row), after.pageAt(row))
+    return (this.rowChanges = rows)
+  }
+
+  get layout(): ReadonlyArray<LayoutChange> {
+    return (this.otherChanges ??= this.selection === undefined ? layoutChanges(this.before, this.after) : [])
+  }
+
+  /** Stops at the first difference, so it is cheap on a large change too. */
+  get isEmpty(): boolean {
+    const { after, before } = this
+    if (this.selection !== undefined) return this.cells.length === 0
+    if (before.size !== after.size || (this.cellChanges?.length ?? 0) > 0) return false
+    return !headingDiffers(before, after) && !anyRowDiffers(before, after)
+  }
+
+  /** The net change of this one and the next. */
+  followedBy(next: Change): Change {
+    return new Change(next.version, this.before, next.after, next.selection)
+  }
+
+  toJSON(): unknown {
+    return { _id: "Commit", version: this.version, cells: this.cells, layout: this.layout }
+  }
+
+  [Inspectable.NodeInspectSymbol](): unknown {
+    return this.toJSON()
+  }
+
+  private rowChange(row: number, a: Page, b: Page): RowChange<Fields> {
+    const offset = offsetOf(row)
+    if (!a.has(offset)) return { _tag: "Insert", row, newRow: this.after.layout.readRow(b, offset) }
+    const oldRow = this.before.layout.readRow(a, offset)
+    if (!b.has(offset)) return { _tag: "Delete", row, oldRow }
+    return { _tag: "Update", row, oldRow, newRow: this.after.layout.readRow(b, offset) }
+  }
+}

@@ -1,0 +1,150 @@
+/** Compares two stores at a cost set by their difference. Columns are matched by name, rows by index. */
+import { type Layout, RANK_SLOT } from "./layout.js"
+import { firstOffset, type Page, PAGE_ROWS, pageOf } from "./page.js"
+import type { Store } from "./store.js"
+import { type PairVisitor, visitPairs } from "./trie.js"
+
+export interface AnyCellChange {
+  readonly column: string
+  readonly row: number
+  readonly oldValue: unknown
+  readonly newValue: unknown
+}
+
+/** The rows from `first` to `last`, in the named columns or in all. */
+export interface Area {
+  readonly columns: ReadonlyArray<string> | undefined
+  readonly first: number
+  readonly last: number
+}
+
+export const everywhere: Area = { columns: undefined, first: -Infinity, last: Infinity }
+
+/** A column's slot in each store. Where it is missing, the slot is one that no page has. */
+interface Pair {
+  readonly name: string
+  readonly before: number
+  readonly after: number
+}
+
+const NO_SLOT = 2 ** 30 - 1
+
+const pairUp = (before: Layout, after: Layout, names: ReadonlyArray<string>): ReadonlyArray<Pair> =>
+  names.map((name) => ({
+    name,
+    before: before.field(name)?.slot ?? NO_SLOT,
+    after: after.field(name)?.slot ?? NO_SLOT
+  }))
+
+const ownPairs = new WeakMap<Layout, ReadonlyArray<Pair>>()
+
+/** The columns of `after` in order, then those that only `before` has. */
+export const columnsOfBoth = (before: Layout, after: Layout): ReadonlyArray<string> =>
+  before === after ? after.names : [...after.names, ...before.names.filter((name) => after.positionOf(name) < 0)]
+
+const pairsOf = (before: Layout, after: Layout, area: Area): ReadonlyArray<Pair> => {
+  if (before !== after || area.columns !== undefined) {
+    return pairUp(before, after, area.columns ?? columnsOfBoth(before, after))
+  }
+  let pairs = ownPairs.get(after)
+  if (pairs === undefined) ownPairs.set(after, (pairs = pairUp(after, after, after.names)))
+  return pairs
+}
+
+const slotsAgree = (before: Layout, after: Layout): boolean => {
+  if (before === after) return true
+  const names = new Map(before.fields.map(({ name, slot }) => [slot, name]))
+  return after.fields.every(({ name, slot }) => (names.get(slot) ?? name) === name)
+}
+
+abstract class Comparison implements PairVisitor {
+  readonly firstPage: number
+  readonly lastPage: number
+  readonly skipShared: boolean
+  protected readonly pairs: ReadonlyArray<Pair>
+
+  constructor(
+    before: Store,
+    after: Store,
+    protected readonly area: Area
+  ) {
+    this.firstPage = pageOf(area.first)
+    this.lastPage = pageOf(area.last)
+    this.skipShared = slotsAgree(before.layout, after.layout)
+    this.pairs = pairsOf(before.layout, after.layout, area)
+  }
+
+  abstract visit(a: Page, b: Page, page: number): boolean
+}
+
+/** Reused between pages: for each column that differs, its pair's position and the mask of its rows. */
+const differing: Array<number> = []
+
+class CellComparison extends Comparison {
+  readonly changes: Array<AnyCellChange> = []
+
+  visit(a: Page, b: Page, page: number): boolean {
+    const { area, pairs } = this
+    let count = 0
+    let rows = 0
+    for (let i = 0; i < pairs.length; i++) {
+      const mask = a.differences(pairs[i]!.before, b, pairs[i]!.after)
+      if (mask === 0) continue
+      differing[count++] = i
+      differing[count++] = mask
+      rows |= mask
+    }
+    for (; rows !== 0; rows &= rows - 1) {
+      const offset = firstOffset(rows)
+      const row = page * PAGE_ROWS + offset
+      if (row < area.first || row > area.last) continue
+      for (let i = 0; i < count; i += 2) {
+        if (((differing[i + 1]! >>> offset) & 1) === 0) continue
+        const { after, before, name } = pairs[differing[i]!]!
+        this.changes.push({ column: name, row, oldValue: a.get(before, offset), newValue: b.get(after, offset) })
+      }
+    }
+    return false
+  }
+}
+
+/** The cells that differ, row by row and then in column order. */
+export const changedCells = (before: Store, after: Store, area: Area = everywhere): Array<AnyCellChange> => {
+  const comparison = new CellComparison(before, after, area)
+  visitPairs(before.pages, after.pages, comparison)
+  return comparison.changes
+}
+
+/** Is given a row that differs, with its page in each store. Returns true to stop. */
+export type RowVisitor = (row: number, before: Page, after: Page) => boolean | void
+
+class RowComparison extends Comparison {
+  constructor(
+    before: Store,
+    after: Store,
+    private readonly ranks: boolean,
+    private readonly visitor: RowVisitor
+  ) {
+    super(before, after, everywhere)
+  }
+
+  visit(a: Page, b: Page, page: number): boolean {
+    let rows = a.rows ^ b.rows
+    if ((a.rows & b.rows) !== 0) {
+      for (const pair of this.pairs) rows |= a.differences(pair.before, b, pair.after)
+      if (this.ranks) rows |= a.differences(RANK_SLOT, b, RANK_SLOT)
+    }
+    for (; rows !== 0; rows &= rows - 1) {
+      if (this.visitor(page * PAGE_ROWS + firstOffset(rows), a, b) === true) return true
+    }
+    return false
+  }
+}
+
+/** Visits, upwards, each row that came, went or changed; with `ranks`, also each whose rank alone changed. */
+export const visitChangedRows = (before: Store, after: Store, ranks: boolean, visitor: RowVisitor): boolean =>
+  visitPairs(before.pages, after.pages, new RowComparison(before, after, ranks, visitor))
+
+const stop: RowVisitor = () => true
+
+export const anyRowDiffers = (before: Store, after: Store): boolean => visitChangedRows(before, after, false, stop)

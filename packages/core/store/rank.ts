@@ -1,0 +1,48 @@
+/**
+ * A row's identity and its place in an order, in one value.
+ *
+ * An identity is a key's value, a row index, or a list of identities (several key columns; both sides of a join). A
+ * rank is an identity, or `Sorted` values that come before one. So ties always break the same way, whatever the history.
+ */
+import { compare, joinTokens, type Ordering, same, type Token, tokenOf } from "../values/order.js"
+
+export type Rank = unknown
+
+export class Sorted {
+  constructor(
+    readonly values: ReadonlyArray<unknown>,
+    readonly descending: ReadonlyArray<boolean>,
+    readonly identity: Rank
+  ) {}
+}
+
+export const identityOf = (rank: Rank): Rank => (rank instanceof Sorted ? rank.identity : rank)
+
+const compareLists = (
+  a: ReadonlyArray<Rank>,
+  b: ReadonlyArray<Rank>,
+  descending: ReadonlyArray<boolean> | undefined
+): Ordering => {
+  for (let i = 0; i < a.length && i < b.length; i++) {
+    const order = descending?.[i] === true ? compareRanks(b[i], a[i]) : compareRanks(a[i], b[i])
+    if (order !== 0) return order
+  }
+  return compare(a.length, b.length)
+}
+
+const formOf = (rank: Rank): number => (rank instanceof Sorted ? 0 : Array.isArray(rank) ? 2 : 1)
+
+export const compareRanks = (a: Rank, b: Rank): Ordering => {
+  if (typeof a !== "object" && typeof b !== "object") return compare(a, b)
+  if (a instanceof Sorted && b instanceof Sorted) {
+    return compareLists(a.values, b.values, a.descending) || compareRanks(a.identity, b.identity)
+  }
+  if (Array.isArray(a) && Array.isArray(b)) return compareLists(a, b, undefined)
+  return compare(formOf(a), formOf(b)) || compare(a, b)
+}
+
+export const sameRank = (a: Rank, b: Rank): boolean =>
+  a instanceof Sorted && b instanceof Sorted ? same(a.values, b.values) && same(a.identity, b.identity) : same(a, b)
+
+export const identityToken = (identity: Rank): Token =>
+  Array.isArray(identity) ? joinTokens(identity.map(identityToken)) : tokenOf(identity)

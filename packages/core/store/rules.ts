@@ -1,0 +1,126 @@
+/** What a column or a row may hold. A schema's rules are compiled from its AST; Schema itself words the refusals. */
+import * as BigDecimal from "effect/BigDecimal"
+import * as Either from "effect/Either"
+import * as Option from "effect/Option"
+import * as ParseResult from "effect/ParseResult"
+import * as Schema from "effect/Schema"
+import * as AST from "effect/SchemaAST"
+import { EditError } from "../errors.js"
+import { type Fields, isValue } from "../values/kinds.js"
+import { show } from "../values/text.js"
+
+export interface Rule {
+  readonly accepts: (value: unknown) => boolean
+  /** Why a value that is not accepted was refused. */
+  readonly explain: (value: unknown) => string
+}
+
+export const anything: Rule = { accepts: () => true, explain: () => "" }
+
+export const sheetValue: Rule = {
+  accepts: isValue,
+  explain: (value) =>
+    `${show(value)} is not a cell value. Without a schema, a cell holds null, a boolean, a string, a number, ` +
+    "a bigint, a BigDecimal, a valid Date or Html"
+}
+
+const isDeclared = (ast: AST.Declaration, known: { readonly ast: AST.AST }): boolean =>
+  AST.isDeclaration(known.ast) && ast.decodeUnknown === known.ast.decodeUnknown
+
+export const isDateType = (ast: AST.AST): boolean => AST.isDeclaration(ast) && isDeclared(ast, Schema.DateFromSelf)
+
+export const isDecimalType = (ast: AST.AST): boolean =>
+  AST.isDeclaration(ast) && isDeclared(ast, Schema.BigDecimalFromSelf)
+
+const compile = (ast: AST.AST): Rule["accepts"] => {
+  if (ast === Schema.Int.ast) return Number.isSafeInteger
+  if (isDateType(ast)) return (value) => value instanceof Date
+  if (isDecimalType(ast)) return BigDecimal.isBigDecimal
+  switch (ast._tag) {
+    case "StringKeyword":
+      return (value) => typeof value === "string"
+    case "NumberKeyword":
+      return (value) => typeof value === "number"
+    case "BooleanKeyword":
+      return (value) => typeof value === "boolean"
+    case "BigIntKeyword":
+      return (value) => typeof value === "bigint"
+    case "Literal":
+      return (value) => value === ast.literal
+    case "Union": {
+      const members = ast.types.map(compile)
+      return (value) => members.some((accepts) => accepts(value))
+    }
+    case "Refinement": {
+      const from = compile(ast.from)
+      return (value) => from(value) && Option.isNone(ast.filter(value, AST.defaultParseOption, ast))
+    }
+    default:
+      return ParseResult.is(Schema.make(ast))
+  }
+}
+
+/** A Schema issue on one line. */
+export const issueText = (issue: ParseResult.ParseIssue): string =>
+  ParseResult.ArrayFormatter.formatIssueSync(issue)
+    .map(({ message, path }) => (path.length === 0 ? message : `${path.map(String).join(".")}: ${message}`))
+    .join("; ")
+
+/** The rule for a column of a schema's decoded type. An empty cell stands for null, undefined and a missing field. */
+export const ruleOf = (type: AST.AST, optional = false): Rule => {
+  const ast = AST.typeAST(type)
+  const accepts = compile(ast)
+  const mayBeEmpty = optional || accepts(null) || accepts(undefined)
+  return {
+    accepts: mayBeEmpty ? (value) => value === null || accepts(value) : accepts,
+    explain: (value) =>
+      Either.match(ParseResult.validateEither(Schema.make(ast))(value), {
+        onLeft: issueText,
+        onRight: () => `${show(value)} does not fit the schema`
+      })
+  }
+}
+
+/** Says what is wrong with a row whose cells each fit, if anything is. */
+export type RowRule = (row: Fields) => string | undefined
+
+export interface SchemaRules {
+  readonly columns: ReadonlyArray<readonly [name: string, rule: Rule]>
+  readonly row: RowRule | undefined
+}
+
+/** The struct under a schema's filters or class, and those filters, innermost first. */
+const unwrap = (ast: AST.AST, filters: Array<AST.Refinement>): AST.AST => {
+  if (AST.isRefinement(ast)) {
+    filters.unshift(ast)
+    return unwrap(ast.from, filters)
+  }
+  if (AST.isSuspend(ast)) return unwrap(ast.f(), filters)
+  const isClass = AST.isDeclaration(ast) && Option.isSome(AST.getSurrogateAnnotation(ast))
+  return isClass && ast.typeParameters.length === 1 ? unwrap(ast.typeParameters[0]!, filters) : ast
+}
+
+/** Filters expect the schema's own spelling of an empty field, which may be to leave it out. */
+const rowRuleOf = (struct: AST.TypeLiteral, filters: ReadonlyArray<AST.Refinement>): RowRule => {
+  const nullable = new Set(struct.propertySignatures.filter(({ type }) => compile(type)(null)).map(({ name }) => name))
+  return (row) => {
+    const input = Object.fromEntries(Object.entries(row).filter(([name, cell]) => cell !== null || nullable.has(name)))
+    for (const ast of filters) {
+      const issue = ast.filter(input, AST.defaultParseOption, ast)
+      if (Option.isSome(issue)) return issueText(new ParseResult.Refinement(ast, input, "Predicate", issue.value))
+    }
+    return undefined
+  }
+}
+
+export const schemaRules = (schema: { readonly ast: AST.AST }): SchemaRules => {
+  const filters: Array<AST.Refinement> = []
+  const struct = unwrap(AST.typeAST(schema.ast), filters)
+  if (!AST.isTypeLiteral(struct) || struct.indexSignatures.length > 0) {
+    throw new EditError({ reason: `A row schema must be a Schema.Struct or a Schema.Class, not ${String(struct)}` })
+  }
+  return {
+    columns: struct.propertySignatures.map(({ isOptional, name, type }) => [String(name), ruleOf(type, isOptional)]),
+    row: filters.length === 0 ? undefined : rowRuleOf(struct, filters)
+  }
+}

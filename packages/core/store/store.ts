@@ -1,0 +1,110 @@
+import * as Inspectable from "effect/Inspectable"
+import * as Pipeable from "effect/Pipeable"
+import { KeyError } from "../errors.js"
+import type { Fields } from "../values/kinds.js"
+import { equals, hash } from "../values/order.js"
+import { showNames } from "../values/text.js"
+import { findRow, type KeyIndex } from "./keyIndex.js"
+import { type Layout, openLayout, RANK_SLOT, sheet } from "./layout.js"
+import { firstOffset, offsetOf, type Page, PAGE_ROWS, pageOf } from "./page.js"
+import type { Rank } from "./rank.js"
+import { findPage, pagesOf, type Trie } from "./trie.js"
+
+/** The one structure behind every snapshot. It never changes once an editor has finished it. */
+export class Store {
+  constructor(
+    public layout: Layout,
+    public pages: Trie = undefined,
+    public keys: KeyIndex = undefined,
+    public size: number = 0,
+    /** The index that the next new row takes. Deleting rows does not lower it. */
+    public next: number = 0
+  ) {}
+
+  copy(): Store {
+    return new Store(this.layout, this.pages, this.keys, this.size, this.next)
+  }
+
+  pageAt(row: number): Page {
+    return findPage(this.pages, pageOf(row))
+  }
+
+  has(row: number): boolean {
+    return Number.isSafeInteger(row) && this.pageAt(row).has(offsetOf(row))
+  }
+
+  get(column: string, row: number): unknown {
+    const field = this.layout.field(column)
+    return field === undefined || !Number.isSafeInteger(row) ? null : this.pageAt(row).get(field.slot, offsetOf(row))
+  }
+
+  rowAt(row: number): Fields {
+    return this.layout.readRow(this.pageAt(row), offsetOf(row))
+  }
+
+  /** The key of a row: one value, or a list for several columns. Undefined in a table without a key. */
+  keyAt(row: number, page: Page = this.pageAt(row)): unknown {
+    const { key } = this.layout
+    const offset = offsetOf(row)
+    if (key.length === 1) return page.get(key[0]!.slot, offset)
+    return key.length === 0 ? undefined : key.map((field) => page.get(field.slot, offset))
+  }
+
+  /** What a query knows a row by: the rank that an earlier query gave it, else its key, else its index. */
+  rankAt(row: number, page: Page = this.pageAt(row)): Rank {
+    return page.get(RANK_SLOT, offsetOf(row)) ?? (this.layout.key.length === 0 ? row : this.keyAt(row, page))
+  }
+
+  hashOf(key: unknown): number {
+    if (this.layout.key.length === 1) return hash(key)
+    return (key as ReadonlyArray<unknown>).reduce<number>((state, part) => hash(part, state), hash(null))
+  }
+
+  hasKey(row: number, key: unknown): boolean {
+    const own = this.keyAt(row)
+    if (this.layout.key.length === 1) return equals(own, key)
+    return (own as ReadonlyArray<unknown>).every((part, i) => equals(part, (key as ReadonlyArray<unknown>)[i]))
+  }
+
+  /** The index of the row with a key. */
+  find(key: unknown): number | undefined {
+    const { length } = this.layout.key
+    if (length === 0) throw new KeyError({ key, reason: "There is no key to go by. Declare one with `key`" })
+    if (length > 1 && !(Array.isArray(key) && key.length === length)) {
+      throw new KeyError({ key, reason: `A key is an array of the values of ${showNames(this.layout.keyNames)}` })
+    }
+    return findRow(this.keys, this.hashOf(key), this, key)
+  }
+
+  /** The indexes of the rows from `first` to `last`, upwards. */
+  *indexes(first = -Infinity, last = Infinity): Generator<number> {
+    for (const page of pagesOf(this.pages, pageOf(first), pageOf(last))) {
+      for (let mask = page.rows; mask !== 0; mask &= mask - 1) {
+        const row = page.start * PAGE_ROWS + firstOffset(mask)
+        if (row >= first && row <= last) yield row
+      }
+    }
+  }
+
+  *rows(): Generator<Fields> {
+    for (const row of this.indexes()) yield this.rowAt(row)
+  }
+
+  pipe(...steps: ReadonlyArray<unknown>): unknown {
+    return Pipeable.pipeArguments(this, steps as unknown as IArguments)
+  }
+
+  toJSON(): unknown {
+    return { _id: "Snapshot", columns: this.layout.names, size: this.size }
+  }
+
+  toString(): string {
+    return Inspectable.format(this.toJSON())
+  }
+
+  [Inspectable.NodeInspectSymbol](): unknown {
+    return this.toJSON()
+  }
+}
+
+export const emptySheet = new Store(openLayout(sheet, [], []))

@@ -1,0 +1,145 @@
+/**
+ * A persistent 32-way trie from page number to page.
+ *
+ * A branch sits on a fixed grid and says which pages it spans, so levels with a single child are left out: rows far
+ * apart, or a table whose indexes have grown for months, cost no depth. Two tries with the same rows have the same
+ * shape, which lets a comparison skip every subtree that they share.
+ */
+import { emptyPage, Page } from "./page.js"
+
+const WIDTH = 32
+
+/** Safe integers give page numbers within ±2^48. Only a branch of this level spans both signs. */
+const TOP_LEVEL = 10
+
+/** How many pages a node of each level spans. */
+const SPAN = Float64Array.from({ length: TOP_LEVEL + 1 }, (_, level) => WIDTH ** level)
+
+export type Trie = Branch | Page | undefined
+
+const noChildren: Array<Trie> = Array.from({ length: WIDTH }, () => undefined)
+
+export class Branch {
+  constructor(
+    readonly level: number,
+    readonly start: number,
+    readonly owner: number,
+    readonly children: Array<Trie>
+  ) {}
+
+  /** The child that spans a page; outside 0 to 31 if this branch does not. */
+  indexOf(page: number): number {
+    return Math.floor((page - this.start) / SPAN[this.level - 1]!)
+  }
+
+  ownedBy(owner: number): Branch {
+    return this.owner === owner ? this : new Branch(this.level, this.start, owner, this.children.slice())
+  }
+}
+
+const isBranch = (node: Branch | Page): node is Branch => node.level !== 0
+
+const spans = (node: Branch | Page, page: number): boolean =>
+  page >= node.start && page < node.start + SPAN[node.level]!
+
+const overlaps = (node: Branch | Page, first: number, last: number): boolean =>
+  last >= node.start && first < node.start + SPAN[node.level]!
+
+/** The page with a number, or the empty page. */
+export const findPage = (trie: Trie, page: number): Page => {
+  let node = trie
+  while (node !== undefined) {
+    if (!isBranch(node)) return node.start === page ? node : emptyPage
+    const index = node.indexOf(page)
+    if (index < 0 || index >= WIDTH) break
+    node = node.children[index]
+  }
+  return emptyPage
+}
+
+/** The lowest branch above both a node and a page outside it. */
+const commonBranch = (node: Branch | Page, page: Page): Branch => {
+  for (let level = node.level + 1; ; level++) {
+    const span = SPAN[level]!
+    const start = level === TOP_LEVEL ? -span / 2 : Math.floor(page.start / span) * span
+    if (node.start < start || node.start >= start + span) continue
+    const branch = new Branch(level, start, page.owner, noChildren.slice())
+    branch.children[branch.indexOf(node.start)] = node
+    branch.children[branch.indexOf(page.start)] = page
+    return branch
+  }
+}
+
+/** Adds or replaces a page, copying the branches above it that the page's owner does not own yet. */
+export const withPage = (trie: Trie, page: Page): Branch | Page => {
+  if (trie === undefined) return page
+  if (!spans(trie, page.start)) return commonBranch(trie, page)
+  if (!isBranch(trie)) return page
+  const branch = trie.ownedBy(page.owner)
+  const index = branch.indexOf(page.start)
+  branch.children[index] = withPage(branch.children[index], page)
+  return branch
+}
+
+/** Removes a page that is in the trie. */
+export const withoutPage = (trie: Trie, page: number, owner: number): Trie => {
+  if (trie === undefined || !isBranch(trie)) return undefined
+  const branch = trie.ownedBy(owner)
+  const index = branch.indexOf(page)
+  if ((branch.children[index] = withoutPage(branch.children[index], page, owner)) !== undefined) return branch
+  const rest = branch.children.filter((child) => child !== undefined)
+  return rest.length === 1 ? rest[0] : branch
+}
+
+/** The pages numbered `first` to `last`, upwards or downwards. */
+export function* pagesOf(trie: Trie, first = -Infinity, last = Infinity, downwards = false): Generator<Page> {
+  if (trie === undefined || !overlaps(trie, first, last)) return
+  if (!isBranch(trie)) return yield trie
+  for (let i = 0; i < WIDTH; i++) {
+    const child = trie.children[downwards ? WIDTH - 1 - i : i]
+    if (child === undefined || !overlaps(child, first, last)) continue
+    if (child instanceof Page) yield child
+    else yield* pagesOf(child, first, last, downwards)
+  }
+}
+
+/** Receives the pages with one number from two tries; the empty page stands in for a missing one. */
+export interface PairVisitor {
+  readonly firstPage: number
+  readonly lastPage: number
+  /** False where the same page means different things in the two tries, as after a column is renamed. */
+  readonly skipShared: boolean
+  /** Returns true to stop. */
+  visit(a: Page, b: Page, page: number): boolean
+}
+
+/** Walks two tries side by side, in order. Returns true if the visitor stopped. */
+export const visitPairs = (a: Trie, b: Trie, visitor: PairVisitor): boolean => {
+  if (a === b && (a === undefined || visitor.skipShared)) return false
+  const upper = a === undefined ? b! : b === undefined || a.level >= b.level ? a : b
+  if (a !== undefined && b !== undefined && !spans(upper, (upper === a ? b : a).start)) {
+    return a.start < b.start
+      ? visitPairs(a, undefined, visitor) || visitPairs(undefined, b, visitor)
+      : visitPairs(undefined, b, visitor) || visitPairs(a, undefined, visitor)
+  }
+  if (!overlaps(upper, visitor.firstPage, visitor.lastPage)) return false
+  if (!isBranch(upper)) {
+    return visitor.visit((a as Page | undefined) ?? emptyPage, (b as Page | undefined) ?? emptyPage, upper.start)
+  }
+  const left = childrenUnder(upper, a)
+  const right = childrenUnder(upper, b)
+  const { skipShared } = visitor
+  for (let i = 0; i < WIDTH; i++) {
+    if ((left[i] !== right[i] || !skipShared) && visitPairs(left[i], right[i], visitor)) return true
+  }
+  return false
+}
+
+/** A node's children as they would be if it stood at the level of `upper`. */
+const childrenUnder = (upper: Branch, node: Trie): ReadonlyArray<Trie> => {
+  if (node === undefined) return noChildren
+  if (node.level === upper.level) return (node as Branch).children
+  const children = noChildren.slice()
+  children[upper.indexOf(node.start)] = node
+  return children
+}

@@ -1,0 +1,43 @@
+/** The type-level vocabulary of rows, columns and keys. */
+import type * as Schema from "effect/Schema"
+import type { Simplify } from "effect/Types"
+
+/** The names of a row's columns. */
+export type ColumnOf<A> = keyof A & string
+
+/** One column or several. */
+export type Columns<A> = ColumnOf<A> | ReadonlyArray<ColumnOf<A>>
+
+/** The names in one column or several. */
+export type NamesIn<K> = K extends ReadonlyArray<infer Name> ? Name & string : K & string
+
+/** The value of a key: that of its column, or a tuple for several. */
+export type KeyOf<A, K> = K extends readonly [infer Only]
+  ? A[Only & keyof A]
+  : K extends ReadonlyArray<unknown>
+    ? { readonly [I in keyof K]: A[K[I] & keyof A] }
+    : A[K & keyof A]
+
+/** What a row is known by: its key, else its index. */
+export type IdentityOf<A, K> = [K] extends [never] ? number : KeyOf<A, K>
+
+/** A value as a cell gives it back: `undefined` is an empty cell. */
+export type Stored<V> = V extends undefined ? null : V
+
+/** An object as a table gives it back: read-only, with `null` in place of a missing field. */
+export type StoredRow<A> = Simplify<{ readonly [C in keyof Required<A>]: Stored<A[C]> }>
+
+/** The row of a table with a schema. For a class, that is its fields without its methods. */
+export type RowOf<S extends Schema.Schema.Any> = StoredRow<
+  S extends { readonly fields: infer F } ? Pick<S["Type"], keyof F & keyof S["Type"]> : S["Type"]
+>
+
+/** A row to write: a column that may be empty may be left out. */
+export type Input<A> = string extends keyof A
+  ? { readonly [C in keyof A]: A[C] | undefined }
+  : { readonly [C in keyof A as null extends A[C] ? never : C]: A[C] } & {
+      readonly [C in keyof A as null extends A[C] ? C : never]?: A[C] | undefined
+    }
+
+/** A cell to write. */
+export type CellInput<A> = { [C in ColumnOf<A>]: readonly [column: C, row: number, value: A[C]] }[ColumnOf<A>]

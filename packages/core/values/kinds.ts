@@ -1,0 +1,30 @@
+import * as BigDecimal from "effect/BigDecimal"
+import { Html } from "./html.js"
+
+/** A number of any of the three types. */
+export type Numeric = number | bigint | BigDecimal.BigDecimal
+
+/** What a cell of a sheet holds. An empty cell is `null`. */
+export type Value = null | boolean | string | Numeric | Date | Html
+
+/** A row of a sheet: its cells by column name. */
+export interface Row {
+  readonly [column: string]: Value
+}
+
+/** A row whose type is not known here. */
+export type Fields = Readonly<Record<string, unknown>>
+
+export const isNumeric = (u: unknown): u is Numeric =>
+  typeof u === "number" || typeof u === "bigint" || BigDecimal.isBigDecimal(u)
+
+export const isDate = (u: unknown): u is Date => u instanceof Date && !Number.isNaN(u.getTime())
+
+export const isValue = (u: unknown): u is Value =>
+  isNumeric(u) || typeof u === "string" || u === null || typeof u === "boolean" || isDate(u) || u instanceof Html
+
+/** The cell of a row object. A missing one is empty, even if it is called `constructor`. */
+export const cellOf = (row: Fields, column: string): unknown => {
+  const value = row[column] ?? null
+  return (typeof value === "function" || column === "__proto__") && !Object.hasOwn(row, column) ? null : value
+}

@@ -1,0 +1,11 @@
+import { fileURLToPath } from "node:url"
+import { defineConfig } from "vitest/config"
+
+export default defineConfig({
+  resolve: { alias: { tidetable: fileURLToPath(new URL("packages/index.ts", import.meta.url)) } },
+  test: {
+    include: ["test/**/*.test.ts"],
+    testTimeout: 60_000,
+    poolOptions: { forks: { execArgv: ["--expose-gc"] } }
+  }
+})
