@@ -23,6 +23,8 @@ export interface Contract {
   /** Whether a row of only empty cells exists. */
   readonly keepsEmptyRows: boolean
   readonly row: RowRule | undefined
+  /** The schema that these rules came from, for reading its rows from text. */
+  readonly schema?: AST.AST
 }
 
 export const sheet: Contract = { newColumns: sheetValue, keepsEmptyRows: false, row: undefined }
@@ -133,5 +135,5 @@ export const openLayout = (contract: Contract, columns: ReadonlyArray<string>, k
 
 export const schemaLayout = (schema: { readonly ast: AST.AST }, key: ReadonlyArray<string>): Layout => {
   const { columns, row } = schemaRules(schema)
-  return new Layout(numbered(columns), key, { newColumns: undefined, keepsEmptyRows: true, row })
+  return new Layout(numbered(columns), key, { newColumns: undefined, keepsEmptyRows: true, row, schema: schema.ast })
 }

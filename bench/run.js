@@ -1,0 +1,54 @@
+// Runs each workload beside its peers, each in a process of its own: node run.js [--growth] [--alone] [WORD ...]
+// Words choose workloads by name. --growth adds the check at ten times the size; --alone leaves the peers out.
+import { execFileSync } from "node:child_process"
+import { cpus } from "node:os"
+import { join } from "node:path"
+import workloads from "./workloads.js"
+
+const flags = process.argv.slice(2).filter((word) => word.startsWith("--"))
+const words = process.argv.slice(2).filter((word) => !word.startsWith("--"))
+
+const roundsOf = (workload, contestant, scale) => {
+  const script = join(import.meta.dirname, "contestant.js")
+  const output = execFileSync(process.execPath, [script, workload.name, contestant, scale], { encoding: "utf8" })
+  return JSON.parse(output.trim().split("\n").at(-1))
+}
+
+/** The median cost after the warm-up, once every round's checksum agrees with plain JavaScript's. */
+const measure = (workload, contestant, scale, expected) => {
+  const rounds = roundsOf(workload, contestant, scale)
+  rounds.forEach(({ checksum }, i) => {
+    if (Math.abs(checksum - expected[i].checksum) <= 1e-7 * Math.max(1, Math.abs(checksum))) return
+    throw new Error(`${workload.name}: ${contestant} has the checksum ${checksum}, not ${expected[i].checksum}`)
+  })
+  const costs = rounds.slice(1).map(({ cost }) => cost)
+  return costs.sort((a, b) => a - b)[costs.length >> 1]
+}
+
+const figure = ({ count, unit }, cost) => {
+  if (count === undefined) return `${cost.toFixed(cost < 100 ? 1 : 0)} ${unit}`
+  const rate = (count * 1000) / cost
+  return unit === undefined ? `${(rate / 1000).toFixed(rate < 1e4 ? 1 : 0)}k/s` : `${rate.toFixed(0)} ${unit}`
+}
+
+const verdict = (reached, aimed) => (aimed ? "aim reached" : reached ? "reached" : "MISSED")
+
+console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}\n`)
+for (const workload of workloads.filter(({ name }) => words.length === 0 || words.some((word) => name.includes(word)))) {
+  const { aim, growth, limit, must, name, peers } = workload
+  const expected = roundsOf(workload, "plain", 1)
+  const ours = measure(workload, "tidetable", 1, expected)
+  const cells = [name.padEnd(34), figure(workload, ours).padStart(17)]
+  for (const peer of flags.includes("--alone") ? [] : Object.keys(peers)) {
+    const theirs = measure(workload, peer, 1, expected)
+    const ratio = theirs / ours
+    cells.push(`${peer} ${figure(workload, theirs)}`.padEnd(30), `${ratio.toFixed(2)}×`.padStart(7))
+    if (must !== undefined) cells.push(`${verdict(ratio >= must, ratio >= aim)} (${must}×, aim ${aim}×)`)
+  }
+  if (limit) cells.push(`${verdict(ours <= limit.must, ours <= limit.aim)} (${limit.must}, aim ${limit.aim})`)
+  if (growth !== undefined && flags.includes("--growth")) {
+    const factor = measure(workload, "tidetable", 10, roundsOf(workload, "plain", 10)) / ours
+    cells.push(`| at 10× the size ${factor.toFixed(2)}×, ${verdict(factor <= growth)} (${growth}×)`)
+  }
+  console.log(cells.join("  "))
+}

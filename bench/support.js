@@ -1,0 +1,51 @@
+import { NodeContext } from "@effect/platform-node"
+import { Effect } from "effect"
+import { Dataflow } from "../dist/index.js"
+
+/** Seeded doubles in [0, 1), from a 32-bit xorshift. */
+export const random = (seed) => {
+  let state = Math.imul(seed, 0x9e3779b1) | 1
+  return () => {
+    state ^= state << 13
+    state ^= state >>> 17
+    state ^= state << 5
+    return (state >>> 0) / 2 ** 32
+  }
+}
+
+export const times = (length, f) => Array.from({ length }, (_, i) => f(i))
+
+export const batchesOf = (items, size) => times(Math.ceil(items.length / size), (i) => items.slice(i * size, (i + 1) * size))
+
+/** A warm-up, then the five rounds whose median counts. */
+export const ROUNDS = 6
+
+/** Times `round`, which returns that round's checksum. `prepare` runs before each, off the clock. */
+export const rounds = async (round, prepare = () => undefined) => {
+  const results = []
+  for (let i = 0; i < ROUNDS; i++) {
+    const input = await prepare(i)
+    const start = performance.now()
+    const checksum = await round(input, i)
+    results.push({ cost: performance.now() - start, checksum })
+  }
+  return results
+}
+
+/** Runs a generator as an Effect program. It is given `timed`, which is `rounds` for a generator. */
+export const program = (body) => {
+  const timed = (round, prepare) =>
+    Effect.flatMap(Effect.context(), (context) =>
+      Effect.promise(() =>
+        rounds(
+          (input, i) => Effect.runPromise(Effect.provide(Effect.scoped(Effect.gen(() => round(input, i))), context)),
+          prepare
+        )
+      )
+    )
+  return Effect.gen(() => body(timed)).pipe(
+    Effect.scoped,
+    Effect.provide([Dataflow.layer, NodeContext.layer]),
+    Effect.runPromise
+  )
+}

@@ -1,0 +1,47 @@
+/**
+ * A row schema, prepared for text. Schema's own readers of numbers, decimals and dates are lenient: `""` is 0 and
+ * 30 February is 1 March. They are taken out, so that the schema asks for the value itself and our strict readers
+ * supply it. A user's own transformations stay.
+ */
+import * as Schema from "effect/Schema"
+import * as AST from "effect/SchemaAST"
+
+const lenient = new Set(
+  [Schema.NumberFromString, Schema.BigInt, Schema.BigDecimal, Schema.DateFromString, Schema.BooleanFromString].map(
+    ({ ast }) => (ast as AST.Transformation).transformation
+  )
+)
+
+export const withoutTextReaders = (ast: AST.AST): AST.AST => {
+  switch (ast._tag) {
+    case "Transformation":
+      return lenient.has(ast.transformation)
+        ? ast.to
+        : new AST.Transformation(withoutTextReaders(ast.from), ast.to, ast.transformation, ast.annotations)
+    case "Refinement": {
+      const from = withoutTextReaders(ast.from)
+      return from === ast.from ? ast : new AST.Refinement(from, ast.filter, ast.annotations)
+    }
+    case "Union":
+      return AST.Union.make(ast.types.map(withoutTextReaders), ast.annotations)
+    case "Suspend":
+      return withoutTextReaders(ast.f())
+    case "TypeLiteral": {
+      const fields = ast.propertySignatures.map(
+        (p) => new AST.PropertySignature(p.name, withoutTextReaders(p.type), p.isOptional, p.isReadonly, p.annotations)
+      )
+      return new AST.TypeLiteral(fields, ast.indexSignatures, ast.annotations)
+    }
+    default:
+      return ast
+  }
+}
+
+/** What a schema takes in, under its filters and transformations. */
+export const inputOf = (ast: AST.AST): AST.AST =>
+  AST.isTransformation(ast) || AST.isRefinement(ast) ? inputOf(ast.from) : ast
+
+export const transforms = (ast: AST.AST): boolean =>
+  AST.isTransformation(ast) ||
+  (AST.isRefinement(ast) && transforms(ast.from)) ||
+  (AST.isUnion(ast) && ast.types.some(transforms))

@@ -1,0 +1,2 @@
+export * as Csv from "./Csv.js"
+export { CsvError } from "./errors.js"

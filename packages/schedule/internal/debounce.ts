@@ -1,0 +1,58 @@
+/**
+ * A fiber drains the input into one pending element, so the input is never held up. The output's pull sleeps until
+ * that is due, and looks again on waking: an element costs no timer, however fast they come.
+ */
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
+import { startStopwatch } from "./stopwatch.js"
+
+export const debounce = <A, E, R>(
+  input: Stream.Stream<A, E, R>,
+  quiet: number,
+  maxWait: number,
+  combine: (earlier: A, later: A) => A
+): Stream.Stream<A, E, R> =>
+  Stream.unwrapScoped(
+    Effect.gen(function* () {
+      const watch = yield* startStopwatch
+      const news = yield* Effect.makeLatch(false)
+      const end = yield* Deferred.make<void, E>()
+      let ended = false
+      let pending: { value: A; readonly first: number; last: number } | undefined
+
+      const take = (values: Iterable<A>): void => {
+        const now = watch.now()
+        for (const value of values) {
+          if (pending === undefined) pending = { value, first: now, last: now }
+          else pending.value = combine(pending.value, value)
+          pending.last = now
+        }
+        news.unsafeOpen()
+      }
+      yield* Stream.runForEachChunk(input, (chunk) => Effect.sync(() => take(chunk))).pipe(
+        Effect.interruptible,
+        Effect.onExit((exit) => {
+          ended = true
+          return Effect.zipRight(Deferred.done(end, exit), news.open)
+        }),
+        Effect.ignore,
+        Effect.forkScoped
+      )
+
+      const finish = Effect.zipRight(Effect.mapError(Deferred.await(end), Option.some), Effect.fail(Option.none()))
+      const next: Effect.Effect<A, Option.Option<E>> = Effect.suspend(() => {
+        news.unsafeClose()
+        if (pending === undefined) return ended ? finish : Effect.zipRight(news.await, next)
+        const due = Math.min(pending.last + quiet, pending.first + maxWait)
+        if (!ended && watch.now() < due) {
+          return Effect.zipRight(Effect.race(watch.until(due), Effect.exit(Deferred.await(end))), next)
+        }
+        const { value } = pending
+        pending = undefined
+        return Effect.succeed(value)
+      })
+      return Stream.repeatEffectOption(next)
+    })
+  )

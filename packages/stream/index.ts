@@ -1,0 +1,3 @@
+export * as Dataflow from "./Dataflow.js"
+export { ClosedError, type CommitError, LoopError, OverflowError, TableError, VetoError } from "./errors.js"
+export * as Table from "./Table.js"

@@ -1,0 +1,117 @@
+/** Who wants to hear of which cells. Finding those that a change concerns never looks at the others. */
+import { type AnyCellChange, areaOf, Change, coversAll, type Layout, type Members } from "../../core/kernel.js"
+
+export interface Member {
+  readonly selection: Members
+}
+
+/**
+ * Members by row. A span of rows is cut into aligned blocks whose sizes are powers of two, at most two of each size,
+ * so a row is looked up once for each size in use. All rows together are one block of infinite size.
+ */
+class RowIndex<M> {
+  private readonly sizes: Array<{ readonly size: number; readonly blocks: Map<number, Array<M>> }> = []
+
+  get isEmpty(): boolean {
+    return this.sizes.length === 0
+  }
+
+  update(first: number, last: number, member: M, present: boolean): void {
+    if (first === -Infinity) return this.updateBlock(Infinity, 0, member, present)
+    for (let row = first; row <= last; ) {
+      let size = 1
+      while (row % (size * 2) === 0 && row + (size * 2 - 1) <= last) size *= 2
+      this.updateBlock(size, row / size, member, present)
+      row += size
+    }
+  }
+
+  collect(cell: AnyCellChange, found: Map<M, Array<AnyCellChange>>): void {
+    for (const { blocks, size } of this.sizes) {
+      const members = blocks.get(Math.floor(cell.row / size))
+      if (members === undefined) continue
+      for (const member of members) {
+        const cells = found.get(member)
+        if (cells === undefined) found.set(member, [cell])
+        else cells.push(cell)
+      }
+    }
+  }
+
+  private updateBlock(size: number, block: number, member: M, present: boolean): void {
+    let at = this.sizes.findIndex((entry) => entry.size === size)
+    if (at < 0) at = this.sizes.push({ size, blocks: new Map() }) - 1
+    const { blocks } = this.sizes[at]!
+    const members = blocks.get(block) ?? []
+    if (present) members.push(member)
+    else members.splice(members.lastIndexOf(member), 1)
+    if (members.length > 0) blocks.set(block, members)
+    else if (blocks.delete(block) && blocks.size === 0) this.sizes.splice(at, 1)
+  }
+}
+
+const spansColumns = ({ selection }: Member): boolean =>
+  selection.members.some(({ corners }) => corners !== undefined && corners[0] !== corners[1])
+
+export class Audience<M extends Member> {
+  readonly members = new Set<M>()
+  /** Those who hear of everything. Replaced, never changed, so a member can leave while it is being told. */
+  private whole: ReadonlyArray<M> = []
+  private readonly byColumn = new Map<string | undefined, RowIndex<M>>()
+  /** Those whose columns depend on the column order, and the layouts that they are indexed for, if any yet. */
+  private readonly ranges = new Set<M>()
+  private layouts: readonly [Layout, Layout] | undefined = undefined
+
+  add(member: M, layout: Layout): void {
+    this.members.add(member)
+    if (coversAll(member.selection)) {
+      this.whole = [...this.whole, member]
+      return
+    }
+    if (spansColumns(member)) this.ranges.add(member)
+    this.layouts ??= [layout, layout]
+    this.index(member, true)
+  }
+
+  remove(member: M): void {
+    if (!this.members.delete(member)) return
+    if (coversAll(member.selection)) this.whole = this.whole.filter((other) => other !== member)
+    else this.index(member, false)
+    this.ranges.delete(member)
+  }
+
+  /** Calls `tell` for each member that a change concerns, with the part that does. */
+  dispatch(change: Change, tell: (member: M, change: Change) => void): void {
+    if (this.byColumn.size > 0 || this.ranges.size > 0) {
+      const { after, before, version } = change
+      this.reindex(before.layout, after.layout)
+      const found = new Map<M, Array<AnyCellChange>>()
+      const anyColumn = this.byColumn.get(undefined)
+      for (const cell of change.cells) {
+        anyColumn?.collect(cell, found)
+        this.byColumn.get(cell.column)?.collect(cell, found)
+      }
+      found.forEach((cells, member) => tell(member, new Change(version, before, after, member.selection, cells)))
+    }
+    if (this.whole.length > 0 && !change.isEmpty) for (const member of this.whole) tell(member, change)
+  }
+
+  private reindex(before: Layout, after: Layout): void {
+    if (this.layouts![0] === before && this.layouts![1] === after) return
+    for (const member of this.ranges) this.index(member, false)
+    this.layouts = [before, after]
+    for (const member of this.ranges) this.index(member, true)
+  }
+
+  private index(member: M, present: boolean): void {
+    for (const rectangle of member.selection.members) {
+      const { columns, first, last } = areaOf(rectangle, ...this.layouts!)
+      for (const column of columns ?? [undefined]) {
+        const rows = this.byColumn.get(column) ?? new RowIndex<M>()
+        rows.update(first, last, member, present)
+        if (rows.isEmpty) this.byColumn.delete(column)
+        else this.byColumn.set(column, rows)
+      }
+    }
+  }
+}

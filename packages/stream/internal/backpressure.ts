@@ -1,0 +1,44 @@
+/**
+ * Makes a writer wait for full subscribers, unless that would never end.
+ *
+ * A fiber knows which subscriptions it consumes, and its children inherit that. While it waits, each of those is marked
+ * as held up by the one it waits for. A writer that would close a circle of such marks goes past the bound instead.
+ */
+import * as Effect from "effect/Effect"
+import * as FiberRef from "effect/FiberRef"
+import { currentFrame, liveFrame } from "./frame.js"
+import type { Subscription } from "./subscription.js"
+
+const consuming = FiberRef.unsafeMake<ReadonlyArray<Subscription>>([], { join: (own) => own })
+
+/** Marks the current fiber as one that a subscription's progress depends on. */
+export const consume = (subscription: Subscription): Effect.Effect<void> =>
+  Effect.withFiberRuntime((fiber) => {
+    const own = fiber.getFiberRef(consuming)
+    subscription.subscriber = undefined
+    if (own.includes(subscription)) return Effect.void
+    return FiberRef.set(consuming, [...own.filter((other) => !other.ended), subscription])
+  })
+
+const dependsOn = (start: Subscription, own: ReadonlyArray<Subscription>): boolean => {
+  const reached = new Set([start])
+  for (const subscription of reached) subscription.heldUpBy.forEach((next) => reached.add(next))
+  return own.some((subscription) => reached.has(subscription))
+}
+
+const awaitOne = (full: Subscription): Effect.Effect<void> =>
+  Effect.withFiberRuntime((fiber) => {
+    // Inside a transaction of another dataflow, the fiber holds a lock that the consumer may need.
+    if (!full.isFull || liveFrame(fiber.getFiberRef(currentFrame)) !== undefined) return Effect.void
+    // Nobody has pulled yet, and it may be this fiber that will. If it has forked a consumer, let that start.
+    if (full.subscriber === fiber) return Effect.yieldNow()
+    const own = fiber.getFiberRef(consuming).filter((subscription) => !subscription.ended)
+    return Effect.acquireUseRelease(
+      Effect.sync(() => dependsOn(full, own) || void own.forEach(({ heldUpBy }) => heldUpBy.push(full))),
+      (circle) => (circle ? Effect.void : full.room.await),
+      (circle) => Effect.sync(() => circle || own.forEach(({ heldUpBy }) => heldUpBy.splice(heldUpBy.indexOf(full), 1)))
+    )
+  })
+
+export const awaitRoom = (full: ReadonlyArray<Subscription>): Effect.Effect<void> =>
+  Effect.forEach(full, awaitOne, { discard: true })

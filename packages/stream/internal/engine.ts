@@ -1,0 +1,87 @@
+/** What is behind a `Dataflow`: its tables, and the state of the one commit that may be open. */
+import { Change, Journal } from "../../core/kernel.js"
+import { Derivations } from "./derivations.js"
+import { Lock } from "./lock.js"
+import type { Node } from "./node.js"
+import type { Subscription } from "./subscription.js"
+import { Waves } from "./waves.js"
+
+export class Engine {
+  /** Held from the start of a commit to its end. */
+  readonly lock = new Lock()
+  readonly journal = new Journal()
+  readonly derivations = new Derivations(this.journal)
+  readonly waves: Waves = new Waves(this)
+  readonly tables = new Set<Node>()
+  readonly names = new Map<string, Node>()
+  /** The number of the last commit. */
+  version = 0
+  closed = false
+
+  private readonly touched: Array<Node> = []
+  private readonly deferred: Array<() => void> = []
+  private full: Array<Subscription> | undefined = undefined
+  private lastId = 0
+
+  nextId(): number {
+    return ++this.lastId
+  }
+
+  /** Notes that a table is about to change in the open commit. */
+  changing(node: Node): void {
+    if (!node.touched) this.touched.push(node)
+    node.touched = true
+    this.waves.changing(node)
+    if (node.dependents.size > 0) for (const dependent of node.dependents) this.derivations.markStale(dependent)
+  }
+
+  /** Runs now, or as soon as the open commit has ended. */
+  betweenCommits(task: () => void): void {
+    if (this.lock.held) this.deferred.push(task)
+    else task()
+  }
+
+  /** Makes the settled commit final and hands it to subscribers. Returns those that the writer must now wait for. */
+  publish(): ReadonlyArray<Subscription> | undefined {
+    const { touched } = this
+    const version = this.version + 1
+    for (const node of touched) {
+      const { current, lastChange, published } = node
+      if (current === published) continue
+      node.published = current
+      this.version = version
+      if (node.subscribers.members.size === 0) continue
+      const known = lastChange?.before === published && lastChange.after === current
+      node.subscribers.dispatch(known ? lastChange : new Change(version, published, current), this.offer)
+    }
+    this.journal.clear()
+    const { full } = this
+    this.full = undefined
+    this.end()
+    return full
+  }
+
+  /** Puts every table and operator back as it was. */
+  abort(): void {
+    this.journal.rollBack(0)
+    this.derivations.forget()
+    this.end()
+  }
+
+  private readonly offer = (subscription: Subscription, change: Change): void => {
+    if (!subscription.offer(change)) (this.full ??= []).push(subscription)
+  }
+
+  private end(): void {
+    const { deferred, touched } = this
+    while (touched.length > 0) {
+      const node = touched.pop()!
+      node.heard = node.published
+      node.lastChange = undefined
+      node.touched = false
+    }
+    this.waves.reset()
+    while (deferred.length > 0) deferred.shift()!()
+    this.lock.release()
+  }
+}

@@ -1,0 +1,142 @@
+/** How tables come and go. */
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import type * as Scope from "effect/Scope"
+import { QueryError } from "../../core/index.js"
+import { Evaluation, inTable, isSnapshotError, type Plan, sourcesOf, Store } from "../../core/kernel.js"
+import { TableError } from "../errors.js"
+import type { Engine } from "./engine.js"
+import { Node } from "./node.js"
+import { owned } from "./owned.js"
+import { atomically } from "./transactions.js"
+
+/** For `Table.close`: what closes a table and takes it off its scope. */
+const closers = new WeakMap<Node, Effect.Effect<void>>()
+
+const detach = (first: Node): void => {
+  const closing = [first]
+  for (const node of closing) {
+    const { engine } = node
+    if (!engine.tables.delete(node)) continue
+    release(node)
+    for (const subscription of node.subscribers.members) subscription.end()
+    for (const listener of node.listeners.members) listener.remove()
+    node.derivation?.inputs.forEach((input) => input.dependents.delete(node))
+    node.derivation = undefined
+    for (const dependent of node.dependents) if (isSpent(dependent)) closing.push(dependent)
+  }
+}
+
+/** A derived table whose inputs have all closed can never change again, so it closes too. */
+const isSpent = ({ derivation, engine }: Node): boolean =>
+  derivation !== undefined && derivation.inputs.length > 0 && !derivation.inputs.some((input) => engine.tables.has(input))
+
+const release = (node: Node): void => {
+  node.closed = true
+  if (node.engine.names.get(node.name) === node) node.engine.names.delete(node.name)
+}
+
+/** Refuses writes from now on. A commit that is open still reaches its listeners and subscribers; then they end. */
+const shut = (node: Node): void => {
+  release(node)
+  node.engine.betweenCommits(() => detach(node))
+}
+
+export const close = (node: Node): Effect.Effect<void> => Effect.suspend(() => closers.get(node) ?? Effect.void)
+
+export const closeAll = (engine: Engine): void => {
+  engine.closed = true
+  engine.tables.forEach(shut)
+}
+
+type Build = (name: string) => { readonly content: Store; readonly derivation?: Node["derivation"] }
+
+const create = (engine: Engine, given: string | undefined, build: Build): Exit.Exit<Node, TableError | QueryError> => {
+  const id = engine.nextId()
+  const table = given ?? `#${id}`
+  const refuse = (reason: string): Exit.Exit<never, TableError> => Exit.fail(new TableError({ table, reason }))
+  if (engine.closed) return refuse("Its Dataflow is closed. Make tables inside the effect that Dataflow.layer is given to")
+  if (given !== undefined && engine.names.has(given)) return refuse("Another table has this name. Close it, or choose another")
+  try {
+    const { content, derivation } = build(table)
+    const node = new Node(engine, id, table, content, derivation)
+    engine.tables.add(node)
+    if (given !== undefined) engine.names.set(given, node)
+    return Exit.succeed(node)
+  } catch (error) {
+    if (error instanceof QueryError) return Exit.fail(inTable(error, table))
+    if (error instanceof TableError) return Exit.fail(error)
+    return isSnapshotError(error) ? refuse(error.message) : Exit.die(error)
+  }
+}
+
+/** Ties a table to the current scope, from the moment that `make` hands it over. */
+const scoped = <E>(make: (made: (node: Node) => void) => Effect.Effect<Node, E>): Effect.Effect<Node, E, Scope.Scope> =>
+  Effect.gen(function* () {
+    let table: Node | undefined
+    let released = false
+    const closer = yield* owned(() => {
+      released = true
+      if (table !== undefined) shut(table)
+    })
+    const made = (node: Node): void => {
+      closers.set((table = node), closer)
+      if (released) shut(node)
+    }
+    return yield* Effect.onError(make(made), () => closer)
+  })
+
+export const make = (
+  engine: Engine,
+  name: string | undefined,
+  content: () => Store
+): Effect.Effect<Node, TableError, Scope.Scope> =>
+  scoped((made) =>
+    Effect.suspend(() => {
+      const exit = create(engine, name, () => ({ content: content() }))
+      if (Exit.isSuccess(exit)) made(exit.value)
+      return exit as Exit.Exit<Node, TableError>
+    })
+  )
+
+const derivedFrom =
+  (engine: Engine, plan: Plan): Build =>
+  (table) => {
+    const inputs = sourcesOf(plan).filter((source) => source instanceof Node)
+    if (inputs.some((input) => input.engine !== engine)) {
+      throw new TableError({ table, reason: "It reads a table of another Dataflow. Provide Dataflow.layer once, for both" })
+    }
+    // It starts from the last commit and catches up with an open one like any other, so a rollback suits it too.
+    let loaded = false
+    const read = (source: object): Store => {
+      if (source instanceof Node) return loaded ? source.current : source.published
+      if (source instanceof Store) return source
+      throw new TableError({ table, reason: "Its query reads something that is neither a table nor a snapshot" })
+    }
+    const evaluation = new Evaluation(plan, read, engine.journal)
+    loaded = true
+    return { content: evaluation.result, derivation: { inputs, evaluation } }
+  }
+
+export const derive = (
+  engine: Engine,
+  name: string | undefined,
+  plan: Plan
+): Effect.Effect<Node, TableError | QueryError, Scope.Scope> =>
+  scoped((made) => {
+    const step = atomically(engine, () => {
+      const exit = create(engine, name, derivedFrom(engine, plan))
+      if (Exit.isFailure(exit)) return exit
+      const node = exit.value
+      for (const input of node.derivation!.inputs) input.dependents.add(node)
+      engine.derivations.markStale(node)
+      made(node)
+      if (isSpent(node)) shut(node)
+      return exit
+    })
+    // It changes no table, so it can fail as a commit only inside a transaction that has already been given up.
+    return Effect.catchIf(step, (error) => error._tag === "ClosedError", Effect.die) as Effect.Effect<
+      Node,
+      TableError | QueryError
+    >
+  })

@@ -1,0 +1,72 @@
+import * as Inspectable from "effect/Inspectable"
+import * as Pipeable from "effect/Pipeable"
+import type { Change, Evaluation, Store } from "../../core/kernel.js"
+import { Audience } from "./audience.js"
+import type { Engine } from "./engine.js"
+import type { Registration } from "./listeners.js"
+import type { Subscription } from "./subscription.js"
+
+/** What is behind a `Table`. Between commits its three snapshots are the same one. */
+export class Node {
+  /** With the open commit's writes. */
+  current: Store
+  /** As of the last wave of listeners. */
+  heard: Store
+  /** As of the last commit: all that anyone outside a commit sees. */
+  published: Store
+  /** The last wave's change, which is often the whole commit's too. */
+  lastChange: Change | undefined = undefined
+
+  readonly listeners = new Audience<Registration>()
+  readonly subscribers = new Audience<Subscription>()
+  readonly dependents = new Set<Node>()
+  closed = false
+
+  // Whether it is in the engine's lists of tables to publish, to tell listeners of, and to bring up to date.
+  touched = false
+  unheard = false
+  stale = false
+  private epoch = -1
+
+  constructor(
+    readonly engine: Engine,
+    /** Grows with age, so a derived table's is higher than its inputs'. */
+    readonly id: number,
+    readonly name: string,
+    content: Store,
+    public derivation: { readonly inputs: ReadonlyArray<Node>; readonly evaluation: Evaluation } | undefined
+  ) {
+    this.current = this.heard = this.published = content
+  }
+
+  assign(store: Store): void {
+    if (store === this.current) return
+    const { journal } = this.engine
+    // Once for each savepoint, so that a long transaction does not hold on to every snapshot in between.
+    if (this.epoch !== journal.epoch) journal.record(this, this.current, undefined)
+    this.epoch = journal.epoch
+    this.engine.changing(this)
+    this.current = store
+  }
+
+  undo(store: Store): void {
+    this.engine.changing(this)
+    this.current = store
+  }
+
+  pipe(...steps: ReadonlyArray<unknown>): unknown {
+    return Pipeable.pipeArguments(this, steps as unknown as IArguments)
+  }
+
+  toJSON(): unknown {
+    return { _id: "Table", name: this.name, columns: this.published.layout.names, size: this.published.size }
+  }
+
+  toString(): string {
+    return Inspectable.format(this.toJSON())
+  }
+
+  [Inspectable.NodeInspectSymbol](): unknown {
+    return this.toJSON()
+  }
+}

@@ -1,0 +1,89 @@
+/** Subscriptions as streams, and pipes that run in the background. */
+import * as Cause from "effect/Cause"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as ExecutionStrategy from "effect/ExecutionStrategy"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import { type Change, show } from "../../core/kernel.js"
+import type { OverflowError } from "../errors.js"
+import { consume } from "./backpressure.js"
+import { currentFrame } from "./frame.js"
+import type { Node } from "./node.js"
+import { owned } from "./owned.js"
+import { type Options, Subscription } from "./subscription.js"
+
+export type Changes = Stream.Stream<Change, OverflowError>
+
+const open = (node: Node, options: Options): Effect.Effect<Subscription> =>
+  Effect.withFiberRuntime((fiber) => Effect.succeed(new Subscription(node, fiber, options)))
+
+const streamOf = (subscription: Subscription): Changes =>
+  Stream.ensuring(
+    Stream.repeatEffectChunkOption(Effect.zipRight(consume(subscription), subscription.pull)),
+    Effect.sync(() => subscription.discard())
+  )
+
+export const subscribe = (node: Node, options: Options): Effect.Effect<Changes, never, Scope.Scope> =>
+  Effect.uninterruptible(
+    Effect.gen(function* () {
+      const subscription = yield* open(node, options)
+      return Stream.ensuring(streamOf(subscription), yield* owned(() => subscription.end()))
+    })
+  )
+
+export const changes = (node: Node, options: Options): Changes => Stream.unwrapScoped(subscribe(node, options))
+
+export interface ListenOptions extends Options {
+  readonly name?: string | undefined
+  readonly drainTimeout?: Duration.DurationInput | undefined
+}
+
+export const listen = <E, R>(
+  node: Node,
+  pipe: (changes: Changes) => Stream.Stream<unknown, E, R>,
+  { drainTimeout = "5 seconds", name, ...options }: ListenOptions
+): Effect.Effect<Fiber.RuntimeFiber<void, E>, never, R | Scope.Scope> =>
+  Effect.uninterruptible(
+    Effect.gen(function* () {
+      const title = `${name === undefined ? "A pipe" : `Pipe ${show(name)}`} on table ${show(node.name)}`
+      const subscription = yield* open(node, options)
+      subscription.subscriber = undefined
+      const scope = yield* Scope.fork(yield* Effect.scope, ExecutionStrategy.sequential)
+      let running = true
+      const fiber = yield* consume(subscription).pipe(
+        Effect.zipRight(Effect.scoped(Stream.runDrain(Stream.suspend(() => pipe(streamOf(subscription)))))),
+        Effect.interruptible,
+        Effect.tapErrorCause((cause) =>
+          Cause.isInterruptedOnly(cause) ? Effect.void : Effect.logError(`${title} failed`, cause)
+        ),
+        Effect.ensuring(
+          Effect.suspend(() => {
+            running = false
+            subscription.discard()
+            return Scope.close(scope, Exit.void)
+          })
+        ),
+        Effect.annotateLogs({ table: node.name }),
+        // The pipe is no part of a transaction that happens to start it, and outlives the fiber that does.
+        Effect.locally(currentFrame, undefined),
+        Effect.forkDaemon
+      )
+      const drain = Effect.suspend(() => {
+        subscription.end()
+        return Fiber.await(fiber).pipe(
+          Effect.timeout(drainTimeout),
+          Effect.catchAll(() =>
+            Effect.zipRight(Effect.logWarning(`${title} did not end within its drainTimeout`), Fiber.interrupt(fiber))
+          )
+        )
+      })
+      yield* Scope.addFinalizer(
+        scope,
+        Effect.suspend(() => (running ? drain : Effect.void))
+      )
+      return fiber
+    })
+  )

@@ -1,0 +1,110 @@
+/** The bounded buffer between a table's commits and one subscriber's stream. */
+import * as Chunk from "effect/Chunk"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import { Select } from "../../core/index.js"
+import type { Change, Members } from "../../core/kernel.js"
+import { OverflowError } from "../errors.js"
+import type { AnyFiber } from "./frame.js"
+import { historyOf } from "./history.js"
+import type { Node } from "./node.js"
+import { requireCount } from "./options.js"
+
+const DEFAULT_CAPACITY = 1024
+
+export type Overflow = "wait" | "merge" | "fail"
+
+export interface Options {
+  readonly select?: Members | undefined
+  readonly skipHistory?: boolean | undefined
+  readonly capacity?: number | undefined
+  readonly overflow?: Overflow | undefined
+}
+
+export class Subscription {
+  readonly selection: Members
+  /** No more commits will come. Those in the buffer can still be pulled. */
+  ended = false
+  /** Closed while the buffer is past its bound. */
+  readonly room = Effect.unsafeMakeLatch(true)
+  /** The full subscriptions that this one's consumer is waiting for, as a writer. */
+  readonly heldUpBy: Array<Subscription> = []
+
+  private readonly capacity: number
+  private readonly overflow: Overflow
+  /** Open while a pull has something to return. */
+  private readonly ready = Effect.unsafeMakeLatch(false)
+  /** Kept apart, so that it neither counts against the capacity nor merges. */
+  private history: Change | undefined = undefined
+  private buffer: Array<Change> = []
+  private merged = false
+  private failure: OverflowError | undefined = undefined
+
+  constructor(
+    private readonly node: Node,
+    /** The fiber that subscribed, until one pulls. */
+    public subscriber: AnyFiber | undefined,
+    { capacity = DEFAULT_CAPACITY, overflow = "wait", select = Select.all, skipHistory = false }: Options
+  ) {
+    this.selection = select
+    this.capacity = requireCount("capacity", capacity)
+    this.overflow = overflow
+    if (!skipHistory) this.history = historyOf(node.published, node.engine.version, select)
+    // A closed table stays among the engine's until the commit that was open then has ended.
+    if (node.engine.tables.has(node)) node.subscribers.add(this, node.published.layout)
+    else this.ended = true
+  }
+
+  get isFull(): boolean {
+    return !this.ended && this.buffer.length > this.capacity
+  }
+
+  /** Takes a commit. Returns false if its writer should now wait for room. */
+  offer(change: Change): boolean {
+    const { buffer } = this
+    if (buffer.length < this.capacity) {
+      if (buffer.push(change) === 1) this.ready.unsafeOpen()
+    } else if (this.overflow === "merge") {
+      buffer.push(buffer.pop()!.followedBy(change))
+      this.merged = true
+    } else if (this.overflow === "fail") {
+      this.failure = new OverflowError({ table: this.node.name, capacity: this.capacity, version: change.version })
+      this.end()
+    } else {
+      buffer.push(change)
+      this.room.unsafeClose()
+      return false
+    }
+    return true
+  }
+
+  /** All that is waiting, as soon as there is anything. */
+  readonly pull: Effect.Effect<Chunk.Chunk<Change>, Option.Option<OverflowError>> = Effect.suspend(() => {
+    const changes = this.buffer
+    if (this.merged && changes.at(-1)!.isEmpty) changes.pop()
+    if (this.history !== undefined) changes.unshift(this.history)
+    this.buffer = []
+    this.history = undefined
+    this.merged = false
+    this.room.unsafeOpen()
+    if (changes.length > 0) return Effect.succeed(Chunk.unsafeFromArray(changes))
+    if (this.ended) return Effect.fail(Option.fromNullable(this.failure))
+    this.ready.unsafeClose()
+    return Effect.zipRight(this.ready.await, this.pull)
+  })
+
+  end(): void {
+    this.ended = true
+    this.node.subscribers.remove(this)
+    this.ready.unsafeOpen()
+    this.room.unsafeOpen()
+  }
+
+  /** Ends it for a consumer that is gone, and lets go of what that never pulled. */
+  discard(): void {
+    this.end()
+    this.buffer = []
+    this.history = this.subscriber = undefined
+    this.merged = false
+  }
+}

@@ -1,0 +1,150 @@
+/**
+ * The life of a commit: take the lock, write, settle, publish, and wait for room among the subscribers.
+ *
+ * All of it is uninterruptible, except where it waits or runs a user's effect, so the lock is always released and a
+ * commit is whole or absent. While nothing has to wait, it is one synchronous call.
+ */
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import { type EditError, QueryError, RowError } from "../../core/index.js"
+import { inTable, isSnapshotError, type Store } from "../../core/kernel.js"
+import { ClosedError, type CommitError, isCommitError } from "../errors.js"
+import { awaitRoom } from "./backpressure.js"
+import type { Engine } from "./engine.js"
+import { type AnyFiber, currentFrame, Frame, frameOf } from "./frame.js"
+import type { Restore } from "./lock.js"
+import type { Node } from "./node.js"
+import type { Pending } from "./waves.js"
+
+/** Settles and publishes the open commit, or rolls it back; either way the lock is released. */
+const conclude = <A, E>(engine: Engine, exit: Exit.Exit<A, E>, restore: Restore): Effect.Effect<A, E | CommitError> => {
+  if (Exit.isFailure(exit)) {
+    engine.abort()
+    return exit
+  }
+  let pending: Pending | undefined
+  try {
+    pending = engine.waves.settle()
+  } catch (error) {
+    engine.abort()
+    return isCommitError(error) ? Exit.fail(error) : Exit.die(error)
+  }
+  if (pending === undefined) {
+    const full = engine.publish()
+    return full === undefined ? exit : Effect.zipRight(restore(awaitRoom(full)), exit)
+  }
+  const listener = pending as Effect.Effect<unknown, CommitError>
+  return Effect.withFiberRuntime((fiber) =>
+    inFrame(new Frame(engine, fiber, undefined), listener, restore, (called) => {
+      engine.waves.finishCall(called)
+      return conclude<A, E | CommitError>(engine, Exit.zipRight(called, exit), restore)
+    })
+  )
+}
+
+/** A read cannot fail, so one that meets a throwing query dies. Its frame makes that the typed error again. */
+const retyped = <E>(cause: Cause.Cause<E>): Cause.Cause<E | QueryError> =>
+  Cause.isDieType(cause) && cause.defect instanceof QueryError ? Cause.fail(cause.defect) : cause
+
+/** Runs an effect in a frame, ends the frame, and goes on with its exit. */
+const inFrame = <A, E, R, B, E2>(
+  frame: Frame,
+  effect: Effect.Effect<A, E, R>,
+  restore: Restore,
+  next: (exit: Exit.Exit<A, E | QueryError>) => Effect.Effect<B, E2>
+): Effect.Effect<B, E2, R> => {
+  const end = (exit: Exit.Exit<A, E | QueryError>): Effect.Effect<B, E2> => {
+    frame.end()
+    return next(exit)
+  }
+  return Effect.matchCauseEffect(Effect.locally(restore(effect), currentFrame, frame), {
+    onFailure: (cause) => end(Exit.failCause(retyped(cause))),
+    // A child fiber may be inside a nested transaction, which must not be cut in half.
+    onSuccess: (value) =>
+      frame.lock.tryTake()
+        ? end(Exit.succeed(value))
+        : Effect.flatMap(Effect.exit(Effect.as(frame.lock.take(restore), value)), end)
+  })
+}
+
+/** Takes the lock of the fiber's frame, or the engine's if it is in none. `next` must see to its release. */
+const inTurn = <A, E, R>(
+  engine: Engine,
+  restore: Restore,
+  next: (frame: Frame | undefined, fiber: AnyFiber) => Effect.Effect<A, E, R>
+): Effect.Effect<A, E | ClosedError, R> =>
+  Effect.withFiberRuntime((fiber) => {
+    const frame = frameOf(fiber, engine)
+    if (frame?.state === "abandoned") return Effect.fail(new ClosedError({}))
+    const { lock } = frame ?? engine
+    if (lock.tryTake()) return next(frame, fiber)
+    return Effect.flatMap(lock.take(restore), () =>
+      frame === undefined || frame.state === "open" ? next(frame, fiber) : inTurn(engine, restore, next)
+    )
+  })
+
+/** Runs a synchronous step that is whole or absent by itself: as a commit, or within the fiber's transaction. */
+export const atomically = <A, E>(engine: Engine, step: () => Exit.Exit<A, E>): Effect.Effect<A, E | CommitError> =>
+  Effect.uninterruptibleMask((restore) =>
+    engine.lock.tryTake()
+      ? conclude(engine, step(), restore)
+      : inTurn(engine, restore, (frame) => {
+          const exit = step()
+          if (frame === undefined) return conclude(engine, exit, restore)
+          frame.lock.release()
+          return exit
+        })
+  )
+
+const applied = (node: Node, edit: (store: Store) => Store): Exit.Exit<void, CommitError | EditError> => {
+  if (node.closed) return Exit.fail(new ClosedError({ table: node.name }))
+  try {
+    if (node.derivation !== undefined) {
+      throw new RowError({ value: undefined, reason: "A derived table follows its query. Write to its inputs instead" })
+    }
+    node.assign(edit(node.current))
+    return Exit.void
+  } catch (error) {
+    return isSnapshotError(error) ? Exit.fail(inTable(error, node.name)) : Exit.die(error)
+  }
+}
+
+/** Applies a pure edit to a table. */
+export const write = (node: Node, edit: (store: Store) => Store): Effect.Effect<void, CommitError | EditError> =>
+  atomically(node.engine, () => applied(node, edit))
+
+export const transact = <A, E, R>(engine: Engine, body: Effect.Effect<A, E, R>): Effect.Effect<A, E | CommitError, R> =>
+  Effect.uninterruptibleMask((restore) =>
+    inTurn(engine, restore, (outer, fiber) => {
+      const savepoint = engine.journal.savepoint()
+      return inFrame(new Frame(engine, fiber, outer), body, restore, (exit): Effect.Effect<A, E | CommitError> => {
+        if (outer === undefined) return conclude(engine, exit, restore)
+        // The journal is no longer ours: whoever ended the outer frame has rolled back past this one.
+        if (outer.state !== "open") return Exit.zipRight(exit, Exit.fail(new ClosedError({})))
+        if (Exit.isFailure(exit)) engine.journal.rollBack(savepoint)
+        outer.lock.release()
+        return exit
+      })
+    })
+  )
+
+/** Reads the last commit or, inside a transaction, the table as that has left it so far. */
+export const read = <A>(node: Node, f: (store: Store) => A): Effect.Effect<A> =>
+  Effect.withFiberRuntime((fiber) => {
+    const { engine } = node
+    const frame = engine.lock.held ? frameOf(fiber, engine) : undefined
+    if (frame?.state !== "open") return Exit.succeed(f(node.published))
+    const look = (): A => {
+      engine.derivations.refreshFor(node)
+      return f(node.current)
+    }
+    if (!frame.lock.held) return Exit.succeed(look())
+    // A sibling fiber is inside a nested transaction, whose writes may yet be taken back.
+    return Effect.uninterruptibleMask((restore) =>
+      Effect.flatMap(frame.lock.take(restore), () => {
+        frame.lock.release()
+        return frame.state === "open" ? Exit.succeed(look()) : restore(read(node, f))
+      })
+    )
+  })

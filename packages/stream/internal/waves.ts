@@ -1,0 +1,158 @@
+/** Calls in-commit listeners, a wave at a time: all who are concerned by the writes so far, by order and then age. */
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import { QueryError } from "../../core/index.js"
+import { Change } from "../../core/kernel.js"
+import { isCommitError, LoopError, VetoError } from "../errors.js"
+import type { Engine } from "./engine.js"
+import type { Registration } from "./listeners.js"
+import { Call, loopBehind, Wave } from "./loops.js"
+import type { Node } from "./node.js"
+
+/** A listener's effect, still to be run in a frame of its own. */
+export type Pending = Effect.Effect<unknown, unknown>
+
+const inTurn = (a: Call, b: Call): number => a.listener.order - b.listener.order || a.listener.age - b.listener.age
+
+const onlyRow = ({ cells }: Change): number | undefined =>
+  cells[0]?.row === cells.at(-1)?.row ? cells[0]?.row : undefined
+
+/**
+ * Runs an effect on the spot if it cannot fail, wait or look at its fiber: `Effect.void`, `succeed` and `sync`.
+ * Giving one a frame and a context instead would cost several times the rest of the commit. Effect has no public test
+ * for `sync`; if its form ever changes, this says no and the listener takes the general way.
+ */
+const ranAtOnce = (effect: Pending): boolean => {
+  const { _op, effect_instruction_i0: thunk } = effect as { _op?: string; effect_instruction_i0?: unknown }
+  if (_op !== "Sync" || typeof thunk !== "function") return _op === "Success"
+  thunk()
+  return true
+}
+
+export class Waves {
+  /** How many listeners there are on derived tables. */
+  onDerived = 0
+  private readonly unheard: Array<Node> = []
+  private calls: Array<Call> = []
+  private position = 0
+  /** The calls that have written since this wave began, and those of the wave before. */
+  private writing: Wave | undefined = undefined
+  private written: Wave | undefined = undefined
+  /** The running call. There are more where a listener registers another, whose history call then runs inside its own. */
+  private readonly running: Array<Call> = []
+  private commit = 0
+
+  constructor(private readonly engine: Engine) {}
+
+  /** Notes that a table is about to change. */
+  changing(node: Node): void {
+    if (!node.unheard) this.unheard.push(node)
+    node.unheard = true
+    for (const call of this.running) {
+      if (call.writes?.has(node) !== true) (call.writes ??= new Map()).set(node, [node.current, node.current])
+    }
+  }
+
+  /** Runs rounds of derived tables and listeners until all is quiet, or until a listener's effect needs the fiber. */
+  settle(): Pending | undefined {
+    for (;;) {
+      while (this.position < this.calls.length) {
+        const call = this.calls[this.position++]!
+        const pending = call.listener.active ? this.start(call) : undefined
+        if (pending !== undefined) return pending
+      }
+      this.engine.derivations.refreshAll()
+      if (this.unheard.length === 0) return undefined
+      this.nextWave()
+    }
+  }
+
+  /** Calls a listener outside any wave, as when it is given the history. */
+  callNow(listener: Registration, change: Change): Pending {
+    const call = new Call(listener, change, undefined)
+    const pending = this.start(call)
+    if (pending === undefined) return Effect.void
+    return Effect.onExit(pending, (exit) => Effect.sync(() => this.running.at(-1) === call && this.finishCall(exit)))
+  }
+
+  /** Forgets the commit that has just ended. */
+  reset(): void {
+    while (this.unheard.length > 0) this.unheard.pop()!.unheard = false
+    while (this.calls.length > 0) this.calls.pop()
+    while (this.running.length > 0) this.running.pop()
+    this.position = 0
+    this.writing = this.written = undefined
+    this.commit++
+  }
+
+  private nextWave(): void {
+    const { calls, unheard } = this
+    while (calls.length > 0) calls.pop()
+    this.position = 0
+    this.written = this.writing
+    this.writing = undefined
+    while (unheard.length > 0) {
+      const node = unheard.pop()!
+      const before = node.heard
+      node.unheard = false
+      node.heard = node.current
+      if (node.listeners.members.size === 0) continue
+      node.lastChange = new Change(this.engine.version + 1, before, node.current)
+      node.listeners.dispatch(node.lastChange, this.enqueue)
+    }
+    if (calls.length > 1) calls.sort(inTurn)
+  }
+
+  private readonly enqueue = (listener: Registration, change: Change): void => {
+    this.calls.push(new Call(listener, change, this.written))
+  }
+
+  private start(call: Call): Pending | undefined {
+    const { change, listener } = call
+    this.refuseLoop(call)
+    const effect = listener.handle(change)
+    if (ranAtOnce(effect)) return undefined
+    const { name, node } = listener
+    const veto = (cause: unknown): unknown =>
+      isCommitError(cause) ? cause : new VetoError({ table: node.name, listener: name, row: onlyRow(change), cause })
+    this.running.push(call)
+    return Effect.mapError(Effect.provide(effect, listener.context), veto)
+  }
+
+  /** Ends the call that last gave a pending effect. */
+  finishCall(exit: Exit.Exit<unknown, unknown>): void {
+    const call = this.running.at(-1)
+    if (call?.writes !== undefined && Exit.isSuccess(exit)) {
+      if (this.onDerived > 0) this.traceThroughQueries()
+      call.writes.forEach((write, node) => (write[1] = node.current))
+      ;(this.writing ??= new Wave()).writers.push(call)
+    }
+    this.running.pop()
+  }
+
+  /** Refreshes derived tables while the call still runs, so that their changes are laid at its door and no other's. */
+  private traceThroughQueries(): void {
+    try {
+      this.engine.derivations.refreshAll()
+    } catch (error) {
+      // A later listener of this wave may mend the row. If none does, the next round fails with the same error.
+      if (!(error instanceof QueryError)) throw error
+    }
+  }
+
+  private refuseLoop(call: Call): void {
+    const { listener } = call
+    if (listener.commit !== this.commit) listener.calls = 0
+    listener.commit = this.commit
+    if (listener.calls++ <= listener.rounds) return
+    const loop = loopBehind(call)
+    if (loop === undefined) return
+    throw new LoopError({
+      table: listener.node.name,
+      listener: listener.name,
+      row: onlyRow(call.change),
+      path: loop.map((step) => ({ table: step.listener.node.name, listener: step.listener.name })),
+      rounds: listener.rounds === 0 ? undefined : listener.rounds
+    })
+  }
+}

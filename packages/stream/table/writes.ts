@@ -1,0 +1,65 @@
+import type * as Effect from "effect/Effect"
+import { dual } from "effect/Function"
+import * as Sink from "effect/Sink"
+import type { EditError, Snapshot } from "../../core/index.js"
+import { type CellInput, type ColumnOf, type IdentityOf, type Input, type Store, writes } from "../../core/kernel.js"
+import type { CommitError } from "../errors.js"
+import type { Node } from "../internal/node.js"
+import { write } from "../internal/transactions.js"
+import { nodeOf, type Table } from "../model.js"
+
+/** A commit of its own, or a step of the transaction around it. If it fails, none of it is applied. */
+type Write = Effect.Effect<void, CommitError>
+
+/** Writes a cell; `null` empties it. Writing what a cell holds already is no change and no event. */
+export const set: {
+  <A, C extends ColumnOf<A>>(column: C, row: number, value: NoInfer<A[C]>): (self: Table<A, unknown>) => Write
+  <A, K, C extends ColumnOf<A>>(self: Table<A, K>, column: C, row: number, value: NoInfer<A[C]>): Write
+} = dual(4, (self: Node, column: string, row: number, value: unknown) =>
+  write(self, (store) => writes.setCell(store, column, row, value))
+)
+
+interface Arguments<A, K> {
+  readonly cells: CellInput<A>
+  readonly rows: Input<A>
+  readonly keys: IdentityOf<A, K>
+}
+
+/** A write of several cells, rows or keys. */
+interface Batch<Kind extends keyof Arguments<unknown, unknown>> {
+  <A, K>(items: Iterable<NoInfer<Arguments<A, K>[Kind]>>): (self: Table<A, K>) => Write
+  <A, K>(self: Table<A, K>, items: Iterable<NoInfer<Arguments<A, K>[Kind]>>): Write
+}
+
+const batch = <F, Item>(edit: (store: Store, items: Iterable<Item>) => Store): F =>
+  dual(2, (self: Node, items: Iterable<Item>) => write(self, (store) => edit(store, items))) as F
+
+/** Writes several cells. Keys and whole rows are checked at the end, so two rows can trade keys. */
+export const setMany: Batch<"cells"> = batch(writes.setCells)
+
+/** Adds rows at the next indexes. A key that is there already is a `KeyError`. */
+export const append: Batch<"rows"> = batch(writes.appendRows)
+
+/** Replaces the row with each key, which keeps its index, and appends the others. */
+export const upsert: Batch<"rows"> = batch(writes.upsertRows)
+
+/** Removes rows by key, or by index where there is no key. One that is not there is passed over. */
+export const remove: Batch<"keys"> = batch(writes.removeRows)
+
+/** Makes these the only rows. Listeners and subscribers hear only of the difference. */
+export const replace: Batch<"rows"> = batch(writes.replaceRows)
+
+/** Applies a pure edit; the events are the difference. The result is checked against the table's schema and key. */
+export const update: {
+  <A, K>(
+    edit: (snapshot: Snapshot.Snapshot<A, K>) => Snapshot.Snapshot<NoInfer<A>, unknown>
+  ): (self: Table<A, K>) => Effect.Effect<void, CommitError | EditError>
+  <A, K>(
+    self: Table<A, K>,
+    edit: (snapshot: Snapshot.Snapshot<A, K>) => Snapshot.Snapshot<NoInfer<A>, unknown>
+  ): Effect.Effect<void, CommitError | EditError>
+} = dual(2, (self: Node, edit: (store: Store) => Store) => write(self, (store) => writes.conform(store, edit(store))))
+
+/** Commits a stream's rows a chunk at a time: upserts where the table has a key, and appends otherwise. */
+export const sink = <A, K>(self: Table<A, K>): Sink.Sink<void, Input<A>, never, CommitError> =>
+  Sink.forEachChunk((rows) => write(nodeOf(self), (store) => writes.addRows(store, rows)) as Write)
