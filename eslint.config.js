@@ -30,7 +30,7 @@ const restrictions = (folder) => [
 ]
 
 export default defineConfig(
-  { ignores: ["dist", "out", ".scratch"] },
+  { ignores: ["dist", "out", ".scratch", "test/types/samples"] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {

@@ -17,7 +17,10 @@ export const ordersOf = (count) => {
 /** One round's replacements, `batch` a commit. No order comes twice in one commit. */
 export const replacements = (count, batch, size, round, make = order) => {
   const next = random(2 + round)
-  const batches = batchesOf(times(count, () => make(Math.floor(next() * size), next)), batch)
+  const batches = batchesOf(
+    times(count, () => make(Math.floor(next() * size), next)),
+    batch
+  )
   return batches.map((rows) => [...new Map(rows.map((row) => [row.id, row])).values()])
 }
 

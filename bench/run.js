@@ -34,7 +34,9 @@ const figure = ({ count, unit }, cost) => {
 const verdict = (reached, aimed) => (aimed ? "aim reached" : reached ? "reached" : "MISSED")
 
 console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}\n`)
-for (const workload of workloads.filter(({ name }) => words.length === 0 || words.some((word) => name.includes(word)))) {
+for (const workload of workloads.filter(
+  ({ name }) => words.length === 0 || words.some((word) => name.includes(word))
+)) {
   const { aim, growth, limit, must, name, peers } = workload
   const expected = roundsOf(workload, "plain", 1)
   const ours = measure(workload, "tidetable", 1, expected)

@@ -15,7 +15,8 @@ export const random = (seed) => {
 
 export const times = (length, f) => Array.from({ length }, (_, i) => f(i))
 
-export const batchesOf = (items, size) => times(Math.ceil(items.length / size), (i) => items.slice(i * size, (i + 1) * size))
+export const batchesOf = (items, size) =>
+  times(Math.ceil(items.length / size), (i) => items.slice(i * size, (i + 1) * size))
 
 /** A warm-up, then the five rounds whose median counts. */
 export const ROUNDS = 6

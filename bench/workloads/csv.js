@@ -23,7 +23,13 @@ function* generate(megabytes) {
   const cell = (value) =>
     value instanceof Date ? value.toISOString() : /,/.test(value) ? `"${value.replaceAll('"', '""')}"` : value
   for (let id = 0, bytes = 0; bytes < megabytes * 1e6; id++) {
-    const numbers = { id, store: below(5000), units: below(100), price: (below(1e5) + 0.5) / 100, weight: (below(1e6) + 0.5) / 1000 }
+    const numbers = {
+      id,
+      store: below(5000),
+      units: below(100),
+      price: (below(1e5) + 0.5) / 100,
+      weight: (below(1e6) + 0.5) / 1000
+    }
     const texts = { city: text(cities[below(8)]), sku: text(`SKU-${below(1e6)}`), note: text(words[below(8)]) }
     const row = { ...numbers, ordered: moment(), shipped: moment(), ...texts }
     const line = `${Object.values(row).map(cell).join(",")}\n`
@@ -52,8 +58,15 @@ const withFile = async (scale, use) => {
 }
 
 const weigh = (row) =>
-  row.id + row.store + row.units + row.price + row.weight + (row.shipped.getTime() - row.ordered.getTime()) / 1e6 +
-  row.city.length + row.sku.length + row.note.length
+  row.id +
+  row.store +
+  row.units +
+  row.price +
+  row.weight +
+  (row.shipped.getTime() - row.ordered.getTime()) / 1e6 +
+  row.city.length +
+  row.sku.length +
+  row.note.length
 
 /** Loads are checked by their size and every thousandth row, so that reading them back is no part of the time. */
 const sample = (size, rowAt) => {

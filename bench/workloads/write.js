@@ -72,7 +72,11 @@ const write = (name, batch, targets) => ({
           else for (const cells of batches) store.transaction(() => cells.forEach(set))
           return drift
         },
-        (round) => batchesOf(cellsOf(WRITES, 100_000, round).map(([c, row, v]) => [c, String(row), v]), batch)
+        (round) =>
+          batchesOf(
+            cellsOf(WRITES, 100_000, round).map(([c, row, v]) => [c, String(row), v]),
+            batch
+          )
       )
     }
   }

@@ -14,7 +14,8 @@ export const count = <const C extends string = never>(column?: C): Aggregate<NoI
   typed(accumulators.count(column))
 
 /** The sum, in the column's type. That of bigints or decimals is exact; that of floats is the true sum, rounded once. */
-export const sum = <const C extends string>(column: C): Aggregate<C, C, From<"sum", C>> => typed(accumulators.sum(column))
+export const sum = <const C extends string>(column: C): Aggregate<C, C, From<"sum", C>> =>
+  typed(accumulators.sum(column))
 
 /** The mean: of floats, the true one rounded once; of bigints or decimals, a decimal of up to 34 significant digits. */
 export const mean = <const C extends string>(column: C): Aggregate<C, C, From<"mean", C>> =>

@@ -79,7 +79,16 @@ export const join: {
   ): <K, Live extends boolean>(
     self: Query<A, K, Live>
   ) => Query<Joined<A, B, O, Prefix>, JoinedKey<K, KB, O>, Live | LiveB>
-  <A, K, Live extends boolean, B, KB, LiveB extends boolean, const O extends On<A, B>, const Prefix extends string = "">(
+  <
+    A,
+    K,
+    Live extends boolean,
+    B,
+    KB,
+    LiveB extends boolean,
+    const O extends On<A, B>,
+    const Prefix extends string = ""
+  >(
     self: Query<A, K, Live>,
     other: Query<B, KB, LiveB> | Source<B, KB, LiveB>,
     options: { readonly on: O; readonly how?: "inner"; readonly prefix?: Prefix } & NoInfer<Checked<A, B, O, Prefix>>

@@ -11,7 +11,8 @@ export interface Selection<out C extends string = string> {
 
 const rectangle = <C extends string>(corners: readonly [C, C] | undefined, a: number, b: number): Selection<C> => {
   for (const row of [a, b]) {
-    if (!Number.isSafeInteger(row)) throw new EditError({ reason: `A row index must be a safe integer, not ${show(row)}` })
+    if (!Number.isSafeInteger(row))
+      throw new EditError({ reason: `A row index must be a safe integer, not ${show(row)}` })
   }
   return { members: [{ corners, first: Math.min(a, b), last: Math.max(a, b) }] }
 }

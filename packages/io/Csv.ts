@@ -9,7 +9,15 @@ import type * as Schema from "effect/Schema"
 import type * as AST from "effect/SchemaAST"
 import * as Stream from "effect/Stream"
 import { type KeyError, type RowError, Snapshot } from "../core/index.js"
-import { columnList, type Columns, Editor, type Fields, isSnapshotError, openLayout, plainRows } from "../core/kernel.js"
+import {
+  columnList,
+  type Columns,
+  Editor,
+  type Fields,
+  isSnapshotError,
+  openLayout,
+  plainRows
+} from "../core/kernel.js"
 import { type Row, type RowOf, schemaLayout, snapshotOf, Store } from "../core/kernel.js"
 import { type CommitError, Table } from "../stream/index.js"
 import { nodeOf } from "../stream/kernel.js"
@@ -110,7 +118,13 @@ export const write = <E = never, R = never>(
       : Stream.fromIterable(Snapshot.isSnapshot(content) ? Snapshot.rows(content) : (content as Iterable<object>))
     const lineOf = rowWriter(columns, path)
     const body = Stream.mapEffect(Stream.chunks(rows), (chunk) =>
-      Effect.try({ try: () => Array.from(chunk as Chunk.Chunk<Fields>, lineOf).join(""), catch: (error) => error as CsvError })
+      Effect.try({
+        try: () => Array.from(chunk as Chunk.Chunk<Fields>, lineOf).join(""),
+        catch: (error) => error as CsvError
+      })
     )
-    return writeAtomically(path, Stream.encodeText(Stream.prepend(body, Chunk.of(columns?.length ? line(columns) : ""))))
+    return writeAtomically(
+      path,
+      Stream.encodeText(Stream.prepend(body, Chunk.of(columns?.length ? line(columns) : "")))
+    )
   })

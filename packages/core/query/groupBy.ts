@@ -11,8 +11,17 @@ import { cellOf, type Fields } from "../values/kinds.js"
 import type { Token } from "../values/order.js"
 import type { Accumulator, Aggregator } from "./accumulators.js"
 import type { Journal } from "./journal.js"
-import { type Heading, Operator, type Plan, type Receiver, requireColumns, rowFailure, tokenIn, unary } from "./operator.js"
-import { ById, ByKey } from "./state.js"
+import {
+  type Heading,
+  Operator,
+  type Plan,
+  type Receiver,
+  requireColumns,
+  rowFailure,
+  tokenIn,
+  unary
+} from "./operator.js"
+import { Blocks, ById, ByKey } from "./state.js"
 
 class Group {
   size = 0
@@ -26,15 +35,14 @@ class Group {
   ) {}
 }
 
-/** A row's group, then what it added to each accumulator. */
-type Member = [Group, ...Array<unknown>]
-
 /** One spelling for values that are equal, so that a group's name does not depend on which row came first. */
 const canonical = (value: unknown): unknown =>
   value === 0 ? 0 : BigDecimal.isBigDecimal(value) ? BigDecimal.normalize(value) : value
 
 class GroupBy extends Operator implements Receiver {
-  private readonly members: ById<Member>
+  /** Each row's group, and what it added to each accumulator. */
+  private readonly members: ById<Group>
+  private readonly added: ReadonlyArray<ById<unknown>>
   private readonly groups: ByKey<Token, Group>
   private readonly shape: Shape
   private readonly values: Array<unknown>
@@ -53,7 +61,9 @@ class GroupBy extends Operator implements Receiver {
   ) {
     const columns = [...by, ...names]
     super({ columns, open: false, key: by, indexed: false })
-    this.members = new ById(journal)
+    const blocks = new Blocks(1 + aggregators.length)
+    this.members = new ById(journal, blocks)
+    this.added = aggregators.map((_, i) => new ById(journal, blocks, 1 + i))
     this.groups = new ByKey(journal)
     this.shape = shapeOf(columns)
     this.values = valueList(columns.length)
@@ -66,20 +76,17 @@ class GroupBy extends Operator implements Receiver {
   }
 
   put(id: number, row: Fields, rank: Rank): void {
-    const { aggregators } = this
+    const { aggregators, values } = this
     try {
-      const member = new Array<unknown>(aggregators.length + 1) as Member
-      member[0] = this.total ?? this.groupOf(row)
-      for (let i = 0; i < aggregators.length; i++) member[i + 1] = aggregators[i]!.read(row, rank)
-      this.count(this.members.swap(id, member), -1)
-      this.count(member, 1)
+      for (let i = 0; i < aggregators.length; i++) values[i] = aggregators[i]!.read(row, rank) ?? undefined
+      this.move(id, this.total ?? this.groupOf(row))
     } catch (cause) {
       throw rowFailure(this.name, this.input, { id, row, rank }, cause)
     }
   }
 
   remove(id: number): void {
-    this.count(this.members.swap(id, undefined), -1)
+    this.move(id, undefined)
   }
 
   override step(): void {
@@ -116,16 +123,25 @@ class GroupBy extends Operator implements Receiver {
     return new Group(++this.lastId, token, key, accumulators)
   }
 
-  private count(member: Member | undefined, sign: number): void {
-    if (member === undefined) return
-    const group = member[0]
+  /** Takes a row out of its group, and puts it into `group`, if any, with `values`. */
+  private move(id: number, group: Group | undefined): void {
+    const { added, values } = this
+    const old = this.members.swap(id, group)
+    if (old !== undefined) this.resize(old, -1)
+    if (group !== undefined) this.resize(group, 1)
+    else if (old === undefined) return
+    for (let i = 0; i < added.length; i++) {
+      const value = group === undefined ? undefined : values[i]
+      const before = added[i]!.swap(id, value)
+      if (before !== undefined) old!.accumulators[i]!.change(before, -1)
+      if (value !== undefined) group!.accumulators[i]!.change(value, 1)
+    }
+  }
+
+  private resize(group: Group, sign: number): void {
     group.size += sign
     this.journal.record(this, group, sign)
     this.touch(group)
-    const { accumulators } = group
-    for (let i = 0; i < accumulators.length; i++) {
-      if (member[i + 1] !== null) accumulators[i]!.change(member[i + 1], sign)
-    }
   }
 
   private touch(group: Group): void {
@@ -142,7 +158,11 @@ class GroupBy extends Operator implements Receiver {
   }
 }
 
-export const groupBy = (input: Plan, by: ReadonlyArray<string>, aggregates: Readonly<Record<string, Aggregator>>): Plan =>
+export const groupBy = (
+  input: Plan,
+  by: ReadonlyArray<string>,
+  aggregates: Readonly<Record<string, Aggregator>>
+): Plan =>
   unary(input, (heading, { journal }) => {
     const operator = by.length === 0 ? "aggregate" : "groupBy"
     const [names, aggregators] = [Object.keys(aggregates), Object.values(aggregates)]

@@ -1,11 +1,12 @@
 /**
  * Joins. Both sides take in all their changes first; then each changed row meets the rows now on the other side.
- * State: the rows of both sides, and an id for each pair. Cost: the changed rows and their matches.
+ * State: an index of both sides, their rows (the left ones only if they cannot be recalled), and an id for each pair.
+ * Cost: the changed rows and their matches.
  */
 import { QueryError } from "../errors.js"
-import { identityOf } from "../store/rank.js"
+import type { Fields } from "../values/kinds.js"
 import type { Token } from "../values/order.js"
-import { type Bucket, type Entry, LEFT, RIGHT, Side } from "./joinIndex.js"
+import { type Bucket, LEFT, RIGHT, Side } from "./joinIndex.js"
 import { type JoinOptions, type Merger, merger } from "./joinRows.js"
 import type { Journal } from "./journal.js"
 import { type Heading, Operator, type Plan, requireColumns } from "./operator.js"
@@ -14,56 +15,54 @@ import { ById, ByKey } from "./state.js"
 abstract class Join extends Operator {
   readonly left: Side
   readonly right: Side
-  protected pass = 0
   private readonly buckets = new Map<Token, Bucket>()
 
   constructor(
     heading: Heading,
     { on }: JoinOptions,
     protected readonly merge: Merger["merge"],
-    protected readonly journal: Journal
+    protected readonly journal: Journal,
+    recall: Operator["recall"]
   ) {
     super(heading)
     const columns = (side: typeof LEFT | typeof RIGHT): ReadonlyArray<string> => on.map((pair) => pair[side])
-    this.left = new Side(LEFT, columns(LEFT), this.buckets, journal)
-    this.right = new Side(RIGHT, columns(RIGHT), this.buckets, journal)
+    this.left = new Side(LEFT, columns(LEFT), this.buckets, journal, recall)
+    // Right rows are read once for each left row, which is worth a copy.
+    this.right = new Side(RIGHT, columns(RIGHT), this.buckets, journal, undefined)
   }
 
   override get held(): number {
-    return this.left.entries.size + this.right.entries.size + this.buckets.size
+    return this.left.size + this.right.size + this.buckets.size
   }
 
   override step(): void {
-    const [lefts, rights] = [this.left.changes, this.right.changes]
-    this.pass++
-    if (lefts.length > 0) this.left.changes = []
-    if (rights.length > 0) this.right.changes = []
-    for (let i = 0; i < lefts.length; i += 2) this.leftChanged(lefts[i], lefts[i + 1])
-    for (let i = 0; i < rights.length; i += 2) this.rightChanged(rights[i], rights[i + 1])
+    const lefts = this.left.takeChanges()
+    const rights = this.right.takeChanges()
+    for (let i = 0; i < lefts.ids.length; i++) this.leftChanged(lefts.ids[i]!, lefts.rows[i], lefts.oldBuckets[i])
+    if (rights.ids.length === 0 || lefts.isEverything) return
+    const done = new Set(lefts.ids)
+    for (let i = 0; i < rights.ids.length; i++) this.rightChanged(rights.ids[i]!, rights.oldBuckets[i], done)
   }
 
-  protected abstract leftChanged(old: Entry | undefined, entry: Entry | undefined): void
-  protected abstract rightChanged(old: Entry | undefined, entry: Entry | undefined): void
+  protected abstract leftChanged(id: number, row: Fields | undefined, old: Bucket | undefined): void
+  /** `done` is the left rows that have met the right side as it now is. */
+  protected abstract rightChanged(id: number, old: Bucket | undefined, done: Set<number>): void
 }
 
 /** Where the right side is joined on its key, a left row has at most one match, and keeps its id and identity. */
 class LookupJoin extends Join {
-  protected leftChanged(old: Entry | undefined, entry: Entry | undefined): void {
-    if (entry === undefined) this.output.remove(old!.id)
-    else this.emit(entry)
+  protected leftChanged(id: number, row: Fields | undefined): void {
+    const { left } = this
+    const matches = left.buckets.get(id)?.right
+    if (matches === undefined || matches.length === 0) return this.output.remove(id)
+    this.output.put(id, this.merge(row!, this.right.rowOf(matches[0]!)), left.identities.get(id))
   }
 
-  protected rightChanged(old: Entry | undefined, entry: Entry | undefined): void {
-    if (old !== undefined) for (const left of old.bucket[LEFT]) this.emit(left)
-    if (entry !== undefined) for (const left of entry.bucket[LEFT]) this.emit(left)
-  }
-
-  private emit(left: Entry): void {
-    if (left.pass === this.pass) return
-    left.pass = this.pass
-    const matches = left.bucket[RIGHT]
-    if (matches.length === 0) this.output.remove(left.id)
-    else this.output.put(left.id, this.merge(left.row, matches[0]!.row), identityOf(left.rank))
+  protected rightChanged(id: number, old: Bucket | undefined, done: Set<number>): void {
+    for (const bucket of new Set([old, this.right.buckets.get(id)])) {
+      for (const left of bucket?.left ?? [])
+        if (done.size < done.add(left).size) this.leftChanged(left, this.left.rowOf(left))
+    }
   }
 }
 
@@ -77,34 +76,33 @@ class PairJoin extends Join {
     return super.held + this.pairs.size
   }
 
-  protected leftChanged(old: Entry | undefined, entry: Entry | undefined): void {
-    if (old !== undefined && old.bucket !== entry?.bucket) {
-      this.pairs.swap(old.id, undefined)?.entries.forEach((id) => this.output.remove(id))
-    }
-    if (entry === undefined) return
-    entry.pass = this.pass
-    for (const right of entry.bucket[RIGHT]) this.pair(entry, right)
+  protected leftChanged(id: number, row: Fields | undefined, old: Bucket | undefined): void {
+    const bucket = this.left.buckets.get(id)
+    if (old !== bucket) this.pairs.swap(id, undefined)?.entries.forEach((pair) => this.output.remove(pair))
+    for (const right of bucket?.right ?? []) this.pair(id, row!, right)
   }
 
-  protected rightChanged(old: Entry | undefined, entry: Entry | undefined): void {
-    if (old !== undefined && old.bucket !== entry?.bucket) for (const left of old.bucket[LEFT]) this.unpair(left, old)
-    if (entry === undefined) return
-    for (const left of entry.bucket[LEFT]) if (left.pass !== this.pass) this.pair(left, entry)
+  protected rightChanged(id: number, old: Bucket | undefined, done: Set<number>): void {
+    const bucket = this.right.buckets.get(id)
+    if (old !== bucket) for (const left of old?.left ?? []) this.unpair(left, id)
+    for (const left of bucket?.left ?? []) if (!done.has(left)) this.pair(left, this.left.rowOf(left), id)
   }
 
-  private pair(left: Entry, right: Entry): void {
-    let ids = this.pairs.get(left.id)
-    if (ids === undefined) this.pairs.swap(left.id, (ids = new ByKey(this.journal)))
-    let id = ids.get(right.id)
-    if (id === undefined) ids.swap(right.id, (id = ++this.lastId))
-    this.output.put(id, this.merge(left.row, right.row), [identityOf(left.rank), identityOf(right.rank)])
+  private pair(leftId: number, leftRow: Fields, rightId: number): void {
+    const { left, right } = this
+    let ids = this.pairs.get(leftId)
+    if (ids === undefined) this.pairs.swap(leftId, (ids = new ByKey(this.journal)))
+    let id = ids.get(rightId)
+    if (id === undefined) ids.swap(rightId, (id = ++this.lastId))
+    const row = this.merge(leftRow, right.rowOf(rightId))
+    this.output.put(id, row, [left.identities.get(leftId), right.identities.get(rightId)])
   }
 
-  private unpair(left: Entry, right: Entry): void {
-    const ids = this.pairs.get(left.id)
-    const id = ids?.swap(right.id, undefined)
+  private unpair(leftId: number, rightId: number): void {
+    const ids = this.pairs.get(leftId)
+    const id = ids?.swap(rightId, undefined)
     if (id === undefined) return
-    if (ids!.size === 0) this.pairs.swap(left.id, undefined)
+    if (ids!.size === 0) this.pairs.swap(leftId, undefined)
     this.output.remove(id)
   }
 }
@@ -124,8 +122,8 @@ export const join = (leftPlan: Plan, rightPlan: Plan, options: JoinOptions): Pla
     const { key } = right.heading
     const operator =
       key.length > 0 && key.every((name) => columnsOn(RIGHT).includes(name))
-        ? new LookupJoin({ ...left.heading, columns, open }, options, merge, journal)
-        : new PairJoin({ columns, open, key: [], indexed: false }, options, merge, journal)
+        ? new LookupJoin({ ...left.heading, columns, open }, options, merge, journal, left.recall)
+        : new PairJoin({ columns, open, key: [], indexed: false }, options, merge, journal, left.recall)
     left.connect(operator.left)
     right.connect(operator.right)
     return operator

@@ -1,93 +1,110 @@
 /** The rows of both sides of a join, by id and by the value that they join on. */
-import type { Rank } from "../store/rank.js"
+import { identityOf, type Rank } from "../store/rank.js"
 import { cellOf, type Fields } from "../values/kinds.js"
 import type { Token } from "../values/order.js"
 import type { Journal } from "./journal.js"
 import { type Receiver, tokenIn } from "./operator.js"
-import { ById } from "./state.js"
+import { Blocks, ById } from "./state.js"
 
 export const LEFT = 0
 export const RIGHT = 1
 
-/** The rows that share one value, left and right. */
-export type Bucket = readonly [left: Array<Entry>, right: Array<Entry>]
+/** The ids of the rows that share one value. A row with an empty join column is in no bucket, and so meets nothing. */
+export class Bucket {
+  readonly left: Array<number> = []
+  readonly right: Array<number> = []
 
-/** Where rows with an empty join column belong: they meet nothing. */
-const nowhere: Bucket = [[], []]
-
-export class Entry {
-  bucket: Bucket = nowhere
-  position = 0
-  /** The last pass in which the join dealt with this row. */
-  pass = 0
-
-  constructor(
-    readonly id: number,
-    readonly row: Fields,
-    readonly rank: Rank,
-    readonly token: Token
-  ) {}
+  constructor(readonly token: Token) {}
 }
 
+/** The ids that changed in a pass, each with its row, if it still has one, and the bucket that it was in before. */
+export class Changes {
+  readonly ids: Array<number> = []
+  readonly rows: Array<Fields | undefined> = []
+  readonly oldBuckets: Array<Bucket | undefined> = []
+
+  /** `isEverything`: the side was empty before, so it has no other rows. */
+  constructor(readonly isEverything: boolean) {}
+}
+
+const noChanges = new Changes(false)
+
 export class Side implements Receiver {
-  /** Since the last step: the old entry and the new one of each id that changed. */
-  changes: Array<Entry | undefined> = []
-  readonly entries: ById<Entry>
+  readonly rowOf: (id: number) => Fields
+  readonly identities: ById<Rank>
+  readonly buckets: ById<Bucket>
+  /** Each row's place in its bucket's list. */
+  private readonly positions: ById<number>
+  private readonly rows: ById<Fields> | undefined
+  private changes = noChanges
 
   constructor(
     private readonly side: typeof LEFT | typeof RIGHT,
     private readonly columns: ReadonlyArray<string>,
-    private readonly buckets: Map<Token, Bucket>,
-    private readonly journal: Journal
+    private readonly byToken: Map<Token, Bucket>,
+    private readonly journal: Journal,
+    recall: ((id: number) => Fields) | undefined
   ) {
-    this.entries = new ById(journal)
+    const blocks = new Blocks(recall === undefined ? 4 : 3)
+    // `move` keeps these two and the buckets in step, in both directions.
+    this.buckets = new ById(undefined, blocks, 0)
+    this.positions = new ById(undefined, blocks, 1)
+    this.identities = new ById(journal, blocks, 2)
+    this.rows = recall === undefined ? new ById(journal, blocks, 3) : undefined
+    this.rowOf = recall ?? ((id) => this.rows!.get(id)!)
+  }
+
+  get size(): number {
+    return this.identities.size
   }
 
   put(id: number, row: Fields, rank: Rank): void {
     const { columns } = this
     const hasEmpty = columns.length > 1 && columns.some((column) => cellOf(row, column) === null)
-    this.change(id, new Entry(id, row, rank, hasEmpty ? null : tokenIn(row, columns)))
+    const token = hasEmpty ? null : tokenIn(row, columns)
+    this.change(id, row, identityOf(rank), token === null ? undefined : (this.byToken.get(token) ?? new Bucket(token)))
   }
 
   remove(id: number): void {
-    this.change(id, undefined)
+    if (this.identities.get(id) !== undefined) this.change(id, undefined, undefined, undefined)
   }
 
-  undo(old: Entry | undefined, entry: Entry | undefined): void {
-    this.exchange(entry, old)
-    this.changes = []
+  takeChanges(): Changes {
+    const { changes } = this
+    this.changes = noChanges
+    return changes
   }
 
-  private change(id: number, entry: Entry | undefined): void {
-    const old = this.entries.swap(id, entry)
-    if (old === entry) return
-    this.exchange(old, entry)
-    this.journal.record(this, old, entry)
-    this.changes.push(old, entry)
+  undo(id: number, old: Bucket | undefined): void {
+    this.move(id, old)
+    this.changes = noChanges
   }
 
-  private exchange(old: Entry | undefined, entry: Entry | undefined): void {
-    if (old !== undefined && entry !== undefined && old.token === entry.token) {
-      entry.bucket = old.bucket
-      entry.position = old.position
-      if (entry.token !== null) entry.bucket[this.side][entry.position] = entry
-      return
-    }
-    if (entry !== undefined && entry.token !== null) this.attach(entry)
-    if (old !== undefined && old.token !== null) this.detach(old)
+  private change(id: number, row: Fields | undefined, identity: Rank, bucket: Bucket | undefined): void {
+    if (this.changes === noChanges) this.changes = new Changes(this.size === 0)
+    this.rows?.swap(id, row)
+    this.identities.swap(id, identity)
+    const old = this.move(id, bucket)
+    this.journal.record(this, id, old)
+    this.changes.ids.push(id)
+    this.changes.rows.push(row)
+    this.changes.oldBuckets.push(old)
   }
 
-  private attach(entry: Entry): void {
-    let bucket = this.buckets.get(entry.token)
-    if (bucket === undefined) this.buckets.set(entry.token, (bucket = [[], []]))
-    entry.bucket = bucket
-    entry.position = bucket[this.side].push(entry) - 1
+  private move(id: number, bucket: Bucket | undefined): Bucket | undefined {
+    const old = this.buckets.swap(id, bucket)
+    if (old === bucket) return old
+    const position = this.positions.swap(id, bucket && this.idsIn(bucket).push(id) - 1)!
+    if (bucket !== undefined && bucket.left.length + bucket.right.length === 1) this.byToken.set(bucket.token, bucket)
+    if (old === undefined) return old
+    const ids = this.idsIn(old)
+    const last = ids.pop()!
+    if (last !== id) this.positions.swap((ids[position] = last), position)
+    if (old.left.length + old.right.length === 0) this.byToken.delete(old.token)
+    return old
   }
 
-  private detach(entry: Entry): void {
-    const { bucket } = entry
-    const last = bucket[this.side].pop()!
-    if (last !== entry) bucket[this.side][(last.position = entry.position)] = last
-    if (bucket[LEFT].length + bucket[RIGHT].length === 0) this.buckets.delete(entry.token)
+  private idsIn(bucket: Bucket): Array<number> {
+    return this.side === LEFT ? bucket.left : bucket.right
   }
 }

@@ -54,7 +54,13 @@ export type NumericColumnOf<A> = string extends keyof A
 export type Aggregates<A> = Readonly<Record<string, Aggregate<ColumnOf<A>, NumericColumnOf<A>, unknown>>>
 
 interface Follows<V> {
-  readonly sum: [V] extends [number] ? number : [V] extends [bigint] ? bigint : [V] extends [BigDecimal] ? BigDecimal : Numeric
+  readonly sum: [V] extends [number]
+    ? number
+    : [V] extends [bigint]
+      ? bigint
+      : [V] extends [BigDecimal]
+        ? BigDecimal
+        : Numeric
   readonly mean: [V] extends [number] ? number : [V] extends [bigint | BigDecimal] ? BigDecimal : number | BigDecimal
 }
 

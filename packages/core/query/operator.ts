@@ -49,6 +49,9 @@ export abstract class Operator {
   private readonly receivers = new Receivers()
   protected output: Receiver = this.receivers
 
+  /** Gives a row that it has emitted again, if it can without running a user's function. That saves keeping a copy. */
+  recall: ((id: number) => Fields) | undefined = undefined
+
   constructor(readonly heading: Heading) {}
 
   connect(receiver: Receiver): void {
@@ -80,10 +83,13 @@ export interface Plan {
 }
 
 /** A plan with one input, whose operator is its own receiver. */
-export const unary = (input: Plan, make: (heading: Heading, context: Context) => Operator & Receiver): Plan => ({
+export const unary = (
+  input: Plan,
+  make: (heading: Heading, context: Context, upstream: Operator) => Operator & Receiver
+): Plan => ({
   inputs: [input],
   build: ([upstream], context) => {
-    const operator = make(upstream!.heading, context)
+    const operator = make(upstream!.heading, context, upstream!)
     upstream!.connect(operator)
     return operator
   }

@@ -87,7 +87,8 @@ export class Result implements Receiver {
     const vacated = new Map<Token, number>()
     if (arrived.length > 0) {
       const old = predecessor ?? this.store
-      for (const index of predecessor?.indexes() ?? left) vacated.set(identityToken(identityOf(old.rankAt(index))), index)
+      for (const index of predecessor?.indexes() ?? left)
+        vacated.set(identityToken(identityOf(old.rankAt(index))), index)
     }
     for (const index of left) editor.remove(index)
     for (let i = 0; i < arrived.length; i += 3) {

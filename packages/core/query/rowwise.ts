@@ -37,7 +37,11 @@ class Rowwise extends Operator implements Receiver {
 }
 
 export const where = (input: Plan, predicate: (row: Fields) => boolean): Plan =>
-  unary(input, (heading) => new Rowwise("where", heading, heading, (row) => (predicate(row) ? row : undefined)))
+  unary(input, (heading, _, upstream) => {
+    const operator = new Rowwise("where", heading, heading, (row) => (predicate(row) ? row : undefined))
+    operator.recall = upstream.recall
+    return operator
+  })
 
 /** A user's object as a row of ours: a copy, with null for undefined, so that it is what a table would give back. */
 export const ownRow = (result: unknown): Fields => {

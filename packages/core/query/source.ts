@@ -28,6 +28,7 @@ export class SourceOperator extends Operator {
     const { layout } = read()
     super(headingOf(layout))
     this.seen = new Store(layout)
+    this.recall = (row) => this.seen.rowAt(row)
   }
 
   /** Operators are built for a heading, so they must be built again when it changes. */

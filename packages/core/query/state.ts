@@ -1,41 +1,78 @@
 /** The containers that operators keep state in. Each records its changes in the journal, so a rollback comes free. */
 import type { Journal } from "./journal.js"
 
-const BLOCK = 64
+const BLOCK = 256
 
-class Block<V> {
-  size = 0
-  readonly values = new Array<V | undefined>(BLOCK)
+/** How many entries it holds, then the entries of 256 neighbouring ids. */
+type Block = Array<unknown>
+
+/** Room for `width` maps from row ids. All that they hold for one id lies side by side, in one line of the cache. */
+export class Blocks {
+  private readonly blocks = new Map<number, Block>()
+  private lastNumber = 0
+  private last: Block | undefined = undefined
+
+  constructor(readonly width: number) {}
+
+  find(id: number): Block | undefined {
+    const number = Math.floor(id / BLOCK)
+    if (number !== this.lastNumber) this.last = this.blocks.get((this.lastNumber = number))
+    return this.last
+  }
+
+  /** Adds the block that `find` has just missed. */
+  add(): Block {
+    const block = new Array<unknown>(1 + BLOCK * this.width).fill(undefined)
+    block[0] = 0
+    this.blocks.set(this.lastNumber, block)
+    return (this.last = block)
+  }
+
+  /** Drops the block that `find` has just given. */
+  drop(): void {
+    this.blocks.delete(this.lastNumber)
+    this.last = undefined
+  }
 }
 
-/** A map from row ids. Ids come in runs, so blocks of them take less time and room than a hash entry for each. */
+/** A map from row ids. Ids come in runs, so blocks of them take less time and room than an object or hash entry each. */
 export class ById<V> {
   size = 0
-  private readonly blocks = new Map<number, Block<V>>()
 
-  constructor(private readonly journal: Journal) {}
+  constructor(
+    /** Undefined where its owner takes changes back itself. */
+    private readonly journal: Journal | undefined,
+    private readonly blocks: Blocks = new Blocks(1),
+    /** Which of the blocks' maps this is. */
+    private readonly field: number = 0
+  ) {}
 
   get(id: number): V | undefined {
-    return this.blocks.get(Math.floor(id / BLOCK))?.values[id & (BLOCK - 1)]
+    return this.blocks.find(id)?.[this.positionOf(id)] as V | undefined
   }
 
   /** Sets an entry, or with `undefined` deletes it. Returns the old one. */
   swap(id: number, value: V | undefined): V | undefined {
-    const number = Math.floor(id / BLOCK)
-    let block = this.blocks.get(number)
-    const old = block?.values[id & (BLOCK - 1)]
-    if (old === value) return old
-    if (block === undefined) this.blocks.set(number, (block = new Block()))
-    block.values[id & (BLOCK - 1)] = value
-    const growth = old === undefined ? 1 : value === undefined ? -1 : 0
-    this.size += growth
-    if ((block.size += growth) === 0) this.blocks.delete(number)
-    this.journal.record(this, id, old)
+    const at = this.positionOf(id)
+    let block = this.blocks.find(id)
+    const old = block?.[at] as V | undefined
+    if (old === undefined && value === undefined) return old
+    ;(block ??= this.blocks.add())[at] = value
+    if (old === undefined || value === undefined) {
+      const growth = old === undefined ? 1 : -1
+      this.size += growth
+      if ((block[0] = (block[0] as number) + growth) === 0) this.blocks.drop()
+    }
+    this.journal?.record(this, id, old)
     return old
   }
 
   undo(id: number, old: V | undefined): void {
     this.swap(id, old)
+  }
+
+  private positionOf(id: number): number {
+    return 1 + (id & (BLOCK - 1)) * this.blocks.width + this.field
   }
 }
 

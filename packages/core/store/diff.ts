@@ -1,6 +1,6 @@
 /** Compares two stores at a cost set by their difference. Columns are matched by name, rows by index. */
 import { type Layout, RANK_SLOT } from "./layout.js"
-import { firstOffset, type Page, PAGE_ROWS, pageOf } from "./page.js"
+import { firstOffset, type Page, PAGE_ROWS } from "./page.js"
 import type { Store } from "./store.js"
 import { type PairVisitor, visitPairs } from "./trie.js"
 
@@ -27,7 +27,7 @@ interface Pair {
   readonly after: number
 }
 
-const NO_SLOT = 2 ** 30 - 1
+const NO_SLOT = 2 ** 25 - 1
 
 const pairUp = (before: Layout, after: Layout, names: ReadonlyArray<string>): ReadonlyArray<Pair> =>
   names.map((name) => ({
@@ -35,6 +35,11 @@ const pairUp = (before: Layout, after: Layout, names: ReadonlyArray<string>): Re
     before: before.field(name)?.slot ?? NO_SLOT,
     after: after.field(name)?.slot ?? NO_SLOT
   }))
+
+const ranks: Pair = { name: "", before: RANK_SLOT, after: RANK_SLOT }
+
+const differences = (a: Page, b: Page, { after, before }: Pair, rows: number, slots: number): number =>
+  before === after && ((slots >>> after) & 1) === 0 ? 0 : a.differences(before, b, after, rows)
 
 const ownPairs = new WeakMap<Layout, ReadonlyArray<Pair>>()
 
@@ -58,23 +63,19 @@ const slotsAgree = (before: Layout, after: Layout): boolean => {
 }
 
 abstract class Comparison implements PairVisitor {
-  readonly firstPage: number
-  readonly lastPage: number
   readonly skipShared: boolean
   protected readonly pairs: ReadonlyArray<Pair>
 
   constructor(
     before: Store,
     after: Store,
-    protected readonly area: Area
+    readonly area: Area
   ) {
-    this.firstPage = pageOf(area.first)
-    this.lastPage = pageOf(area.last)
     this.skipShared = slotsAgree(before.layout, after.layout)
     this.pairs = pairsOf(before.layout, after.layout, area)
   }
 
-  abstract visit(a: Page, b: Page, page: number): boolean
+  abstract visit(a: Page, b: Page, page: number, suspects: number, slots: number): boolean
 }
 
 /** Reused between pages: for each column that differs, its pair's position and the mask of its rows. */
@@ -83,12 +84,12 @@ const differing: Array<number> = []
 class CellComparison extends Comparison {
   readonly changes: Array<AnyCellChange> = []
 
-  visit(a: Page, b: Page, page: number): boolean {
+  visit(a: Page, b: Page, page: number, suspects: number, slots: number): boolean {
     const { area, pairs } = this
     let count = 0
     let rows = 0
     for (let i = 0; i < pairs.length; i++) {
-      const mask = a.differences(pairs[i]!.before, b, pairs[i]!.after)
+      const mask = differences(a, b, pairs[i]!, suspects, slots)
       if (mask === 0) continue
       differing[count++] = i
       differing[count++] = mask
@@ -128,12 +129,15 @@ class RowComparison extends Comparison {
     super(before, after, everywhere)
   }
 
-  visit(a: Page, b: Page, page: number): boolean {
+  visit(a: Page, b: Page, page: number, suspects: number, slots: number): boolean {
     let rows = a.rows ^ b.rows
-    if ((a.rows & b.rows) !== 0) {
-      for (const pair of this.pairs) rows |= a.differences(pair.before, b, pair.after)
-      if (this.ranks) rows |= a.differences(RANK_SLOT, b, RANK_SLOT)
+    let open = suspects & ~rows
+    const { pairs } = this
+    for (let i = 0; open !== 0 && i < pairs.length; i++) {
+      rows |= differences(a, b, pairs[i]!, open, slots)
+      open &= ~rows
     }
+    if (this.ranks && open !== 0) rows |= differences(a, b, ranks, open, slots)
     for (; rows !== 0; rows &= rows - 1) {
       if (this.visitor(page * PAGE_ROWS + firstOffset(rows), a, b) === true) return true
     }

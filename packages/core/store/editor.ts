@@ -52,7 +52,7 @@ export class Editor {
     } else if ((isNew || contract.row !== undefined) && this.unfinished?.has(row) !== true) {
       ;(this.unfinished ??= new Map()).set(row, false)
     }
-    this.own(page, row).set(field.slot, offset, value, draft.layout.width)
+    this.own(page, row).set(field.slot, offset, value)
     if (isNew) this.admit(row)
     else if (value === null) this.dropIfEmpty(row)
   }
@@ -100,7 +100,7 @@ export class Editor {
   setRank(row: number, rank: Rank): void {
     const page = this.pageAt(row)
     if (sameRank(page.get(RANK_SLOT, offsetOf(row)), rank)) return
-    this.own(page, row).set(RANK_SLOT, offsetOf(row), rank, this.draft.layout.width)
+    this.own(page, row).set(RANK_SLOT, offsetOf(row), rank)
   }
 
   remove(row: number): void {
@@ -116,9 +116,7 @@ export class Editor {
       this.page = emptyPage
       return
     }
-    const owned = this.own(page, row)
-    owned.rows &= ~(1 << offset)
-    for (let slot = 0; slot < draft.layout.width; slot++) owned.set(slot, offset, null, 0)
+    this.own(page, row).removeRow(offset)
   }
 
   /** The result, which is the store it started from if nothing changed. The editor must not be used again. */
@@ -144,7 +142,7 @@ export class Editor {
 
   /** Makes a row of the page last owned exist. */
   private admit(row: number): void {
-    this.page.rows |= 1 << offsetOf(row)
+    this.page.addRow(offsetOf(row))
     this.draft.size++
     if (row >= this.draft.next) this.draft.next = row + 1
   }
@@ -157,20 +155,18 @@ export class Editor {
   }
 
   private write(row: number, values: ReadonlyArray<unknown>): void {
-    const { fields, width } = this.draft.layout
+    const { fields } = this.draft.layout
     const offset = offsetOf(row)
     let page = this.pageAt(row)
     const isNew = !page.has(offset)
-    if (isNew) {
-      page = this.own(page, row)
-      this.admit(row)
-    }
+    if (isNew) page = this.own(page, row)
     for (let i = 0; i < fields.length; i++) {
       const { slot } = fields[i]!
       if (!isNew && same(page.get(slot, offset), values[i])) continue
       page = this.own(page, row)
-      page.set(slot, offset, values[i], width)
+      page.set(slot, offset, values[i])
     }
+    if (isNew) this.admit(row)
     this.dropIfEmpty(row)
   }
 
@@ -194,7 +190,10 @@ export class Editor {
   /** A row's values in column order, in a list that the next call reuses. A schema ignores other fields. */
   private valuesOf(input: unknown): Array<unknown> {
     if (typeof input !== "object" || input === null || Array.isArray(input)) {
-      throw new RowError({ value: input, reason: `A row must be an object with a field for each cell, not ${show(input)}` })
+      throw new RowError({
+        value: input,
+        reason: `A row must be an object with a field for each cell, not ${show(input)}`
+      })
     }
     const { draft } = this
     const rule = draft.layout.contract.newColumns
@@ -224,9 +223,9 @@ export class Editor {
   }
 
   private keyOf(values: ReadonlyArray<unknown>): unknown {
-    const { layout } = this.draft
-    if (layout.key.length === 1) return values[layout.positionOf(layout.key[0]!.name)]
-    return layout.key.length === 0 ? undefined : layout.key.map(({ name }) => values[layout.positionOf(name)])
+    const { keyPositions } = this.draft.layout
+    if (keyPositions.length === 1) return values[keyPositions[0]!]
+    return keyPositions.length === 0 ? undefined : keyPositions.map((position) => values[position])
   }
 
   private keyOfExisting(row: number): unknown {

@@ -3,7 +3,7 @@
  * against the row itself. Every snapshot has its own version, and versions share all that did not change.
  */
 
-const BITS = 4
+const BITS = 5
 const WIDTH = 1 << BITS
 const HASH_BITS = 30
 const BUCKET_ROWS = 32

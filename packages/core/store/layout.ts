@@ -38,6 +38,7 @@ export const columnList = (columns: string | ReadonlyArray<string> | undefined):
 export class Layout {
   readonly fields: Array<Field>
   readonly key: ReadonlyArray<Field>
+  readonly keyPositions: ReadonlyArray<number>
   /** One more than the highest slot. */
   width = RANK_SLOT + 1
   private readonly positions = new Map<string, number>()
@@ -52,6 +53,7 @@ export class Layout {
     this.cached = undefined
     for (const field of fields) this.push(field)
     this.key = key.map((name) => this.require(name))
+    this.keyPositions = key.map((name) => this.positionOf(name))
   }
 
   get names(): ReadonlyArray<string> {
@@ -102,7 +104,7 @@ export class Layout {
     let slot = this.width
     if (this.fields.length + 1 < this.width) {
       const taken = new Set(this.fields.map((field) => field.slot))
-      for (slot = RANK_SLOT + 1; taken.has(slot); ) slot++
+      for (slot = RANK_SLOT + 1; taken.has(slot);) slot++
     }
     return this.push({ name, slot, rule })
   }

@@ -1,34 +1,38 @@
 /**
- * A page holds 32 neighbouring rows, column by column.
+ * A page holds 32 neighbouring rows.
  *
- * Each column has a slot, and each slot up to two leaves: unboxed doubles for numbers and dates, and references for
- * the rest. NaN among the doubles means "not here". The two kinds never pass through the same line of code, since V8
- * would then box the doubles. Dates are kept as their time, so no caller can change one that a snapshot holds.
+ * Each column has a slot, and for each kind of value that it holds here, a run of 32 cells in one of two arrays: unboxed
+ * doubles for numbers and dates, where NaN means "not here", and references for the rest. The two arrays never pass
+ * through the same line of code, since V8 would then box the doubles. Dates are kept as their time, so no caller can
+ * change one that a snapshot holds.
+ *
+ * Copying the arrays for each scattered write would make the garbage collector most of a commit's cost. So a copy of a
+ * page first adds its writes to a short log, which successive versions share: each reads only as far as it has written.
+ * A full log is folded into new arrays.
  */
 import { same } from "../values/order.js"
 
 export const PAGE_ROWS = 32
 
-/** After its cells, a leaf holds the batch that may change it in place; a number leaf also marks its dates. */
-const OWNER = PAGE_ROWS
-const DATES = PAGE_ROWS + 1
+/** For each slot, where its numbers, its dates and its other values start; -1 where it has none. */
+type Runs = Array<number>
+const NUMBERS = 0
+const DATES = 1
+const OTHERS = 2
+const KINDS = 3
 
-type NumberLeaf = Array<number>
-type OtherLeaf = Array<unknown>
+/** How much of it is used, then pairs of a cell's address and its value. */
+type Log = Array<unknown>
+const LOG_CELLS = 32
 
-const noNumbers: NumberLeaf = []
-for (let i = 0; i < PAGE_ROWS; i++) noNumbers.push(NaN)
-noNumbers.push(0, 0)
-const noOthers: OtherLeaf = Array.from({ length: PAGE_ROWS + 1 }, () => null)
+// Shared by all pages that have nothing of the kind, and never written. Each has the representation of a filled one.
+const noRuns: Runs = []
+const noNumbers = [NaN].slice(1)
+const noOthers: Array<unknown> = [null].slice(1)
+const noLog: Log = Array.from({ length: 1 + 2 * LOG_CELLS }, () => null)
 
-/** Shared by all pages that have no leaf of a kind, and never written. */
-const noLeaves: Array<undefined> = [undefined].slice(1)
-
-const widened = <Leaf>(leaves: Array<Leaf | undefined>, width: number): Array<Leaf | undefined> => {
-  const wider = new Array<Leaf | undefined>(width)
-  for (let slot = 0; slot < leaves.length; slot++) wider[slot] = leaves[slot]
-  return wider
-}
+/** The runs of the last page to fill up. The next one's are nearly always the same, and can be shared. */
+let lastRuns = noRuns
 
 let lastOwner = 0
 
@@ -43,28 +47,41 @@ export const offsetOf = (row: number): number => row & (PAGE_ROWS - 1)
 /** The lowest offset in a mask of rows. */
 export const firstOffset = (mask: number): number => 31 - Math.clz32(mask & -mask)
 
+const unshared = (value: unknown): unknown =>
+  typeof value === "object" && value instanceof Date ? new Date(value.getTime()) : value
+
 export class Page {
   readonly level = 0 as const
+  /** A bit for each row and (modulo 32) each slot written since it was copied: only those can differ from its origin. */
+  written = 0
+  writtenSlots = 0
+  /** Whether the arrays, and their runs, are this page's own rather than shared. */
+  private ownsCells: boolean
+  private ownsRuns = false
 
   constructor(
     /** The page's number: its first row, divided by 32. */
     readonly start: number,
     readonly owner: number,
+    /** The owner of the page that it is a copy of. */
+    readonly origin: number = -1,
     /** A bit for each row that exists. */
     public rows: number = 0,
-    private numbers: Array<NumberLeaf | undefined> = noLeaves,
-    private others: Array<OtherLeaf | undefined> = noLeaves
-  ) {}
+    private runs: Runs = noRuns,
+    private numbers: Array<number> = noNumbers,
+    private others: Array<unknown> = noOthers,
+    private log: Log = noLog,
+    /** This page's part of the log ends here. */
+    private logEnd: number = 1,
+    /** A bit for each row with a cell in that part. */
+    private logged: number = 0
+  ) {
+    this.ownsCells = origin < 0
+  }
 
   copy(owner: number): Page {
-    const { numbers, others } = this
-    return new Page(
-      this.start,
-      owner,
-      this.rows,
-      numbers.length === 0 ? numbers : numbers.slice(),
-      others.length === 0 ? others : others.slice()
-    )
+    const { log, logEnd, logged, numbers, others, rows, runs, start } = this
+    return new Page(start, owner, this.owner, rows, runs, numbers, others, log, logEnd, logged)
   }
 
   has(offset: number): boolean {
@@ -72,74 +89,122 @@ export class Page {
   }
 
   get(slot: number, offset: number): unknown {
-    const numbers = this.numberLeaf(slot)
-    if (numbers !== undefined) {
-      const n = numbers[offset]!
-      if (n === n) return ((numbers[DATES]! >>> offset) & 1) === 0 ? n : new Date(n)
+    if (((this.logged >>> offset) & 1) === 1) {
+      const { log } = this
+      const address = slot * PAGE_ROWS + offset
+      for (let i = this.logEnd - 2; i > 0; i -= 2) if (log[i] === address) return unshared(log[i + 1])
     }
-    const others = this.otherLeaf(slot)
-    return others === undefined ? null : others[offset]
+    const { numbers, runs } = this
+    const at = slot * KINDS
+    if (at >= runs.length) return null
+    if (runs[at + NUMBERS]! >= 0) {
+      const n = numbers[runs[at + NUMBERS]! + offset]!
+      if (n === n) return n
+    }
+    if (runs[at + DATES]! >= 0) {
+      const time = numbers[runs[at + DATES]! + offset]!
+      if (time === time) return new Date(time)
+    }
+    return runs[at + OTHERS]! < 0 ? null : this.others[runs[at + OTHERS]! + offset]
   }
 
-  /** Only for the page's owner. `width` is how many slots to make room for. */
-  set(slot: number, offset: number, value: unknown, width: number): void {
-    const isDate = typeof value === "object" && value instanceof Date
-    const n = typeof value === "number" ? value : isDate ? value.getTime() : NaN
-    const other = n === n ? null : value
-    if (n === n || !Number.isNaN(this.numberLeaf(slot)?.[offset] ?? NaN)) {
-      const leaf = this.ownNumbers(slot, width)
-      leaf[offset] = n
-      leaf[DATES] = isDate && n === n ? leaf[DATES]! | (1 << offset) : leaf[DATES]! & ~(1 << offset)
-    }
-    if (other !== null || (this.otherLeaf(slot)?.[offset] ?? null) !== null) this.ownOthers(slot, width)[offset] = other
-  }
-
-  /** A bit for each row whose cell in `slot` differs from that in `thatSlot` of another page. */
-  differences(slot: number, that: Page, thatSlot: number): number {
+  /** Of the rows in the mask `among`, those whose cell in `slot` differs from that in `thatSlot` of another page. */
+  differences(slot: number, that: Page, thatSlot: number, among: number): number {
+    const sharesCells = this.runs === that.runs && this.numbers === that.numbers && this.others === that.others
     let mask = 0
-    const a = this.numberLeaf(slot) ?? noNumbers
-    const b = that.numberLeaf(thatSlot) ?? noNumbers
-    if (a !== b) {
-      mask = a[DATES]! ^ b[DATES]!
-      for (let i = 0; i < PAGE_ROWS; i++) if (!Object.is(a[i], b[i])) mask |= 1 << i
-    }
-    const c = this.otherLeaf(slot) ?? noOthers
-    const d = that.otherLeaf(thatSlot) ?? noOthers
-    if (c !== d) {
-      for (let i = 0; i < PAGE_ROWS; i++) if (c[i] !== d[i] && !same(c[i], d[i])) mask |= 1 << i
+    let rest = sharesCells && slot === thatSlot ? among & (this.logged | that.logged) : among
+    for (; rest !== 0; rest &= rest - 1) {
+      const offset = firstOffset(rest)
+      if (!same(this.get(slot, offset), that.get(thatSlot, offset))) mask |= 1 << offset
     }
     return mask
   }
 
-  /** A bit for each row with a value in `slot`. */
-  filled(slot: number): number {
-    return this.differences(slot, emptyPage, slot)
+  // The rest is only for the page's owner.
+
+  set(slot: number, offset: number, value: unknown): void {
+    this.written |= 1 << offset
+    this.writtenSlots |= 1 << slot
+    if (!this.ownsCells) {
+      if (this.logEnd === 1) this.log = noLog.slice()
+      // Another version may have written past our end, as one that was rolled back has.
+      const isLatest = this.logEnd === 1 || this.log[0] === this.logEnd
+      if (isLatest && this.logEnd < noLog.length) {
+        this.log[this.logEnd++] = slot * PAGE_ROWS + offset
+        this.log[this.logEnd++] = unshared(value)
+        this.log[0] = this.logEnd
+        this.logged |= 1 << offset
+        return
+      }
+      this.fold()
+    }
+    this.setInArrays(slot, offset, value)
   }
 
-  private numberLeaf(slot: number): NumberLeaf | undefined {
-    return slot < this.numbers.length ? this.numbers[slot] : undefined
+  addRow(offset: number): void {
+    if ((this.rows |= 1 << offset) !== -1) return
+    // A page that has filled up may never be written again, so it gives up its log and its spare room.
+    if (this.ownsCells) this.copyCells()
+    else this.fold()
+    if (this.runs.length === lastRuns.length && this.runs.every((run, i) => run === lastRuns[i])) this.runs = lastRuns
+    lastRuns = this.runs
+    this.ownsRuns = false
   }
 
-  private otherLeaf(slot: number): OtherLeaf | undefined {
-    return slot < this.others.length ? this.others[slot] : undefined
+  removeRow(offset: number): void {
+    // Folded, so that the log keeps nothing of the row alive.
+    this.fold()
+    this.rows &= ~(1 << offset)
+    for (let slot = 0; slot * KINDS < this.runs.length; slot++) this.set(slot, offset, null)
   }
 
-  private ownNumbers(slot: number, width: number): NumberLeaf {
-    if (slot >= this.numbers.length) this.numbers = widened(this.numbers, width)
-    const leaf = this.numbers[slot] ?? noNumbers
-    if (leaf[OWNER] === this.owner) return leaf
-    const copy = leaf.slice()
-    copy[OWNER] = this.owner
-    return (this.numbers[slot] = copy)
+  private copyCells(): void {
+    if (this.numbers.length > 0) this.numbers = this.numbers.slice()
+    if (this.others.length > 0) this.others = this.others.slice()
   }
 
-  private ownOthers(slot: number, width: number): OtherLeaf {
-    if (slot >= this.others.length) this.others = widened(this.others, width)
-    const leaf = this.others[slot] ?? noOthers
-    if (leaf[OWNER] === this.owner) return leaf
-    const copy = leaf.slice()
-    copy[OWNER] = this.owner
-    return (this.others[slot] = copy)
+  private fold(): void {
+    if (this.ownsCells) return
+    const { log, logEnd } = this
+    this.copyCells()
+    this.ownsCells = true
+    this.log = noLog
+    this.logEnd = 1
+    this.logged = 0
+    for (let i = 1; i < logEnd; i += 2)
+      this.setInArrays(pageOf(log[i] as number), offsetOf(log[i] as number), log[i + 1])
+  }
+
+  private setInArrays(slot: number, offset: number, value: unknown): void {
+    const n = typeof value === "number" ? value : NaN
+    const time = typeof value === "object" && value instanceof Date ? value.getTime() : NaN
+    const other = n === n || time === time ? null : value
+    const at = slot * KINDS
+    const numbers = this.runOf(at + NUMBERS, n === n)
+    if (numbers >= 0) this.numbers[numbers + offset] = n
+    const dates = this.runOf(at + DATES, time === time)
+    if (dates >= 0) this.numbers[dates + offset] = time
+    const others = this.runOf(at + OTHERS, other !== null)
+    if (others >= 0) this.others[others + offset] = other
+  }
+
+  private runOf(at: number, needed: boolean): number {
+    const run = at < this.runs.length ? this.runs[at]! : -1
+    return run < 0 && needed ? this.addRun(at) : run
+  }
+
+  private addRun(at: number): number {
+    if (!this.ownsRuns) this.runs = this.runs.slice()
+    this.ownsRuns = true
+    while (this.runs.length <= at) this.runs.push(-1, -1, -1)
+    if (at % KINDS === OTHERS) {
+      if (this.others.length === 0) this.others = noOthers.slice()
+      for (let i = 0; i < PAGE_ROWS; i++) this.others.push(null)
+      return (this.runs[at] = this.others.length - PAGE_ROWS)
+    }
+    if (this.numbers.length === 0) this.numbers = noNumbers.slice()
+    for (let i = 0; i < PAGE_ROWS; i++) this.numbers.push(NaN)
+    return (this.runs[at] = this.numbers.length - PAGE_ROWS)
   }
 }
 

@@ -1,7 +1,7 @@
 /**
  * Turns rows into lists of values and back, for one list of columns.
  *
- * A loop over names costs V8 a hash look-up for each field, several times the cost of an object literal, so the two
+ * A loop over names costs V8 a hash look-up for each field, several times the cost of code that spells them out, so the two
  * functions are compiled. Names enter the code only as JSON string literals. Where the host forbids compiling, and
  * for very wide rows, loops do the same work.
  */
@@ -24,8 +24,12 @@ const looping = (columns: ReadonlyArray<string>): Shape => ({
 
 const compiled = (columns: ReadonlyArray<string>): Shape => {
   const names = columns.map((column) => JSON.stringify(column))
-  return new Function(`return {
-    make: (values) => ({ ${names.map((name, i) => `${name}: values[${i}]`).join(", ")} }),
+  // Not an object literal: once a load has kept a literal's objects, V8 makes all its later ones in the old generation.
+  return new Function(`
+  const Row = function (values) { ${names.map((name, i) => `this[${name}] = values[${i}]`).join("; ")} }
+  Row.prototype = Object.prototype
+  return {
+    make: (values) => new Row(values),
     read: (row, values, at) => { ${names.map((name, i) => `values[at + ${i}] = row[${name}] ?? null`).join("; ")} }
   }`)() as Shape
 }
@@ -55,4 +59,8 @@ export const shapeOf = (columns: ReadonlyArray<string>): Shape => {
 }
 
 /** A list for `make` and `read` to share. It starts with nulls so that V8 keeps one representation for all of them. */
-export const valueList = (length: number): Array<unknown> => Array.from({ length }, () => null)
+export const valueList = (length: number): Array<unknown> => {
+  const values: Array<unknown> = [null]
+  while (values.length < length) values.push(null)
+  return length === 0 ? [] : values
+}

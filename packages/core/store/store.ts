@@ -78,7 +78,7 @@ export class Store {
 
   /** The indexes of the rows from `first` to `last`, upwards. */
   *indexes(first = -Infinity, last = Infinity): Generator<number> {
-    for (const page of pagesOf(this.pages, pageOf(first), pageOf(last))) {
+    for (const page of pagesOf(this.pages, first, last)) {
       for (let mask = page.rows; mask !== 0; mask &= mask - 1) {
         const row = page.start * PAGE_ROWS + firstOffset(mask)
         if (row >= first && row <= last) yield row

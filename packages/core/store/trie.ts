@@ -5,7 +5,7 @@
  * apart, or a table whose indexes have grown for months, cost no depth. Two tries with the same rows have the same
  * shape, which lets a comparison skip every subtree that they share.
  */
-import { emptyPage, Page } from "./page.js"
+import { emptyPage, firstOffset, Page, PAGE_ROWS } from "./page.js"
 
 const WIDTH = 32
 
@@ -20,10 +20,14 @@ export type Trie = Branch | Page | undefined
 const noChildren: Array<Trie> = Array.from({ length: WIDTH }, () => undefined)
 
 export class Branch {
+  /** As in a page: the children written since it was copied from the branch that `origin` owned. */
+  written = 0
+
   constructor(
     readonly level: number,
     readonly start: number,
     readonly owner: number,
+    readonly origin: number,
     readonly children: Array<Trie>
   ) {}
 
@@ -33,7 +37,7 @@ export class Branch {
   }
 
   ownedBy(owner: number): Branch {
-    return this.owner === owner ? this : new Branch(this.level, this.start, owner, this.children.slice())
+    return this.owner === owner ? this : new Branch(this.level, this.start, owner, this.owner, this.children.slice())
   }
 }
 
@@ -42,8 +46,8 @@ const isBranch = (node: Branch | Page): node is Branch => node.level !== 0
 const spans = (node: Branch | Page, page: number): boolean =>
   page >= node.start && page < node.start + SPAN[node.level]!
 
-const overlaps = (node: Branch | Page, first: number, last: number): boolean =>
-  last >= node.start && first < node.start + SPAN[node.level]!
+const overlaps = (node: Branch | Page, firstRow: number, lastRow: number): boolean =>
+  lastRow >= node.start * PAGE_ROWS && firstRow < (node.start + SPAN[node.level]!) * PAGE_ROWS
 
 /** The page with a number, or the empty page. */
 export const findPage = (trie: Trie, page: number): Page => {
@@ -63,7 +67,7 @@ const commonBranch = (node: Branch | Page, page: Page): Branch => {
     const span = SPAN[level]!
     const start = level === TOP_LEVEL ? -span / 2 : Math.floor(page.start / span) * span
     if (node.start < start || node.start >= start + span) continue
-    const branch = new Branch(level, start, page.owner, noChildren.slice())
+    const branch = new Branch(level, start, page.owner, -1, noChildren.slice())
     branch.children[branch.indexOf(node.start)] = node
     branch.children[branch.indexOf(page.start)] = page
     return branch
@@ -77,6 +81,7 @@ export const withPage = (trie: Trie, page: Page): Branch | Page => {
   if (!isBranch(trie)) return page
   const branch = trie.ownedBy(page.owner)
   const index = branch.indexOf(page.start)
+  branch.written |= 1 << index
   branch.children[index] = withPage(branch.children[index], page)
   return branch
 }
@@ -86,12 +91,13 @@ export const withoutPage = (trie: Trie, page: number, owner: number): Trie => {
   if (trie === undefined || !isBranch(trie)) return undefined
   const branch = trie.ownedBy(owner)
   const index = branch.indexOf(page)
+  branch.written |= 1 << index
   if ((branch.children[index] = withoutPage(branch.children[index], page, owner)) !== undefined) return branch
   const rest = branch.children.filter((child) => child !== undefined)
   return rest.length === 1 ? rest[0] : branch
 }
 
-/** The pages numbered `first` to `last`, upwards or downwards. */
+/** The pages of the rows `first` to `last`, upwards or downwards. */
 export function* pagesOf(trie: Trie, first = -Infinity, last = Infinity, downwards = false): Generator<Page> {
   if (trie === undefined || !overlaps(trie, first, last)) return
   if (!isBranch(trie)) return yield trie
@@ -105,12 +111,12 @@ export function* pagesOf(trie: Trie, first = -Infinity, last = Infinity, downwar
 
 /** Receives the pages with one number from two tries; the empty page stands in for a missing one. */
 export interface PairVisitor {
-  readonly firstPage: number
-  readonly lastPage: number
+  /** The rows of interest. */
+  readonly area: { readonly first: number; readonly last: number }
   /** False where the same page means different things in the two tries, as after a column is renamed. */
   readonly skipShared: boolean
-  /** Returns true to stop. */
-  visit(a: Page, b: Page, page: number): boolean
+  /** Cells can differ only in the masks `rows` and, by their slot in `b`, `slots`. Returns true to stop. */
+  visit(a: Page, b: Page, page: number, rows: number, slots: number): boolean
 }
 
 /** Walks two tries side by side, in order. Returns true if the visitor stopped. */
@@ -122,15 +128,25 @@ export const visitPairs = (a: Trie, b: Trie, visitor: PairVisitor): boolean => {
       ? visitPairs(a, undefined, visitor) || visitPairs(undefined, b, visitor)
       : visitPairs(undefined, b, visitor) || visitPairs(a, undefined, visitor)
   }
-  if (!overlaps(upper, visitor.firstPage, visitor.lastPage)) return false
+  if (!overlaps(upper, visitor.area.first, visitor.area.last)) return false
+  const isCopy = visitor.skipShared && a !== undefined && b?.origin === a.owner && a.level === b.level
+  const suspects = isCopy ? b.written : -1
   if (!isBranch(upper)) {
-    return visitor.visit((a as Page | undefined) ?? emptyPage, (b as Page | undefined) ?? emptyPage, upper.start)
+    const left = (a as Page | undefined) ?? emptyPage
+    const right = (b as Page | undefined) ?? emptyPage
+    return visitor.visit(
+      left,
+      right,
+      upper.start,
+      suspects & (left.rows | right.rows),
+      isCopy ? right.writtenSlots : -1
+    )
   }
   const left = childrenUnder(upper, a)
   const right = childrenUnder(upper, b)
-  const { skipShared } = visitor
-  for (let i = 0; i < WIDTH; i++) {
-    if ((left[i] !== right[i] || !skipShared) && visitPairs(left[i], right[i], visitor)) return true
+  for (let rest = suspects; rest !== 0; rest &= rest - 1) {
+    const i = firstOffset(rest)
+    if (visitPairs(left[i], right[i], visitor)) return true
   }
   return false
 }

@@ -12,7 +12,9 @@ import type { Tokenizer } from "./tokenizer.js"
 export type RecordReader<A> = (tokens: Tokenizer) => A | undefined
 
 /** The first record that is not blank is the header. Every later one must have as many fields. */
-const underHeader = <A>(bind: (header: ReadonlyArray<string>, tokens: Tokenizer) => RecordReader<A>): RecordReader<A> => {
+const underHeader = <A>(
+  bind: (header: ReadonlyArray<string>, tokens: Tokenizer) => RecordReader<A>
+): RecordReader<A> => {
   let read: RecordReader<A> | undefined
   let width = 0
   return (tokens) => {
@@ -65,7 +67,13 @@ export const typedRows = <A>(schema: AST.AST): RecordReader<A> =>
     const columns = properties.map((property): Column => {
       const name = String(property.name)
       const rule = direct ? ruleOf(property.type) : undefined
-      return { name, field: header.indexOf(name), reader: fieldReader(property.type), empty: emptyMeaning(property), rule }
+      return {
+        name,
+        field: header.indexOf(name),
+        reader: fieldReader(property.type),
+        empty: emptyMeaning(property),
+        rule
+      }
     })
     const missing = columns.filter(({ field }, i) => field < 0 && !properties[i]!.isOptional).map(({ name }) => name)
     if (missing.length > 0) {

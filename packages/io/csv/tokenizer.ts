@@ -71,7 +71,8 @@ export class Tokenizer {
   feed(chunk: Uint8Array): void {
     const done = this.midRecord ? this.recordStart : this.position
     const kept = this.length - done
-    if (kept > MAX_RECORD_BYTES) throw this.error(`A record is longer than ${MAX_RECORD_BYTES} bytes. Is a quote left open?`)
+    if (kept > MAX_RECORD_BYTES)
+      throw this.error(`A record is longer than ${MAX_RECORD_BYTES} bytes. Is a quote left open?`)
     if (done > 0) this.bytes.copyWithin(0, done, this.length)
     if (kept + chunk.length >= this.bytes.length) {
       const larger = new Uint8Array(2 * (kept + chunk.length))

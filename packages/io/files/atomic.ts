@@ -22,7 +22,9 @@ export const writeAtomically = <E, R>(
     const fill = Effect.gen(function* () {
       const file = yield* fs.open(temporary, { flag: "wx" })
       if (Option.isSome(old)) yield* fs.chmod(temporary, old.value.mode & 0o777)
-      yield* Stream.runForEach(bytes, (chunk) => (chunk.length === 0 ? Effect.void : Effect.uninterruptible(file.writeAll(chunk))))
+      yield* Stream.runForEach(bytes, (chunk) =>
+        chunk.length === 0 ? Effect.void : Effect.uninterruptible(file.writeAll(chunk))
+      )
       yield* Effect.uninterruptible(file.sync)
     })
     yield* Effect.scoped(fill).pipe(

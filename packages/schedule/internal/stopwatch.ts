@@ -29,12 +29,17 @@ export class Stopwatch {
     return Effect.suspend(() => {
       const left = millis - this.now()
       if (left <= 0) return Effect.void
-      return Effect.zipRight(this.clock.sleep(Duration.millis(Math.min(Math.ceil(left), LONGEST_SLEEP))), this.until(millis))
+      return Effect.zipRight(
+        this.clock.sleep(Duration.millis(Math.min(Math.ceil(left), LONGEST_SLEEP))),
+        this.until(millis)
+      )
     })
   }
 }
 
-export const startStopwatch: Effect.Effect<Stopwatch> = Effect.clockWith((clock) => Effect.succeed(new Stopwatch(clock)))
+export const startStopwatch: Effect.Effect<Stopwatch> = Effect.clockWith((clock) =>
+  Effect.succeed(new Stopwatch(clock))
+)
 
 /** A period in milliseconds. A wrong one is a fault in the program, not in its data, so it is a defect. */
 export const periodMillis = (name: string, period: Duration.DurationInput): number => {

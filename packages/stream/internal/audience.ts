@@ -18,7 +18,7 @@ class RowIndex<M> {
 
   update(first: number, last: number, member: M, present: boolean): void {
     if (first === -Infinity) return this.updateBlock(Infinity, 0, member, present)
-    for (let row = first; row <= last; ) {
+    for (let row = first; row <= last;) {
       let size = 1
       while (row % (size * 2) === 0 && row + (size * 2 - 1) <= last) size *= 2
       this.updateBlock(size, row / size, member, present)

@@ -17,6 +17,8 @@ export class Engine {
   /** The number of the last commit. */
   version = 0
   closed = false
+  /** While the lock is free and there are none of these, no fiber is in a frame. */
+  abandonedFrames = 0
 
   private readonly touched: Array<Node> = []
   private readonly deferred: Array<() => void> = []

@@ -16,7 +16,7 @@ export class Frame {
   readonly previous: Frame | undefined
 
   constructor(
-    readonly dataflow: object,
+    readonly dataflow: { abandonedFrames: number },
     fiber: AnyFiber,
     outer: Frame | undefined
   ) {
@@ -25,10 +25,12 @@ export class Frame {
   }
 
   end(): void {
+    if (this.state === "abandoned") this.dataflow.abandonedFrames--
     this.state = "ended"
     this.lock.dissolve()
     for (let frame = this.nested; frame?.state === "open"; frame = frame.nested) {
       frame.state = "abandoned"
+      this.dataflow.abandonedFrames++
       frame.lock.dissolve()
     }
     this.nested = undefined

@@ -29,7 +29,9 @@ const detach = (first: Node): void => {
 
 /** A derived table whose inputs have all closed can never change again, so it closes too. */
 const isSpent = ({ derivation, engine }: Node): boolean =>
-  derivation !== undefined && derivation.inputs.length > 0 && !derivation.inputs.some((input) => engine.tables.has(input))
+  derivation !== undefined &&
+  derivation.inputs.length > 0 &&
+  !derivation.inputs.some((input) => engine.tables.has(input))
 
 const release = (node: Node): void => {
   node.closed = true
@@ -55,8 +57,10 @@ const create = (engine: Engine, given: string | undefined, build: Build): Exit.E
   const id = engine.nextId()
   const table = given ?? `#${id}`
   const refuse = (reason: string): Exit.Exit<never, TableError> => Exit.fail(new TableError({ table, reason }))
-  if (engine.closed) return refuse("Its Dataflow is closed. Make tables inside the effect that Dataflow.layer is given to")
-  if (given !== undefined && engine.names.has(given)) return refuse("Another table has this name. Close it, or choose another")
+  if (engine.closed)
+    return refuse("Its Dataflow is closed. Make tables inside the effect that Dataflow.layer is given to")
+  if (given !== undefined && engine.names.has(given))
+    return refuse("Another table has this name. Close it, or choose another")
   try {
     const { content, derivation } = build(table)
     const node = new Node(engine, id, table, content, derivation)
@@ -104,7 +108,10 @@ const derivedFrom =
   (table) => {
     const inputs = sourcesOf(plan).filter((source) => source instanceof Node)
     if (inputs.some((input) => input.engine !== engine)) {
-      throw new TableError({ table, reason: "It reads a table of another Dataflow. Provide Dataflow.layer once, for both" })
+      throw new TableError({
+        table,
+        reason: "It reads a table of another Dataflow. Provide Dataflow.layer once, for both"
+      })
     }
     // It starts from the last commit and catches up with an open one like any other, so a rollback suits it too.
     let loaded = false

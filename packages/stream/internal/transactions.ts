@@ -87,7 +87,7 @@ const inTurn = <A, E, R>(
 /** Runs a synchronous step that is whole or absent by itself: as a commit, or within the fiber's transaction. */
 export const atomically = <A, E>(engine: Engine, step: () => Exit.Exit<A, E>): Effect.Effect<A, E | CommitError> =>
   Effect.uninterruptibleMask((restore) =>
-    engine.lock.tryTake()
+    engine.abandonedFrames === 0 && engine.lock.tryTake()
       ? conclude(engine, step(), restore)
       : inTurn(engine, restore, (frame) => {
           const exit = step()

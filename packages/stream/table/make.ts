@@ -2,7 +2,16 @@ import * as Effect from "effect/Effect"
 import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type { Query, QueryError } from "../../core/index.js"
-import { columnList, type Columns, emptySheet, planOf, type Row, type RowOf, schemaLayout, Store } from "../../core/kernel.js"
+import {
+  columnList,
+  type Columns,
+  emptySheet,
+  planOf,
+  type Row,
+  type RowOf,
+  schemaLayout,
+  Store
+} from "../../core/kernel.js"
 import type { TableError } from "../errors.js"
 import * as lifecycle from "../internal/lifecycle.js"
 import { Node } from "../internal/node.js"
