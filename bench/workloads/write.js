@@ -82,7 +82,56 @@ const write = (name, batch, targets) => ({
   }
 })
 
+const LISTENERS = 10_000
+
+/** Each listener has one cell of a table of 1,000 rows, and each write hits one of them. */
+const fanOut = (() => {
+  const work = (round) => cellsOf(WRITES, LISTENERS / 10, round)
+  const places = times(LISTENERS, (i) => [columns[i % 10], Math.floor(i / 10)])
+  return {
+    name: "fan-out to 10,000 listeners",
+    count: WRITES,
+    must: 3,
+    aim: 10,
+    plain: () => rounds((cells) => cells.reduce((sum, [, row, value]) => sum + row + value, 0), work),
+    tidetable: () =>
+      program(function* (timed) {
+        const table = yield* Table.make()
+        yield* Table.append(table, rowsOf(LISTENERS / 10))
+        let sum = 0
+        for (const [column, row] of places) {
+          const listener = ({ cells }) => Effect.sync(() => (sum += row + cells[0].newValue))
+          yield* Table.on(table, Select.cell(column, row), listener, { skipHistory: true })
+        }
+        return yield* timed(function* (cells) {
+          sum = 0
+          for (const cell of cells) yield* Table.set(table, cell[0], cell[1], cell[2])
+          return sum
+        }, work)
+      }),
+    peers: {
+      tinybase: async () => {
+        const { createStore } = await import("tinybase")
+        const store = createStore().setTable("t", { ...rowsOf(LISTENERS / 10) })
+        let sum = 0
+        for (const [column, row] of places) {
+          store.addCellListener("t", String(row), column, (_store, _table, _row, _cell, next) => (sum += row + next))
+        }
+        return rounds(
+          (cells) => {
+            sum = 0
+            for (const cell of cells) store.setCell("t", cell[1], cell[0], cell[2])
+            return sum
+          },
+          (round) => work(round).map(([column, row, value]) => [column, String(row), value])
+        )
+      }
+    }
+  }
+})()
+
 export default [
   write("write, 1 a commit", 1, { must: 3, aim: 10, growth: 2 }),
-  write("write, 1,000 a commit", 1000, { must: 3, aim: 10 })
+  write("write, 1,000 a commit", 1000, { must: 3, aim: 10 }),
+  fanOut
 ]

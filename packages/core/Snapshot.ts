@@ -11,12 +11,15 @@ import { Change } from "./store/change.js"
 import { columnList, openLayout, plainRows, schemaLayout } from "./store/layout.js"
 import { emptySheet, Store } from "./store/store.js"
 import * as writes from "./store/writes.js"
-import type { CellInput, ColumnOf, Columns, IdentityOf, Input, KeyOf, RowOf, StoredRow } from "./types.js"
+import type { ColumnOf, Columns, Input, KeyOf, RowOf, StoredRow } from "./types.js"
 import type { Row } from "./values/kinds.js"
 
 export type { Diff, Snapshot } from "./model.js"
 export type { Input, KeyOf, RowOf } from "./types.js"
 export type { Row } from "./values/kinds.js"
+export * from "./snapshot/cells.js"
+export * from "./snapshot/edits.js"
+export * from "./snapshot/format.js"
 
 export const isSnapshot = (u: unknown): u is Snapshot<unknown, unknown> => u instanceof Store
 
@@ -63,8 +66,11 @@ export const rows = <A, K>(self: Snapshot<A, K>): Iterable<A> => ({
 
 /** The rows' indexes, in the order of `rows`. */
 export const indexes = <A, K>(self: Snapshot<A, K>): Iterable<number> => ({
-  [Symbol.iterator]: () => storeOf(self).indexes()
+  [Symbol.iterator]: () => storeOf(self).ordered()
 })
+
+/** What `setMetadata` has set. */
+export const metadata = <A, K>(self: Snapshot<A, K>): Row => storeOf(self).notes.metadata
 
 /** The value of a cell, or `null` if it is empty. */
 export const get: {
@@ -86,39 +92,6 @@ export const lookup: {
   <A, K>(key: NoInfer<KeyOf<A, K>>): (self: Snapshot<A, K>) => Option.Option<A>
   <A, K>(self: Snapshot<A, K>, key: NoInfer<KeyOf<A, K>>): Option.Option<A>
 } = dual(2, (self: Store, key: unknown) => rowIfAny(self, self.find(key)))
-
-/** Writes a cell; `null` empties it. In a sheet, a new column goes at the end. */
-export const set: {
-  <A, K, C extends ColumnOf<A>>(column: C, row: number, value: NoInfer<A[C]>): (self: Snapshot<A, K>) => Snapshot<A, K>
-  <A, K, C extends ColumnOf<A>>(self: Snapshot<A, K>, column: C, row: number, value: NoInfer<A[C]>): Snapshot<A, K>
-} = dual(4, writes.setCell)
-
-/** An edit that takes one argument and keeps the row type. */
-interface Batch<Kind extends keyof Arguments<unknown, unknown>> {
-  <A, K>(items: Iterable<NoInfer<Arguments<A, K>[Kind]>>): (self: Snapshot<A, K>) => Snapshot<A, K>
-  <A, K>(self: Snapshot<A, K>, items: Iterable<NoInfer<Arguments<A, K>[Kind]>>): Snapshot<A, K>
-}
-
-interface Arguments<A, K> {
-  readonly cells: CellInput<A>
-  readonly rows: Input<A>
-  readonly keys: IdentityOf<A, K>
-}
-
-/** Writes several cells. Keys and whole rows are checked at the end, so two rows can trade keys. */
-export const setMany: Batch<"cells"> = dual(2, writes.setCells)
-
-/** Adds rows at the next indexes. A key that is there already is a `KeyError`. */
-export const append: Batch<"rows"> = dual(2, writes.appendRows)
-
-/** Replaces the row with each key, which keeps its index, and appends the others. */
-export const upsert: Batch<"rows"> = dual(2, writes.upsertRows)
-
-/** Removes rows by key, or by index where there is no key. One that is not there is passed over. */
-export const remove: Batch<"keys"> = dual(2, writes.removeRows)
-
-/** Makes these the only rows. A key that stays keeps its index; without a key, the rows are numbered from 0. */
-export const replace: Batch<"rows"> = dual(2, writes.replaceRows)
 
 /** What changed from one snapshot to another. Between versions of one table it costs the size of the difference. */
 export const diff: {

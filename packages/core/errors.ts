@@ -51,6 +51,18 @@ export class QueryError extends Data.TaggedError("QueryError")<
   }
 }
 
+/** An operand is empty or no number, or a divisor is zero. */
+export class ArithmeticError extends Data.TaggedError("ArithmeticError")<{
+  readonly operation: string
+  readonly left: unknown
+  readonly right: unknown
+  readonly reason: string
+}> {
+  override get message(): string {
+    return `Cannot ${this.operation} with ${show(this.left)} and ${show(this.right)}: ${this.reason}`
+  }
+}
+
 /** What a pure edit throws. */
 export type SnapshotError = RowError | KeyError | EditError
 

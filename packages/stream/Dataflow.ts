@@ -26,3 +26,8 @@ export const layer: Layer.Layer<Dataflow> = Layer.scoped(
  */
 export const transact = <A, E, R>(self: Effect.Effect<A, E, R>): Effect.Effect<A, E | CommitError, R | Dataflow> =>
   withEngine((engine) => transactions.transact(engine, self))
+
+/** The names of the open tables, oldest first. `Table.find` gives the table. */
+export const tableNames: Effect.Effect<ReadonlyArray<string>, never, Dataflow> = withEngine((engine) =>
+  Effect.succeed([...engine.names.keys()])
+)

@@ -1,5 +1,17 @@
-import { type BigDecimal, Effect, type Option, Schema, type Stream } from "effect"
-import { Aggregate, type Commit, type OverflowError, Query, Select, Snapshot, Table, type Value } from "tidetable"
+import { type BigDecimal, Effect, type Option, Predicate, Schema, Stream } from "effect"
+import {
+  Aggregate,
+  type Commit,
+  Edit,
+  type Html,
+  type OverflowError,
+  Pipe,
+  Query,
+  Select,
+  Snapshot,
+  Table,
+  Value
+} from "tidetable"
 import { expectTypeOf } from "vitest"
 
 const Order = Schema.Struct({
@@ -95,3 +107,46 @@ const people = Snapshot.fromRows([{ id: 1, name: "a" }], { key: "id" })
 expectTypeOf(Query.run(Query.from(people))).toEqualTypeOf<
   Snapshot.Snapshot<{ readonly id: number; readonly name: string }, "id">
 >()
+
+export const listeners = Effect.gen(function* () {
+  const sheet = yield* Table.make()
+  yield* Table.on(
+    sheet,
+    Select.column("a"),
+    ({ cells }, listener) => {
+      expectTypeOf(cells[0]!.oldValue).toExtend<Value.Numeric>()
+      expectTypeOf(cells[0]!.newValue).toExtend<string>()
+      return Table.set(listener.table, "b", 0, cells[0]!.newValue.length)
+    },
+    { oldValue: Value.isNumeric, newValue: Predicate.isString }
+  )
+  yield* sheet.pipe(
+    Table.on(Select.all, ({ cells }) => Effect.succeed(expectTypeOf(cells[0]!.newValue).toEqualTypeOf<Value.Value>()))
+  )
+
+  const orders = yield* Table.make({ schema: Order, key: "id" })
+  const notes = Table.changes(orders).pipe(
+    Pipe.select(Select.column("note")),
+    Pipe.debounce(10),
+    Pipe.cells,
+    Pipe.values({ newValue: Predicate.isString })
+  )
+  yield* Stream.runForEach(notes, (cell) => Effect.succeed(expectTypeOf(cell.newValue).toExtend<string>()))
+  expectTypeOf(Table.changes(orders).pipe(Pipe.rows)).toEqualTypeOf<Stream.Stream<Commit.RowChange<Order>>>()
+  // @ts-expect-error a misspelt column
+  Table.changes(orders).pipe(Pipe.select(Select.column("nope")))
+  expectTypeOf(yield* Table.find("orders", { schema: Order, key: "id" })).toEqualTypeOf(orders)
+})
+
+expectTypeOf(
+  people.pipe(
+    Edit.addColumn("age", [3]),
+    Edit.renameColumn("id", "no"),
+    Edit.removeColumn("name"),
+    Snapshot.sort("age", "desc")
+  )
+).toEqualTypeOf<Snapshot.Snapshot<{ readonly no: number; readonly age: number }, "no">>()
+// @ts-expect-error the column holds text
+Edit.replaceColumn(people, "name", [1])
+// @ts-expect-error text is not Html
+export const forged: Html.Html = { markup: "<script>" }

@@ -93,7 +93,9 @@ export class Result implements Receiver {
     for (const index of left) editor.remove(index)
     for (let i = 0; i < arrived.length; i += 3) {
       const rank = arrived[i + 2]
-      const index = (vacated.size > 0 ? vacated.get(identityToken(identityOf(rank))) : undefined) ?? editor.draft.next
+      const token = vacated.size > 0 ? identityToken(identityOf(rank)) : null
+      const index = vacated.get(token) ?? editor.draft.next
+      vacated.delete(token)
       this.rows.swap(arrived[i] as number, index)
       this.write(index, arrived[i + 1] as Fields, rank)
     }

@@ -12,6 +12,10 @@ export interface Member {
 
 export interface Members {
   readonly members: ReadonlyArray<Member>
+  /** Gives a cell once, however many members it lies in. */
+  readonly distinct?: boolean
+  /** An earlier selection, whose cells this one chooses among. */
+  readonly within?: Members
 }
 
 export const coversAll = ({ members }: Members): boolean =>
@@ -30,10 +34,25 @@ export const areaOf = ({ corners, first, last }: Member, before: Layout, after: 
   return { columns: [...new Set([...between(after, corners), ...between(before, corners)])], first, last }
 }
 
+const sameCell = (a: AnyCellChange, b: AnyCellChange | undefined): boolean => a.row === b?.row && a.column === b.column
+
 /** The changed cells of a selection, row by row. A cell in several members comes once for each. */
-export const selectedChanges = (before: Store, after: Store, { members }: Members): Array<AnyCellChange> => {
-  const changes = members.flatMap((member) => changedCells(before, after, areaOf(member, before.layout, after.layout)))
-  if (changes.length < 2 || (members.length === 1 && before.layout === after.layout)) return changes
-  const positions = new Map(columnsOfBoth(before.layout, after.layout).map((name, i) => [name, i]))
-  return changes.sort((a, b) => a.row - b.row || positions.get(a.column)! - positions.get(b.column)!)
+export const selectedChanges = (before: Store, after: Store, selection: Members): Array<AnyCellChange> => {
+  const { distinct, members, within } = selection
+  const areas = members.map((member) => areaOf(member, before.layout, after.layout))
+  let changes: Array<AnyCellChange>
+  if (within === undefined) {
+    changes = areas.flatMap((area) => changedCells(before, after, area))
+    if (changes.length > 1 && (areas.length > 1 || before.layout !== after.layout)) {
+      const positions = new Map(columnsOfBoth(before.layout, after.layout).map((name, i) => [name, i]))
+      changes.sort((a, b) => a.row - b.row || positions.get(a.column)! - positions.get(b.column)!)
+    }
+  } else {
+    changes = selectedChanges(before, after, within).flatMap((cell) =>
+      areas.flatMap(({ columns, first, last }) =>
+        cell.row >= first && cell.row <= last && columns?.includes(cell.column) !== false ? [cell] : []
+      )
+    )
+  }
+  return distinct ? changes.filter((cell, i) => !sameCell(cell, changes[i - 1])) : changes
 }

@@ -1,8 +1,8 @@
 import * as Inspectable from "effect/Inspectable"
 import type { Fields } from "../values/kinds.js"
-import { type Members, selectedChanges } from "./areas.js"
-import { type AnyCellChange, anyRowDiffers, changedCells, visitChangedRows } from "./diff.js"
-import { headingDiffers, type LayoutChange, layoutChanges } from "./layoutChanges.js"
+import { coversAll, type Members, selectedChanges } from "./areas.js"
+import { type AnyCellChange, changedCells, visitChangedRows } from "./diff.js"
+import { anythingDiffers, type LayoutChange, layoutChanges } from "./layoutChanges.js"
 import { offsetOf, type Page } from "./page.js"
 import type { Store } from "./store.js"
 
@@ -46,17 +46,27 @@ export class Change {
     return (this.otherChanges ??= this.selection === undefined ? layoutChanges(this.before, this.after) : [])
   }
 
-  /** Stops at the first difference, so it is cheap on a large change too. */
   get isEmpty(): boolean {
     const { after, before } = this
     if (this.selection !== undefined) return this.cells.length === 0
-    if (before.size !== after.size || (this.cellChanges?.length ?? 0) > 0) return false
-    return !headingDiffers(before, after) && !anyRowDiffers(before, after)
+    return (this.cellChanges?.length ?? 0) === 0 && !anythingDiffers(before, after)
   }
 
   /** The net change of this one and the next. */
   followedBy(next: Change): Change {
     return new Change(next.version, this.before, next.after, next.selection)
+  }
+
+  /** Only those of its cells that are in a selection too. */
+  narrowed(selection: Members): Change {
+    const own = this.selection
+    if (own === undefined && coversAll(selection)) return this
+    return new Change(
+      this.version,
+      this.before,
+      this.after,
+      own === undefined ? selection : { ...selection, within: own }
+    )
   }
 
   toJSON(): unknown {

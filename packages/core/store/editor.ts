@@ -7,10 +7,11 @@ import { type Field, RANK_SLOT } from "./layout.js"
 import { emptyPage, newOwner, offsetOf, Page, pageOf } from "./page.js"
 import { type Rank, sameRank } from "./rank.js"
 import { valueList } from "./shape.js"
-import type { Store } from "./store.js"
+import { orderAfterEdit } from "./sorting.js"
+import { emptySheet, type Store } from "./store.js"
 import { withoutPage, withPage } from "./trie.js"
 
-const checkIndex = (row: number): void => {
+export const checkIndex = (row: number): void => {
   if (!Number.isSafeInteger(row)) {
     throw new RowError({ value: row, reason: `A row index must be a safe integer, not ${show(row)}` })
   }
@@ -25,6 +26,7 @@ export class Editor {
   readonly draft: Store
   private readonly owner = newOwner()
   private page: Page = emptyPage
+  private tags: Editor | undefined = undefined
   private values: Array<unknown> | undefined = undefined
   /** Rows written cell by cell, which can be checked as a whole only at the end; true if out of the key index. */
   private unfinished: Map<number, boolean> | undefined = undefined
@@ -103,20 +105,16 @@ export class Editor {
     this.own(page, row).set(RANK_SLOT, offsetOf(row), rank)
   }
 
-  remove(row: number): void {
-    const { draft } = this
-    if (!draft.has(row)) return
-    if (draft.layout.key.length > 0 && this.unfinished?.get(row) !== true) this.unindex(row)
-    this.unfinished?.delete(row)
-    const offset = offsetOf(row)
-    const page = this.pageAt(row)
-    draft.size--
-    if (page.rows === 1 << offset) {
-      draft.pages = withoutPage(draft.pages, page.start, this.owner)
-      this.page = emptyPage
-      return
-    }
-    this.own(page, row).removeRow(offset)
+  /** Removes a row and its tag. With `sharing`, its page goes on sharing its cells, and so keeps the row's alive. */
+  remove(row: number, sharing = false): void {
+    this.drop(row, sharing)
+    this.setTag(row, null)
+  }
+
+  setTag(row: number, tag: string | null): void {
+    const { rowTags } = this.base.notes
+    if (tag === null && rowTags === undefined && this.tags === undefined) return
+    ;(this.tags ??= new Editor(rowTags ?? emptySheet)).setCell("tag", row, tag)
   }
 
   /** The result, which is the store it started from if nothing changed. The editor must not be used again. */
@@ -126,7 +124,27 @@ export class Editor {
       this.check(row, this.valuesOf(draft.rowAt(row)))
       if (unindexed) this.index(row, draft.keyAt(row))
     })
-    return draft.pages === base.pages && draft.layout === base.layout && draft.next === base.next ? base : draft
+    if (this.tags !== undefined) draft.notes = { ...draft.notes, rowTags: this.tags.finish() }
+    if (draft.pages !== base.pages) {
+      if (base.order !== undefined) draft.order = orderAfterEdit(base, draft)
+    } else if (draft.layout === base.layout && draft.next === base.next && draft.notes === base.notes) return base
+    return draft
+  }
+
+  private drop(row: number, sharing: boolean): void {
+    const { draft } = this
+    if (!draft.has(row)) return
+    if (draft.layout.key.length > 0 && this.unfinished?.get(row) !== true) this.unindex(row)
+    this.unfinished?.delete(row)
+    const page = this.pageAt(row)
+    draft.size--
+    if (page.rows === 1 << offsetOf(row)) {
+      draft.pages = withoutPage(draft.pages, page.start, this.owner)
+      this.page = emptyPage
+      return
+    }
+    this.own(page, row).hideRow(offsetOf(row))
+    if (!sharing) this.page.fold()
   }
 
   private pageAt(row: number): Page {
@@ -151,7 +169,7 @@ export class Editor {
     const { contract, fields } = this.draft.layout
     if (contract.keepsEmptyRows) return
     const page = this.pageAt(row)
-    if (fields.every((field) => page.get(field.slot, offsetOf(row)) === null)) this.remove(row)
+    if (fields.every((field) => page.get(field.slot, offsetOf(row)) === null)) this.drop(row, false)
   }
 
   private write(row: number, values: ReadonlyArray<unknown>): void {

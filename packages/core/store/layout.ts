@@ -11,6 +11,7 @@ export interface Field {
   readonly name: string
   readonly slot: number
   readonly rule: Rule
+  readonly tag?: string | undefined
 }
 
 /** Holds the rank of a query's row, where its cells do not tell it. No column has this slot. */
@@ -82,6 +83,14 @@ export class Layout {
     const field = this.field(name)
     if (field === undefined) throw new EditError({ column: name, reason: this.noSuchColumn() })
     return field
+  }
+
+  /** A column by name or by position. */
+  resolve(column: string | number): Field {
+    if (typeof column !== "number") return this.require(column)
+    const field = this.fields[column]
+    if (field !== undefined) return field
+    throw new EditError({ reason: `There is no column at position ${column}. There are ${this.fields.length}, from 0` })
   }
 
   noSuchColumn(): string {

@@ -1,29 +1,56 @@
 /** The changes between two stores that no cell tells of. */
+import type { Row } from "../values/kinds.js"
 import { same } from "../values/order.js"
-import { visitChangedRows } from "./diff.js"
+import { anyRowDiffers, changedCells, columnsOfBoth, visitChangedRows } from "./diff.js"
 import type { Layout } from "./layout.js"
 import { offsetOf, type Page } from "./page.js"
-import type { Store } from "./store.js"
+import { emptySheet, type SortKey, type Store } from "./store.js"
 
 /** A change to a table other than to a cell. */
 export type LayoutChange =
   /** Columns came, went, were renamed or moved. */
   | { readonly _tag: "Columns"; readonly oldColumns: ReadonlyArray<string>; readonly newColumns: ReadonlyArray<string> }
+  | {
+      readonly _tag: "ColumnTag"
+      readonly column: string
+      readonly oldTag: string | null
+      readonly newTag: string | null
+    }
+  | { readonly _tag: "RowTag"; readonly row: number; readonly oldTag: string | null; readonly newTag: string | null }
+  | { readonly _tag: "Metadata"; readonly oldMetadata: Row; readonly newMetadata: Row }
+  /** The rows are sorted by other columns. With none, they go by index. */
+  | { readonly _tag: "Order"; readonly oldOrder: ReadonlyArray<SortKey>; readonly newOrder: ReadonlyArray<SortKey> }
   /** A row began or ceased to be one that exists with only empty cells. */
   | { readonly _tag: "EmptyRow"; readonly row: number; readonly isEmptyRow: boolean }
 
 const isEmptyRow = (layout: Layout, page: Page, offset: number): boolean =>
   page.has(offset) && layout.fields.every(({ slot }) => page.get(slot, offset) === null)
 
-/** Whether the stores differ in something other than their rows. */
-export const headingDiffers = (before: Store, after: Store): boolean =>
-  before.layout !== after.layout && !same(before.layout.names, after.layout.names)
+function* headingChanges(before: Store, after: Store): Generator<LayoutChange> {
+  if (before.layout !== after.layout) {
+    const [oldColumns, newColumns] = [before.layout.names, after.layout.names]
+    if (!same(oldColumns, newColumns)) yield { _tag: "Columns", oldColumns, newColumns }
+    for (const column of columnsOfBoth(before.layout, after.layout)) {
+      const [oldTag, newTag] = [before.layout.field(column)?.tag ?? null, after.layout.field(column)?.tag ?? null]
+      if (oldTag !== newTag) yield { _tag: "ColumnTag", column, oldTag, newTag }
+    }
+  }
+  for (const cell of changedCells(before.notes.rowTags ?? emptySheet, after.notes.rowTags ?? emptySheet)) {
+    yield {
+      _tag: "RowTag",
+      row: cell.row,
+      oldTag: cell.oldValue as string | null,
+      newTag: cell.newValue as string | null
+    }
+  }
+  const [oldMetadata, newMetadata] = [before.notes.metadata, after.notes.metadata]
+  if (!same(oldMetadata, newMetadata)) yield { _tag: "Metadata", oldMetadata, newMetadata }
+  const [oldOrder, newOrder] = [before.order?.by ?? [], after.order?.by ?? []]
+  if (!same(oldOrder, newOrder)) yield { _tag: "Order", oldOrder, newOrder }
+}
 
 export const layoutChanges = (before: Store, after: Store): Array<LayoutChange> => {
-  const changes: Array<LayoutChange> = []
-  if (headingDiffers(before, after)) {
-    changes.push({ _tag: "Columns", oldColumns: before.layout.names, newColumns: after.layout.names })
-  }
+  const changes = [...headingChanges(before, after)]
   if (before.layout.contract.keepsEmptyRows || after.layout.contract.keepsEmptyRows) {
     visitChangedRows(before, after, false, (row, a, b) => {
       const now = isEmptyRow(after.layout, b, offsetOf(row))
@@ -32,3 +59,7 @@ export const layoutChanges = (before: Store, after: Store): Array<LayoutChange> 
   }
   return changes
 }
+
+/** Stops at the first difference, so it is cheap on a large change too. */
+export const anythingDiffers = (before: Store, after: Store): boolean =>
+  before.size !== after.size || anyRowDiffers(before, after) || headingChanges(before, after).next().done !== true

@@ -73,15 +73,17 @@ export class Page {
     private log: Log = noLog,
     /** This page's part of the log ends here. */
     private logEnd: number = 1,
-    /** A bit for each row with a cell in that part. */
-    private logged: number = 0
+    /** A bit for each row that the arrays do not speak for: it has a cell in that part, or is hidden. */
+    private logged: number = 0,
+    /** A bit for each row that is gone, though its cells are still in the arrays. */
+    private hidden: number = 0
   ) {
     this.ownsCells = origin < 0
   }
 
   copy(owner: number): Page {
-    const { log, logEnd, logged, numbers, others, rows, runs, start } = this
-    return new Page(start, owner, this.owner, rows, runs, numbers, others, log, logEnd, logged)
+    const { hidden, log, logEnd, logged, numbers, others, rows, runs, start } = this
+    return new Page(start, owner, this.owner, rows, runs, numbers, others, log, logEnd, logged, hidden)
   }
 
   has(offset: number): boolean {
@@ -90,6 +92,7 @@ export class Page {
 
   get(slot: number, offset: number): unknown {
     if (((this.logged >>> offset) & 1) === 1) {
+      if (((this.hidden >>> offset) & 1) === 1) return null
       const { log } = this
       const address = slot * PAGE_ROWS + offset
       for (let i = this.logEnd - 2; i > 0; i -= 2) if (log[i] === address) return unshared(log[i + 1])
@@ -125,6 +128,7 @@ export class Page {
   set(slot: number, offset: number, value: unknown): void {
     this.written |= 1 << offset
     this.writtenSlots |= 1 << slot
+    if (this.hidden !== 0) this.fold()
     if (!this.ownsCells) {
       if (this.logEnd === 1) this.log = noLog.slice()
       // Another version may have written past our end, as one that was rolled back has.
@@ -142,6 +146,7 @@ export class Page {
   }
 
   addRow(offset: number): void {
+    if (this.hidden !== 0) this.fold()
     if ((this.rows |= 1 << offset) !== -1) return
     // A page that has filled up may never be written again, so it gives up its log and its spare room.
     if (this.ownsCells) this.copyCells()
@@ -151,11 +156,13 @@ export class Page {
     this.ownsRuns = false
   }
 
-  removeRow(offset: number): void {
-    // Folded, so that the log keeps nothing of the row alive.
-    this.fold()
+  /** Takes a row out without copying anything. Until the next fold, the page keeps its cells alive. */
+  hideRow(offset: number): void {
     this.rows &= ~(1 << offset)
-    for (let slot = 0; slot * KINDS < this.runs.length; slot++) this.set(slot, offset, null)
+    this.hidden |= 1 << offset
+    this.logged |= 1 << offset
+    this.written |= 1 << offset
+    this.writtenSlots = -1
   }
 
   private copyCells(): void {
@@ -163,16 +170,19 @@ export class Page {
     if (this.others.length > 0) this.others = this.others.slice()
   }
 
-  private fold(): void {
-    if (this.ownsCells) return
-    const { log, logEnd } = this
-    this.copyCells()
+  /** Makes the arrays this page's own, with the log's cells in them and the hidden rows out. */
+  fold(): void {
+    const { hidden, log, logEnd } = this
+    if (!this.ownsCells) this.copyCells()
     this.ownsCells = true
     this.log = noLog
     this.logEnd = 1
-    this.logged = 0
+    this.logged = this.hidden = 0
     for (let i = 1; i < logEnd; i += 2)
       this.setInArrays(pageOf(log[i] as number), offsetOf(log[i] as number), log[i + 1])
+    for (let rest = hidden; rest !== 0; rest &= rest - 1) {
+      for (let slot = 0; slot * KINDS < this.runs.length; slot++) this.setInArrays(slot, firstOffset(rest), null)
+    }
   }
 
   private setInArrays(slot: number, offset: number, value: unknown): void {

@@ -1,14 +1,45 @@
 import * as Inspectable from "effect/Inspectable"
 import * as Pipeable from "effect/Pipeable"
 import { KeyError } from "../errors.js"
-import type { Fields } from "../values/kinds.js"
+import type { Fields, Row } from "../values/kinds.js"
 import { equals, hash } from "../values/order.js"
 import { showNames } from "../values/text.js"
 import { findRow, type KeyIndex } from "./keyIndex.js"
 import { type Layout, openLayout, RANK_SLOT, sheet } from "./layout.js"
 import { firstOffset, offsetOf, type Page, PAGE_ROWS, pageOf } from "./page.js"
-import type { Rank } from "./rank.js"
+import { identityOf, type Rank, Sorted } from "./rank.js"
+import { itemsOf, type Tree } from "./tree.js"
 import { findPage, pagesOf, type Trie } from "./trie.js"
+
+/** One column of a sort. */
+export interface SortKey<C extends string = string> {
+  readonly column: C
+  readonly direction: "asc" | "desc"
+}
+
+/** Rows go by these columns, and then by the rank that a query gave them or else by index. */
+export interface Sorting {
+  readonly by: ReadonlyArray<SortKey>
+  readonly ranked: boolean
+}
+
+export interface Placed {
+  readonly row: number
+  readonly rank: Rank
+}
+
+export interface Order extends Sorting {
+  readonly descending: ReadonlyArray<boolean>
+  readonly tree: Tree<Placed>
+}
+
+/** What few snapshots have. Row tags are a sheet of their own, with the one column `tag`. */
+export interface Notes {
+  readonly rowTags: Store | undefined
+  readonly metadata: Row
+}
+
+const noNotes: Notes = { rowTags: undefined, metadata: Object.freeze({}) }
 
 /** The one structure behind every snapshot. It never changes once an editor has finished it. */
 export class Store {
@@ -18,11 +49,13 @@ export class Store {
     public keys: KeyIndex = undefined,
     public size: number = 0,
     /** The index that the next new row takes. Deleting rows does not lower it. */
-    public next: number = 0
+    public next: number = 0,
+    public order: Order | undefined = undefined,
+    public notes: Notes = noNotes
   ) {}
 
   copy(): Store {
-    return new Store(this.layout, this.pages, this.keys, this.size, this.next)
+    return new Store(this.layout, this.pages, this.keys, this.size, this.next, this.order, this.notes)
   }
 
   pageAt(row: number): Page {
@@ -50,9 +83,14 @@ export class Store {
     return key.length === 0 ? undefined : key.map((field) => page.get(field.slot, offset))
   }
 
-  /** What a query knows a row by: the rank that an earlier query gave it, else its key, else its index. */
+  /** What a query knows a row by: the rank that an earlier query gave it, else its key, else its index; behind the values
+   * that it is sorted by, if any. */
   rankAt(row: number, page: Page = this.pageAt(row)): Rank {
-    return page.get(RANK_SLOT, offsetOf(row)) ?? (this.layout.key.length === 0 ? row : this.keyAt(row, page))
+    const own = page.get(RANK_SLOT, offsetOf(row)) ?? (this.layout.key.length === 0 ? row : this.keyAt(row, page))
+    const { order } = this
+    if (order === undefined || order.by.length === 0) return own
+    const values = order.by.map(({ column }) => page.get(this.layout.require(column).slot, offsetOf(row)))
+    return new Sorted([...values, order.ranked ? own : row], order.descending, identityOf(own))
   }
 
   hashOf(key: unknown): number {
@@ -86,8 +124,14 @@ export class Store {
     }
   }
 
+  /** The indexes of all rows, sorted if the store is. */
+  *ordered(): Generator<number> {
+    if (this.order === undefined) return yield* this.indexes()
+    for (const { row } of itemsOf(this.order.tree)) yield row
+  }
+
   *rows(): Generator<Fields> {
-    for (const row of this.indexes()) yield this.rowAt(row)
+    for (const row of this.ordered()) yield this.rowAt(row)
   }
 
   pipe(...steps: ReadonlyArray<unknown>): unknown {

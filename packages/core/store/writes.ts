@@ -1,7 +1,11 @@
 /** The batch writes that snapshots and live tables share. Each returns its input when it changes nothing. */
 import { EditError, KeyError } from "../errors.js"
+import { same } from "../values/order.js"
+import { show } from "../values/text.js"
 import { Editor } from "./editor.js"
-import { openLayout } from "./layout.js"
+import { Layout, RANK_SLOT } from "./layout.js"
+import { offsetOf } from "./page.js"
+import { sortedBy } from "./sorting.js"
 import { Store } from "./store.js"
 
 export type CellWrite = readonly [column: string, row: number, value: unknown]
@@ -63,14 +67,40 @@ export const replaceRows = (store: Store, rows: Iterable<unknown>): Store => {
   return editor.finish()
 }
 
-/** `content` as a version of `store`: under its rules and its key, with the row indexes of `content`. */
+/** The same rows, notes and order under another layout, which checks them. Columns are matched by name. */
+export const underLayout = (store: Store, layout: Layout): Store => {
+  const editor = new Editor(new Store(layout, undefined, undefined, 0, store.next, undefined, store.notes))
+  for (const row of store.indexes()) {
+    editor.putValues(
+      row,
+      layout.names.map((name) => store.get(name, row))
+    )
+    if (store.order?.ranked && editor.draft.has(row))
+      editor.setRank(row, store.pageAt(row).get(RANK_SLOT, offsetOf(row)))
+  }
+  const { order } = store
+  return sortedBy(editor.finish(), order && { ...order, by: order.by.filter(({ column }) => layout.field(column)) })
+}
+
+/** `content` as a version of `store`: under its rules and its key. */
 export const conform = (store: Store, content: Store): Store => {
   const { layout } = store
-  if (content.layout.contract === layout.contract) return content
-  const open = layout.contract.newColumns !== undefined
-  const extra = open ? undefined : content.layout.names.find((name) => layout.positionOf(name) < 0)
-  if (extra !== undefined) throw new EditError({ column: extra, reason: layout.noSuchColumn() })
-  const editor = new Editor(new Store(open ? openLayout(layout.contract, content.layout.names, []) : layout))
-  for (const row of content.indexes()) editor.put(row, content.rowAt(row))
-  return editor.finish()
+  if (!(content instanceof Store))
+    throw new EditError({ reason: `An edit must return a snapshot, not ${show(content)}` })
+  if (content.layout === layout) return content
+  const { contract, keyNames } = layout
+  if (content.layout.contract === contract && same(content.layout.keyNames, keyNames)) return content
+  const fields = content.layout.fields.map((field) => ({
+    ...field,
+    rule: contract.newColumns ?? layout.require(field.name).rule
+  }))
+  const missing = (contract.newColumns ? keyNames : layout.names).find((name) => content.layout.positionOf(name) < 0)
+  if (missing === undefined) {
+    const target = new Layout(fields, keyNames, contract)
+    // The order that a query gave its rows becomes that of their indexes.
+    return content.order?.ranked ? appendRows(new Store(target), content.rows()) : underLayout(content, target)
+  }
+  // A snapshot made from no rows has no columns to show.
+  if (fields.length === 0 && content.size === 0) return new Store(layout)
+  throw new EditError({ column: missing, reason: "The edit leaves out this column, which the table must have" })
 }

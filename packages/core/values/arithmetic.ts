@@ -1,6 +1,6 @@
 /** Arithmetic across the three number types. A result takes the narrowest type that keeps its digits. */
 import * as BigDecimal from "effect/BigDecimal"
-import { toDecimal } from "./decimal.js"
+import { quotient, toDecimal } from "./decimal.js"
 import type { Numeric } from "./kinds.js"
 
 export interface Operation {
@@ -22,13 +22,14 @@ export const apply = (operation: Operation, a: Numeric, b: Numeric): Numeric => 
     const outgrown = Math.abs(result) > Number.MAX_SAFE_INTEGER && Number.isSafeInteger(a) && Number.isSafeInteger(b)
     return outgrown ? operation.integers(BigInt(a), BigInt(b)) : result
   }
+  if (operation === remainder && isUnbounded(b) && !Number.isNaN(b)) return a
   if (isUnbounded(a) || isUnbounded(b)) return operation.doubles(signOf(a), signOf(b))
   if (isWhole(a) && isWhole(b)) return operation.integers(BigInt(a), BigInt(b))
   return operation.decimals(toDecimal(a), toDecimal(b))
 }
 
 /** An operation on the digits of two decimals, lined up at the larger scale, which the result keeps. */
-export const aligned =
+const aligned =
   (f: (a: bigint, b: bigint) => bigint) =>
   (a: BigDecimal.BigDecimal, b: BigDecimal.BigDecimal): BigDecimal.BigDecimal => {
     const scale = Math.max(a.scale, b.scale)
@@ -39,4 +40,28 @@ export const addition: Operation = {
   doubles: (a, b) => a + b,
   integers: (a, b) => a + b,
   decimals: aligned((a, b) => a + b)
+}
+
+export const subtraction: Operation = {
+  doubles: (a, b) => a - b,
+  integers: (a, b) => a - b,
+  decimals: aligned((a, b) => a - b)
+}
+
+export const multiplication: Operation = {
+  doubles: (a, b) => a * b,
+  integers: (a, b) => a * b,
+  decimals: (a, b) => BigDecimal.make(a.value * b.value, a.scale + b.scale)
+}
+
+export const division = (precision: number): Operation => ({
+  doubles: (a, b) => a / b,
+  integers: (a, b) => (a % b === 0n ? a / b : quotient(toDecimal(a), toDecimal(b), precision)),
+  decimals: (a, b) => quotient(a, b, precision)
+})
+
+export const remainder: Operation = {
+  doubles: (a, b) => a % b,
+  integers: (a, b) => a % b,
+  decimals: aligned((a, b) => a % b)
 }

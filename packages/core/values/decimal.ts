@@ -4,6 +4,8 @@ import type { Numeric } from "./kinds.js"
 /** Significant digits of a decimal quotient, unless the caller asks for others: those of IEEE decimal128. */
 export const DEFAULT_PRECISION = 34
 
+export const isPrecision = (digits: number): boolean => Number.isInteger(digits) && digits >= 1 && digits <= 10_000
+
 export const pow10 = (exponent: number): bigint => 10n ** BigInt(exponent)
 
 export const abs = (n: bigint): bigint => (n < 0n ? -n : n)

@@ -3,13 +3,15 @@ import { type AnyCellChange, areaOf, Change, coversAll, type Layout, type Member
 
 export interface Member {
   readonly selection: Members
+  /** Whether it is told when columns come, go or move, even if no cell of its ranges changes. */
+  readonly mirrors?: boolean
 }
 
 /**
  * Members by row. A span of rows is cut into aligned blocks whose sizes are powers of two, at most two of each size,
  * so a row is looked up once for each size in use. All rows together are one block of infinite size.
  */
-class RowIndex<M> {
+class RowIndex<M extends Member> {
   private readonly sizes: Array<{ readonly size: number; readonly blocks: Map<number, Array<M>> }> = []
 
   get isEmpty(): boolean {
@@ -33,7 +35,7 @@ class RowIndex<M> {
       for (const member of members) {
         const cells = found.get(member)
         if (cells === undefined) found.set(member, [cell])
-        else cells.push(cell)
+        else if (!member.selection.distinct || cells.at(-1) !== cell) cells.push(cell)
       }
     }
   }
@@ -86,6 +88,7 @@ export class Audience<M extends Member> {
       const { after, before, version } = change
       this.reindex(before.layout, after.layout)
       const found = new Map<M, Array<AnyCellChange>>()
+      if (before.layout !== after.layout) for (const member of this.ranges) if (member.mirrors) found.set(member, [])
       const anyColumn = this.byColumn.get(undefined)
       for (const cell of change.cells) {
         anyColumn?.collect(cell, found)

@@ -16,6 +16,7 @@ export class Engine {
   readonly names = new Map<string, Node>()
   /** The number of the last commit. */
   version = 0
+  lastId = 0
   closed = false
   /** While the lock is free and there are none of these, no fiber is in a frame. */
   abandonedFrames = 0
@@ -23,7 +24,6 @@ export class Engine {
   private readonly touched: Array<Node> = []
   private readonly deferred: Array<() => void> = []
   private full: Array<Subscription> | undefined = undefined
-  private lastId = 0
 
   nextId(): number {
     return ++this.lastId

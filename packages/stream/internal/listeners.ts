@@ -2,22 +2,30 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type { Change, Members } from "../../core/kernel.js"
+import { Change, type Members, type Store } from "../../core/kernel.js"
 import type { CommitError } from "../errors.js"
 import { historyOf } from "./history.js"
 import type { Node } from "./node.js"
 import { requireCount } from "./options.js"
 import { owned } from "./owned.js"
 import { transact } from "./transactions.js"
-import type { Pending } from "./waves.js"
+import { passes, type ValueFilters } from "./valueFilters.js"
+import { type Pending, vetoBy } from "./waves.js"
 
 const DEFAULT_ROUNDS = 10_000
 
-export interface Options {
+export interface Options extends ValueFilters {
   readonly name?: string | undefined
   readonly order?: number | undefined
   readonly skipHistory?: boolean | undefined
   readonly allowLoop?: boolean | number | undefined
+  readonly distinct?: boolean | undefined
+  readonly init?: ((listener: Registration) => Pending) | undefined
+  /**
+   * For a listener whose state mirrors the table, in place of the filters. It is also offered changes of the columns'
+   * order, and nothing that is handed on.
+   */
+  readonly mirrors?: (change: Change) => Change | undefined
 }
 
 export type Handler = (change: Change, listener: Registration) => Pending
@@ -26,8 +34,12 @@ export class Registration {
   readonly name: string
   readonly order: number
   readonly age: number
+  readonly selection: Members
+  readonly skipHistory: boolean
+  readonly allowLoop: boolean | number
   /** How often in one commit it may be called with a change of its own making. */
   readonly rounds: number
+  readonly mirrors: boolean
   active = false
   /** How often it has been called in the commit with this number. */
   calls = 0
@@ -37,15 +49,38 @@ export class Registration {
 
   constructor(
     readonly node: Node,
-    readonly selection: Members,
+    selection: Members,
     private readonly handler: Handler,
     readonly context: Context.Context<never>,
-    { allowLoop = false, name, order = 0 }: Options
+    private readonly options: Options
   ) {
+    const { allowLoop = false, distinct, mirrors, name, order = 0, skipHistory = false } = options
     this.age = node.engine.nextId()
     this.name = name ?? `#${this.age}`
     this.order = order
+    this.selection = distinct ? { ...selection, distinct } : selection
+    this.skipHistory = skipHistory
+    this.allowLoop = allowLoop
     this.rounds = allowLoop === true ? DEFAULT_ROUNDS : allowLoop === false ? 0 : requireCount("allowLoop", allowLoop)
+    this.mirrors = mirrors !== undefined
+  }
+
+  get table(): Node {
+    return this.node
+  }
+
+  readonly handOn = (edited: { readonly before?: Store; readonly after?: Store }): Effect.Effect<void> =>
+    Effect.sync(() => this.node.engine.waves.handOn(this, edited))
+
+  /** The part of a change that passes its filters, if any does. */
+  filter(change: Change): Change | undefined {
+    const { mirrors, newValue, oldValue } = this.options
+    if (mirrors !== undefined) return mirrors(change)
+    if (oldValue === undefined && newValue === undefined) return change
+    const cells = change.cells.filter((cell) => passes(cell, this.options))
+    return cells.length === 0
+      ? undefined
+      : new Change(change.version, change.before, change.after, this.selection, cells)
   }
 
   handle(change: Change): Pending {
@@ -82,14 +117,21 @@ export const register = (
   Effect.gen(function* () {
     const { engine } = node
     const listener = new Registration(node, selection, handler, yield* Effect.context<never>(), options)
-    const start = (): Pending => {
+    const init = (): Pending => {
       listener.add()
+      return Effect.mapError(options.init?.(listener) ?? Effect.void, (cause) => vetoBy(listener, undefined, cause))
+    }
+    const tellHistory = (): Pending => {
       // What the last wave heard. Later writes of this commit reach the listener with the next wave.
-      const history = options.skipHistory ? undefined : historyOf(node.heard, engine.version + 1, selection)
-      if (history === undefined || history.after.size === 0 || history.isEmpty) return Effect.void
-      return engine.waves.callNow(listener, history)
+      const history = historyOf(node.heard, engine.version + 1, listener.selection)
+      if (listener.skipHistory || !listener.active || history.after.size === 0 || history.isEmpty) return Effect.void
+      const heard = listener.filter(history)
+      return heard === undefined ? Effect.void : engine.waves.callNow(listener, heard)
     }
     listener.unsubscribe = yield* owned(() => listener.remove())
-    yield* Effect.onError(transact(engine, Effect.suspend(start)), () => listener.unsubscribe)
+    yield* Effect.onError(
+      transact(engine, Effect.flatMap(Effect.suspend(init), tellHistory)),
+      () => listener.unsubscribe
+    )
     return listener
   }) as Effect.Effect<Registration, CommitError, Scope.Scope>

@@ -12,6 +12,11 @@ const placesOf = (change: Change): ReadonlyArray<string> => [
   ...(change.layout.length > 0 ? ["layout"] : [])
 ]
 
+export const liesWithin = (part: Change, whole: Change): boolean => {
+  const places = new Set(placesOf(whole))
+  return placesOf(part).every((place) => places.has(place))
+}
+
 /** One call of a listener. */
 export class Call {
   /** Each table that it changed, directly or through queries: before it did, and once it had returned. */
@@ -23,7 +28,9 @@ export class Call {
     readonly listener: Registration,
     readonly change: Change,
     /** The wave whose writes it hears of. */
-    readonly causes: Wave | undefined
+    readonly causes: Wave | undefined,
+    /** The real change behind the one that it is given. They differ where an earlier listener has made cells up. */
+    readonly blamed: Change = change
   ) {}
 }
 
@@ -56,7 +63,7 @@ export const loopBehind = (call: Call): ReadonlyArray<Call> | undefined => {
   const { listener } = call
   const ledTo = new Map<Call, Call | undefined>([[call, undefined]])
   for (const effect of ledTo.keys()) {
-    for (const cause of effect.causes?.behind(effect.listener.node, effect.change) ?? []) {
+    for (const cause of effect.causes?.behind(effect.listener.node, effect.blamed) ?? []) {
       if (cause.listener === listener) {
         const chain = [cause]
         for (let next = effect; next !== call; next = ledTo.get(next)!) chain.push(next)

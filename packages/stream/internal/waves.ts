@@ -2,20 +2,26 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { QueryError } from "../../core/index.js"
-import { Change } from "../../core/kernel.js"
-import { isCommitError, LoopError, VetoError } from "../errors.js"
+import { Change, type Store } from "../../core/kernel.js"
+import { type CommitError, isCommitError, LoopError, VetoError } from "../errors.js"
 import type { Engine } from "./engine.js"
 import type { Registration } from "./listeners.js"
-import { Call, loopBehind, Wave } from "./loops.js"
+import { Call, liesWithin, loopBehind, Wave } from "./loops.js"
 import type { Node } from "./node.js"
 
 /** A listener's effect, still to be run in a frame of its own. */
 export type Pending = Effect.Effect<unknown, unknown>
 
-const inTurn = (a: Call, b: Call): number => a.listener.order - b.listener.order || a.listener.age - b.listener.age
+const byTurn = (a: Registration, b: Registration): number => a.order - b.order || a.age - b.age
+
+const inTurn = (a: Call, b: Call): number => byTurn(a.listener, b.listener)
 
 const onlyRow = ({ cells }: Change): number | undefined =>
   cells[0]?.row === cells.at(-1)?.row ? cells[0]?.row : undefined
+
+/** A write that failed inside a listener has said what is wrong already. */
+export const vetoBy = ({ name, node }: Registration, row: number | undefined, cause: unknown): CommitError =>
+  isCommitError(cause) ? cause : new VetoError({ table: node.name, listener: name, row, cause })
 
 /**
  * Runs an effect on the spot if it cannot fail, wait or look at its fiber: `Effect.void`, `succeed` and `sync`.
@@ -41,6 +47,10 @@ export class Waves {
   /** The running call. There are more where a listener registers another, whose history call then runs inside its own. */
   private readonly running: Array<Call> = []
   private commit = 0
+  /** Listeners of this age or more were added after the wave began. */
+  private began = 0
+  /** What the running call has handed on so far. */
+  private handed: Change | undefined = undefined
 
   constructor(private readonly engine: Engine) {}
 
@@ -58,6 +68,7 @@ export class Waves {
     for (;;) {
       while (this.position < this.calls.length) {
         const call = this.calls[this.position++]!
+        this.handed = undefined
         const pending = call.listener.active ? this.start(call) : undefined
         if (pending !== undefined) return pending
       }
@@ -81,7 +92,7 @@ export class Waves {
     while (this.calls.length > 0) this.calls.pop()
     while (this.running.length > 0) this.running.pop()
     this.position = 0
-    this.writing = this.written = undefined
+    this.writing = this.written = this.handed = undefined
     this.commit++
   }
 
@@ -89,6 +100,7 @@ export class Waves {
     const { calls, unheard } = this
     while (calls.length > 0) calls.pop()
     this.position = 0
+    this.began = this.engine.lastId + 1
     this.written = this.writing
     this.writing = undefined
     while (unheard.length > 0) {
@@ -104,7 +116,27 @@ export class Waves {
   }
 
   private readonly enqueue = (listener: Registration, change: Change): void => {
-    this.calls.push(new Call(listener, change, this.written))
+    const heard = listener.filter(change)
+    if (heard !== undefined) this.calls.push(new Call(listener, heard, this.written))
+  }
+
+  /** Has the listeners of a table that are still to come in this wave hear of other snapshots. */
+  handOn(from: Registration, edited: { readonly before?: Store; readonly after?: Store }): void {
+    const call = this.calls[this.position - 1]
+    if (call?.listener !== from) return
+    const { node } = from
+    const { after, before, version } = this.handed ?? call.change
+    const isLater = (listener: Registration): boolean =>
+      listener.node === node && !listener.mirrors && listener.age < this.began && byTurn(listener, from) > 0
+    const rest = this.calls.splice(this.position).filter(({ listener }) => !isLater(listener))
+    this.handed = new Change(version, edited.before ?? before, edited.after ?? after)
+    node.listeners.dispatch(this.handed, (listener, change) => {
+      const heard = isLater(listener) ? listener.filter(change) : undefined
+      const real = node.lastChange!
+      if (heard !== undefined)
+        rest.push(new Call(listener, heard, this.written, liesWithin(heard, real) ? heard : real))
+    })
+    for (const next of rest.sort(inTurn)) this.calls.push(next)
   }
 
   private start(call: Call): Pending | undefined {
@@ -112,11 +144,10 @@ export class Waves {
     this.refuseLoop(call)
     const effect = listener.handle(change)
     if (ranAtOnce(effect)) return undefined
-    const { name, node } = listener
-    const veto = (cause: unknown): unknown =>
-      isCommitError(cause) ? cause : new VetoError({ table: node.name, listener: name, row: onlyRow(change), cause })
     this.running.push(call)
-    return Effect.mapError(Effect.provide(effect, listener.context), veto)
+    return Effect.mapError(Effect.provide(effect, listener.context), (cause) =>
+      vetoBy(listener, onlyRow(change), cause)
+    )
   }
 
   /** Ends the call that last gave a pending effect. */

@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import { identity } from "effect/Function"
 import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type { Query, QueryError } from "../../core/index.js"
@@ -12,9 +13,11 @@ import {
   schemaLayout,
   Store
 } from "../../core/kernel.js"
-import type { TableError } from "../errors.js"
+import { same, showNames } from "../../core/kernel.js"
+import { TableError } from "../errors.js"
 import * as lifecycle from "../internal/lifecycle.js"
 import { Node } from "../internal/node.js"
+import { read, write } from "../internal/transactions.js"
 import { type Dataflow, nodeOf, type ReadonlyTable, type Table, tableOf, withEngine } from "../model.js"
 
 export const isTable = (u: unknown): u is ReadonlyTable<unknown, unknown> => u instanceof Node
@@ -57,3 +60,39 @@ export const derive = <A, K>(
  * `ClosedError`. It can still be read. Closing waits for nobody.
  */
 export const close = (self: ReadonlyTable<unknown, unknown>): Effect.Effect<void> => lifecycle.close(nodeOf(self))
+
+/** A new table with another's present content, schema and key, and none of its listeners. It takes constant time. */
+export const clone = <A, K>(
+  self: ReadonlyTable<A, K>,
+  options?: { readonly name?: string }
+): Effect.Effect<Table<A, K>, TableError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const content = yield* read(nodeOf(self), identity)
+    // Filled by a write, so that it is left empty if a transaction around it fails.
+    const node = yield* lifecycle.make(nodeOf(self).engine, options?.name, () => new Store(content.layout))
+    yield* Effect.orDie(write(node, () => content))
+    return tableOf<A, K>(node)
+  })
+
+/**
+ * The open table with a name. Given the schema and the key that it was made with, it has their types; without, it is
+ * typed as a sheet, and still checks every write.
+ */
+export const find: {
+  <S extends Schema.Schema.Any, const K extends Columns<RowOf<S>> = never>(
+    name: string,
+    options: { readonly schema: S; readonly key?: K }
+  ): Effect.Effect<Table<RowOf<S>, NoInfer<K>>, TableError, Dataflow>
+  (name: string): Effect.Effect<Table<Row>, TableError, Dataflow>
+} = (table: string, options?: { readonly schema: Schema.Schema.Any; readonly key?: Columns<Row> }) =>
+  withEngine((engine) => {
+    const node = engine.names.get(table)
+    const refuse = (reason: string): Effect.Effect<never, TableError> => Effect.fail(new TableError({ table, reason }))
+    if (node === undefined)
+      return refuse(`There is no such table. The names are ${showNames([...engine.names.keys()])}`)
+    const { contract, keyNames } = node.published.layout
+    if (options !== undefined && (contract.schema !== options.schema.ast || !same(keyNames, columnList(options.key)))) {
+      return refuse("It was made with another schema or key. Give the very same ones")
+    }
+    return Effect.succeed(node as never)
+  })

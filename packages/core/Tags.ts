@@ -1,0 +1,152 @@
+/**
+ * Row types and column types, for sheets whose layout has a meaning: a tag says what a row or a column is, and many
+ * may share one. Tags move with their rows and columns.
+ */
+import type * as Either from "effect/Either"
+import { dual } from "effect/Function"
+import * as Option from "effect/Option"
+import * as Cell from "./Cell.js"
+import { attempt } from "./Edit.js"
+import { withFields } from "./edits/columns.js"
+import { tagOfRow } from "./edits/rows.js"
+import type { ColumnRef, Same } from "./edits/types.js"
+import { EditError, type SnapshotError } from "./errors.js"
+import { type Snapshot, snapshotOf } from "./model.js"
+import { Editor } from "./store/editor.js"
+import type { Store } from "./store/store.js"
+import { show } from "./values/text.js"
+
+/** A tag, any of several, or a test. */
+export type Matcher = string | ReadonlyArray<string> | ((tag: string) => boolean)
+
+/** The one row or column with a tag. */
+export interface Tagged {
+  readonly tag: string
+}
+
+type Any = Snapshot<unknown, unknown>
+type Checked<B> = Either.Either<B, SnapshotError>
+type CellOf<A> = Cell.Cell<A[keyof A] | null>
+
+const matches = (matcher: Matcher, tag: string | null | undefined): boolean =>
+  typeof tag === "string" && (typeof matcher === "function" ? matcher(tag) : [matcher].flat().includes(tag))
+
+const checkTag = (tag: string | null): string | null => {
+  if (typeof tag === "string" || tag === null) return tag
+  throw new EditError({ reason: `A tag is a string, or null for none, not ${show(tag)}` })
+}
+
+/** Tags a row, which may be empty; `null` takes its tag off. */
+export const setRow: {
+  (row: number, tag: string | null): Same
+  <A, K>(self: Snapshot<A, K>, row: number, tag: string | null): Snapshot<A, K>
+} = dual(3, (self: Store, row: number, tag: string | null) => {
+  const editor = new Editor(self)
+  editor.setTag(row, checkTag(tag))
+  return editor.finish()
+})
+
+/** Tags a column; `null` takes its tag off. */
+export const setColumn: {
+  <A, K>(column: NoInfer<ColumnRef<A>>, tag: string | null): (self: Snapshot<A, K>) => Snapshot<A, K>
+  <A, K>(self: Snapshot<A, K>, column: NoInfer<ColumnRef<A>>, tag: string | null): Snapshot<A, K>
+} = dual(3, (self: Store, column: string | number, tag: string | null) => {
+  const { fields } = self.layout
+  const field = self.layout.resolve(column)
+  return withFields(self, fields.with(fields.indexOf(field), { ...field, tag: checkTag(tag) ?? undefined }))
+})
+
+export const ofRow: {
+  (row: number): (self: Any) => Option.Option<string>
+  (self: Any, row: number): Option.Option<string>
+} = dual(2, (self: Store, row: number) => Option.fromNullable(tagOfRow(self, row)))
+
+export const ofColumn: {
+  (column: string): (self: Any) => Option.Option<string>
+  (self: Any, column: string): Option.Option<string>
+} = dual(2, (self: Store, column: string) => Option.fromNullable(self.layout.field(column)?.tag))
+
+const rowsOf = (store: Store, matcher: Matcher): ReadonlyArray<number> =>
+  [...(store.notes.rowTags?.indexes() ?? [])].filter((row) => matches(matcher, tagOfRow(store, row)))
+
+const columnsOf = (store: Store, matcher: Matcher): ReadonlyArray<string> =>
+  store.layout.fields.filter(({ tag }) => matches(matcher, tag)).map(({ name }) => name)
+
+/** The indexes of the rows whose tags match, upwards. */
+export const rows: {
+  (matcher: Matcher): (self: Any) => ReadonlyArray<number>
+  (self: Any, matcher: Matcher): ReadonlyArray<number>
+} = dual(2, rowsOf)
+
+/** The names of the columns whose tags match, in order. */
+export const columns: {
+  (matcher: Matcher): (self: Any) => ReadonlyArray<string>
+  (self: Any, matcher: Matcher): ReadonlyArray<string>
+} = dual(2, columnsOf)
+
+const only = <T>(found: ReadonlyArray<T>, kind: string, tag: string): T => {
+  if (found.length === 1) return found[0]!
+  const many = `${found.length} ${kind}s have the tag ${show(tag)}, where one should: ${show(found)}`
+  throw new EditError({ reason: found.length === 0 ? `No ${kind} has the tag ${show(tag)}` : many })
+}
+
+const rowAt = (store: Store, row: number | Tagged): number =>
+  typeof row === "number" ? row : only(rowsOf(store, row.tag), "row", row.tag)
+
+const columnAt = (store: Store, column: string | number | Tagged): string =>
+  typeof column === "object"
+    ? only(columnsOf(store, column.tag), "column", column.tag)
+    : store.layout.resolve(column).name
+
+const checked = <F, Args extends ReadonlyArray<unknown>>(
+  arity: number,
+  f: (store: Store, ...args: Args) => unknown
+): F => dual(arity, (self: Store, ...args: Args) => attempt(snapshotOf(self), () => f(self, ...args))) as F
+
+const cellAt = (store: Store, column: string, row: number): Cell.Cell<unknown> =>
+  Cell.make(column, row, store.get(column, row))
+
+/** The index of the one row with a tag. None, or several, is an `EditError`, here and below. */
+export const singleRow: {
+  (tag: string): (self: Any) => Checked<number>
+  (self: Any, tag: string): Checked<number>
+} = checked(2, (store, tag: string) => rowAt(store, { tag }))
+
+/** The name of the one column with a tag. */
+export const singleColumn: {
+  (tag: string): (self: Any) => Checked<string>
+  (self: Any, tag: string): Checked<string>
+} = checked(2, (store, tag: string) => columnAt(store, { tag }))
+
+/** The cell where one column meets one row, each given directly or by its tag. */
+export const cell: {
+  <A>(column: NoInfer<ColumnRef<A>> | Tagged, row: number | Tagged): (self: Snapshot<A, unknown>) => Checked<CellOf<A>>
+  <A>(self: Snapshot<A, unknown>, column: NoInfer<ColumnRef<A>> | Tagged, row: number | Tagged): Checked<CellOf<A>>
+} = checked(3, (store, column: string | Tagged, row: number | Tagged) =>
+  cellAt(store, columnAt(store, column), rowAt(store, row))
+)
+
+/** One column's cells, empty ones too, in the rows whose tags match. */
+export const cellsInColumn: {
+  <A>(
+    column: NoInfer<ColumnRef<A>> | Tagged,
+    rows: Matcher
+  ): (self: Snapshot<A, unknown>) => Checked<ReadonlyArray<CellOf<A>>>
+  <A>(
+    self: Snapshot<A, unknown>,
+    column: NoInfer<ColumnRef<A>> | Tagged,
+    rows: Matcher
+  ): Checked<ReadonlyArray<CellOf<A>>>
+} = checked(3, (store, column: string | Tagged, matcher: Matcher) => {
+  const name = columnAt(store, column)
+  return rowsOf(store, matcher).map((row) => cellAt(store, name, row))
+})
+
+/** One row's cells, empty ones too, in the columns whose tags match. */
+export const cellsInRow: {
+  (row: number | Tagged, columns: Matcher): <A>(self: Snapshot<A, unknown>) => Checked<ReadonlyArray<CellOf<A>>>
+  <A>(self: Snapshot<A, unknown>, row: number | Tagged, columns: Matcher): Checked<ReadonlyArray<CellOf<A>>>
+} = checked(3, (store, row: number | Tagged, matcher: Matcher) => {
+  const index = rowAt(store, row)
+  return columnsOf(store, matcher).map((column) => cellAt(store, column, index))
+})

@@ -1,0 +1,129 @@
+/** Reading a snapshot cell by cell. */
+import type * as Either from "effect/Either"
+import { dual } from "effect/Function"
+import * as Option from "effect/Option"
+import type * as Schema from "effect/Schema"
+import * as Cell from "../Cell.js"
+import { attempt } from "../Edit.js"
+import { checkBounds } from "../edits/rows.js"
+import { type ColumnRef, onSnapshot } from "../edits/types.js"
+import { RowError, type SnapshotError } from "../errors.js"
+import { type Snapshot, snapshotOf, storeOf } from "../model.js"
+import * as Select from "../Select.js"
+import { areaOf, type Members } from "../store/areas.js"
+import { PAGE_ROWS } from "../store/page.js"
+import { ruleOf } from "../store/rules.js"
+import type { Store } from "../store/store.js"
+import { pagesOf } from "../store/trie.js"
+import type { ColumnOf } from "../types.js"
+import type { Value } from "../values/kinds.js"
+import { equals } from "../values/order.js"
+
+/** The cell at a place. There always is one, though it may be empty. */
+export const cell: {
+  <A, C extends ColumnOf<A>>(column: C, row: number): (self: Snapshot<A, unknown>) => Cell.Cell<A[C] | null, C>
+  <A, C extends ColumnOf<A>>(self: Snapshot<A, unknown>, column: C, row: number): Cell.Cell<A[C] | null, C>
+} = dual(3, (self: Store, column: string, row: number) => Cell.make(column, row, self.get(column, row)))
+
+function* cellsOf(store: Store, { members }: Members): Generator<Cell.Cell<unknown>> {
+  for (const member of members) {
+    const { columns = store.layout.names, first, last } = areaOf(member, store.layout, store.layout)
+    for (const row of first === -Infinity ? store.ordered() : store.indexes(first, last)) {
+      for (const column of columns) {
+        const value = store.get(column, row)
+        if (value !== null) yield Cell.make(column, row, value)
+      }
+    }
+  }
+}
+
+/** The cells that are not empty, row by row: all, or those of a selection, one member of a union after another. */
+export const cells = <A>(
+  self: Snapshot<A, unknown>,
+  selection: Select.Selection<ColumnOf<NoInfer<A>>> = Select.all
+): Iterable<Cell.Cell<NonNullable<A[ColumnOf<A>]>, ColumnOf<A>>> => ({
+  [Symbol.iterator]: () => cellsOf(storeOf(self), selection) as never
+})
+
+/** Whether some cell, of all or of a selection, ranks the same as a value. Only a single cell can contain `null`. */
+export const contains: {
+  <A>(value: Value, selection?: Select.Selection<ColumnOf<NoInfer<A>>>): (self: Snapshot<A, unknown>) => boolean
+  <A>(self: Snapshot<A, unknown>, value: Value, selection?: Select.Selection<ColumnOf<NoInfer<A>>>): boolean
+} = onSnapshot((self, value: Value, selection: Members = Select.all) => {
+  if (value === null) {
+    return selection.members.some(
+      ({ corners, first, last }) =>
+        first === last && corners && corners[0] === corners[1] && self.get(corners[0], first) === null
+    )
+  }
+  for (const found of cellsOf(self, selection)) if (equals(found.value, value)) return true
+  return false
+})
+
+/** Where to look for a cell, from a row index. */
+export type Relation = "before" | "atOrBefore" | "at" | "atOrAfter" | "after"
+
+const reach: Record<Relation, readonly [first: number, last: number]> = {
+  before: [-Infinity, -1],
+  atOrBefore: [-Infinity, 0],
+  at: [0, 0],
+  atOrAfter: [0, Infinity],
+  after: [1, Infinity]
+}
+
+/** A column's nearest cell that is not empty, in one direction from a row: the last price before a day, say. */
+export const nearest: {
+  <A, C extends ColumnOf<A>>(
+    column: C,
+    relation: Relation,
+    row: number
+  ): (self: Snapshot<A, unknown>) => Option.Option<Cell.Cell<NonNullable<A[C]>, C>>
+  <A, C extends ColumnOf<A>>(
+    self: Snapshot<A, unknown>,
+    column: C,
+    relation: Relation,
+    row: number
+  ): Option.Option<Cell.Cell<NonNullable<A[C]>, C>>
+} = dual(4, (self: Store, column: string, relation: Relation, from: number) => {
+  const [first, last] = [from + reach[relation][0], from + reach[relation][1]]
+  const downwards = first === -Infinity
+  const field = self.layout.field(column)
+  for (const page of pagesOf(field && self.pages, first, last, downwards)) {
+    for (let i = 0; i < PAGE_ROWS; i++) {
+      const offset = downwards ? PAGE_ROWS - 1 - i : i
+      const row = page.start * PAGE_ROWS + offset
+      const value = row >= first && row <= last ? page.get(field!.slot, offset) : null
+      if (value !== null) return Option.some(Cell.make(column, row, value))
+    }
+  }
+  return Option.none()
+})
+
+/** A row's values in column order, so that they can be read by position. */
+export const values: {
+  (row: number): <A>(self: Snapshot<A, unknown>) => ReadonlyArray<A[keyof A] | null>
+  <A>(self: Snapshot<A, unknown>, row: number): ReadonlyArray<A[keyof A] | null>
+} = dual(2, (self: Store, row: number) => self.layout.names.map((column) => self.get(column, row)))
+
+/** A cell's value, if the column and the row are in bounds and it has a schema's type. Nothing is converted. */
+export const getAs: {
+  <A, V, I>(
+    column: NoInfer<ColumnRef<A>>,
+    row: number,
+    schema: Schema.Schema<V, I>
+  ): (self: Snapshot<A, unknown>) => Either.Either<V, SnapshotError>
+  <A, V, I>(
+    self: Snapshot<A, unknown>,
+    column: NoInfer<ColumnRef<A>>,
+    row: number,
+    schema: Schema.Schema<V, I>
+  ): Either.Either<V, SnapshotError>
+} = dual(4, (self: Store, ref: string | number, row: number, schema: Schema.Schema.Any) =>
+  attempt(snapshotOf(self), () => {
+    const column = self.layout.resolve(ref).name
+    checkBounds(self, row)
+    const [value, rule] = [self.get(column, row), ruleOf(schema.ast)]
+    if (rule.accepts(value)) return value
+    throw new RowError({ row, column, value, reason: rule.explain(value) })
+  })
+)

@@ -1,0 +1,72 @@
+import stringWidth from "string-width"
+import { labels } from "../Column.js"
+import { type Snapshot, storeOf } from "../model.js"
+import type { Store } from "../store/store.js"
+import { isNumeric } from "../values/kinds.js"
+import { toText } from "../values/text.js"
+
+export interface FormatOptions {
+  /** Beyond this many rows, those in the middle are left out: 40 unless set. */
+  readonly maxRows?: number
+  /** Beyond this many columns of the terminal, a cell is cut short: 60 unless set. */
+  readonly maxCellWidth?: number
+}
+
+/** Control characters and direction overrides would move the cursor or reorder the line, so they are spelt out. */
+const printable = (text: string): string =>
+  text.replace(/[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu, (character) =>
+    character === "\n"
+      ? "\\n"
+      : character === "\t"
+        ? "\\t"
+        : `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`
+  )
+
+const clipped = (text: string, width: number): string => {
+  if (text.length < 16 * width && stringWidth(text) <= width) return text
+  let kept = ""
+  for (const { segment } of new Intl.Segmenter().segment(text.slice(0, 16 * width))) {
+    if (stringWidth(kept + segment) >= width) break
+    kept += segment
+  }
+  return `${kept}…`
+}
+
+const shownRows = (store: Store, maxRows: number): readonly [head: Array<number>, tail: Array<number>] => {
+  const [head, tail]: [Array<number>, Array<number>] = [[], []]
+  let position = 0
+  for (const row of store.ordered()) {
+    if (position < Math.ceil(maxRows / 2)) head.push(row)
+    else if (position >= store.size - Math.floor(maxRows / 2)) tail.push(row)
+    position++
+  }
+  return [head, tail]
+}
+
+/** An aligned text table, with a line for each label of the headers, row indexes on the left, and numbers on the right. */
+export const format = (
+  self: Snapshot<unknown, unknown>,
+  { maxCellWidth = 60, maxRows = 40 }: FormatOptions = {}
+): string => {
+  const store = storeOf(self)
+  const { names } = store.layout
+  const [head, tail] = shownRows(store, maxRows)
+  const headers = names.map(labels)
+  const depth = headers.reduce((most, { length }) => Math.max(most, length), 1)
+  const values = [
+    ...Array.from({ length: depth }, (_, level) => [null, ...headers.map((header) => header[level])]),
+    ...[...head, ...tail].map((row) => [row, ...names.map((column) => store.get(column, row))])
+  ]
+  const texts = values.map((line) => line.map((value) => clipped(printable(toText(value)), maxCellWidth)))
+  const widths = texts[0]!.map((_, i) => texts.reduce((most, line) => Math.max(most, stringWidth(line[i]!)), 1))
+  const lines = texts.map((line, n) => {
+    const padded = line.map((text, i) => {
+      const padding = " ".repeat(widths[i]! - stringWidth(text))
+      return isNumeric(values[n]![i]) ? padding + text : text + padding
+    })
+    return padded.join(" | ").trimEnd()
+  })
+  const left = store.size - head.length - tail.length
+  if (left > 0) lines.splice(depth + head.length, 0, `… ${left} more ${left === 1 ? "row" : "rows"}`)
+  return lines.toSpliced(depth, 0, widths.map((width) => "-".repeat(width)).join("-+-")).join("\n")
+}

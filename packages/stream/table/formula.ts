@@ -1,0 +1,101 @@
+import * as Effect from "effect/Effect"
+import { dual } from "effect/Function"
+import type * as Scope from "effect/Scope"
+import type { Select } from "../../core/index.js"
+import * as kernel from "../../core/kernel.js"
+import { type CommitError, TableError } from "../errors.js"
+import { register } from "../internal/listeners.js"
+import { Node } from "../internal/node.js"
+import { write } from "../internal/transactions.js"
+import { nodeOf, type ReadonlyTable, type Table } from "../model.js"
+import type { Listener } from "./on.js"
+
+/** What a formula cell holds. `count` counts the cells that are not empty; the others pass over all but numbers. */
+export type FormulaKind = "sum" | "mean" | "min" | "max" | "count"
+
+export interface FormulaOptions {
+  /** The table that the selection is in, if it is not the one with the cell. */
+  readonly from?: ReadonlyTable<unknown, unknown>
+  /** As for a listener. */
+  readonly order?: number
+}
+
+type Formula = Effect.Effect<Listener<unknown>, CommitError | TableError, Scope.Scope>
+
+const keep = (
+  target: Node,
+  [column, row]: readonly [string, number],
+  kind: FormulaKind,
+  selection: kernel.Members,
+  { from, order }: FormulaOptions = {}
+): Effect.Effect<unknown, CommitError | TableError, Scope.Scope> =>
+  Effect.suspend((): Effect.Effect<unknown, CommitError | TableError, Scope.Scope> => {
+    const source = from === undefined ? target : nodeOf(from)
+    if (source.engine !== target.engine) {
+      return Effect.fail(
+        new TableError({ table: target.name, reason: "A formula cannot read a table of another Dataflow" })
+      )
+    }
+    const total = kernel[kind]("").start(source.engine.journal)
+    const isInput = (cell: kernel.AnyCellChange): boolean =>
+      source !== target || cell.row !== row || cell.column !== column
+    const apply = (value: unknown, sign: number): void => {
+      if (kind === "count" ? value !== null : kernel.isNumeric(value)) total.change(value, sign)
+    }
+    const applyAll = (store: kernel.Store, sign: number): void => {
+      const cells = kernel.selectedChanges(kernel.emptySheet, store, { ...selection, distinct: true })
+      for (const cell of cells) if (isInput(cell)) apply(cell.newValue, sign)
+    }
+    const spanIn = ({ layout }: kernel.Store): unknown =>
+      selection.members.map((m) => kernel.areaOf(m, layout, layout).columns)
+    const show = (): Effect.Effect<void, unknown> =>
+      write(target, (store) => kernel.writes.setCell(store, column, row, total.result()))
+
+    // When columns move into or out of a range, its cells change without any of them being written.
+    const spanChanged = ({ after, before }: kernel.Change): boolean =>
+      before.layout !== after.layout && !kernel.same(spanIn(before), spanIn(after))
+    const narrow = (change: kernel.Change): kernel.Change | undefined => {
+      const cells = change.cells.filter(isInput)
+      if (cells.length === 0 && !spanChanged(change)) return undefined
+      return new kernel.Change(change.version, change.before, change.after, selection, cells)
+    }
+    const follow = (change: kernel.Change): Effect.Effect<void, unknown> => {
+      const { after, before, cells } = change
+      if (spanChanged(change)) {
+        applyAll(before, -1)
+        applyAll(after, 1)
+      } else {
+        for (const cell of cells) {
+          apply(cell.oldValue, -1)
+          apply(cell.newValue, 1)
+        }
+      }
+      return show()
+    }
+    const init = (): Effect.Effect<void, unknown> => {
+      applyAll(source.heard, 1)
+      return show()
+    }
+    const options = { name: `${kind} in ${column} ${row}`, order, init, skipHistory: true, distinct: true }
+    return register(source, selection, follow, { ...options, mirrors: narrow })
+  })
+
+/**
+ * Keeps a summary of a selection in a cell, within each commit and at a cost set by the change. The cell itself is no
+ * part of the selection. Its place is fixed, and what is written over it stays until the selection next changes.
+ */
+export const formula: {
+  <A>(
+    cell: readonly [column: kernel.ColumnOf<NoInfer<A>>, row: number],
+    kind: FormulaKind,
+    selection: Select.Selection,
+    options?: FormulaOptions
+  ): (self: Table<A, unknown>) => Formula
+  <A>(
+    self: Table<A, unknown>,
+    cell: readonly [column: kernel.ColumnOf<NoInfer<A>>, row: number],
+    kind: FormulaKind,
+    selection: Select.Selection,
+    options?: FormulaOptions
+  ): Formula
+} = dual((args) => args[0] instanceof Node, keep)

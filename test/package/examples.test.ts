@@ -1,0 +1,10 @@
+import { expect, it } from "vitest"
+import { sh } from "../support/processes.js"
+
+const example = (name) => sh(".", process.execPath, "--import", "tsx", `examples/${name}.ts`)
+
+it("the budget refuses one change and totals the rest", async () => {
+  const output = await example("budget")
+  expect(output).toContain('Listener "limit" refused the commit: Over 1,200')
+  expect(output).toMatch(/9 \| Total .* 1101\n/)
+})
