@@ -1,11 +1,18 @@
-/** Streams and pipes that follow time. All of it comes from Effect's Clock, so `TestClock` drives them. */
+/**
+ * Streams and pipes that follow time. All of it comes from Effect's Clock, so `TestClock` drives them, and all but
+ * `cron` go by its monotonic side. A wait may be of any length. A period that is zero, negative or not finite throws.
+ */
+import type * as Cron from "effect/Cron"
+import type * as DateTime from "effect/DateTime"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
+import { calendar } from "./internal/calendar.js"
 import * as debouncing from "./internal/debounce.js"
-import { periodMillis, startStopwatch } from "./internal/stopwatch.js"
+import { delayMillis, periodMillis } from "./internal/durations.js"
+import { sleepFor, sleepWhile, startStopwatch, type Stopwatch } from "./internal/stopwatch.js"
 
 export interface Tick {
   /** Counts the ticks that were emitted, from 1. */
@@ -16,28 +23,120 @@ export interface Tick {
   readonly missed: number
 }
 
-/**
- * Ticks at whole multiples of `period` from the start, however long each takes to handle. After an overrun one tick
- * comes at once; with `dampen: false`, one for each period that passed. `immediately` adds a tick at the start.
- */
-export const fixedRate = (
-  period: Duration.DurationInput,
-  options?: { readonly dampen?: boolean; readonly immediately?: boolean }
-): Stream.Stream<Tick> =>
-  Stream.unwrap(
-    Effect.map(startStopwatch, (watch) => {
-      const millis = periodMillis("The period of Tick.fixedRate", period)
-      let slot = options?.immediately ? 0 : 1
-      let number = 0
-      const tick = (): Tick => {
-        const now = watch.now()
-        const missed = options?.dampen === false ? 0 : Math.max(0, Math.floor(now / millis) - slot)
+/** Runs an effect for each pull, with a watch that starts when the stream does. */
+const pulls = <A>(next: (watch: Stopwatch) => () => Effect.Effect<A>): Stream.Stream<A> =>
+  Stream.unwrap(Effect.map(startStopwatch, (watch) => Stream.repeatEffect(Effect.suspend(next(watch)))))
+
+/** `wait` waits for the next tick, and yields how many were missed. */
+const ticks = (start: (watch: Stopwatch) => () => Effect.Effect<number>): Stream.Stream<Tick> =>
+  pulls((watch) => {
+    const wait = start(watch)
+    let number = 0
+    return () => Effect.map(wait(), (missed) => ({ number: ++number, elapsed: Duration.millis(watch.now()), missed }))
+  })
+
+export interface RateOptions {
+  /** After an overrun one tick comes at once. With `false`, one does for each period that passed. */
+  readonly dampen?: boolean
+  /** Adds a tick at the start. */
+  readonly immediately?: boolean
+}
+
+/** Ticks at whole multiples of `period` from the start, however long each takes to handle. */
+export const fixedRate = (period: Duration.DurationInput, options?: RateOptions): Stream.Stream<Tick> => {
+  const millis = periodMillis("The period", period)
+  return ticks((watch) => {
+    let slot = options?.immediately ? 0 : 1
+    return () =>
+      Effect.map(watch.until(slot * millis), () => {
+        const missed = options?.dampen === false ? 0 : Math.max(0, Math.floor(watch.now() / millis) - slot)
         slot += missed + 1
-        return { number: ++number, elapsed: Duration.millis(now), missed }
-      }
-      return Stream.repeatEffect(Effect.suspend(() => Effect.map(watch.until(slot * millis), tick)))
-    })
-  )
+        return missed
+      })
+  })
+}
+
+/** Waits for `period` before each tick, counted from when the last one has been handled. */
+export const fixedDelay = (
+  period: Duration.DurationInput,
+  options?: Pick<RateOptions, "immediately">
+): Stream.Stream<Tick> => {
+  const millis = periodMillis("The period", period)
+  return ticks(() => {
+    let first = options?.immediately === true
+    return () => {
+      const wait = first ? Effect.void : sleepFor(millis)
+      first = false
+      return Effect.as(wait, 0)
+    }
+  })
+}
+
+/** The wall clock is read again this often, in case it has been set or the machine has slept. */
+const CRON_CHECK = 3_600_000
+const MOST_MISSED = 1000
+
+/**
+ * Ticks when the wall clock matches a cron expression, in UTC unless a zone is given. After an overrun one tick comes at
+ * once, and `missed` counts up to 1,000. A time of day runs once on the nights when clocks change, and no time runs twice
+ * if the clock is set back. An expression that is wrong throws; `Cron.parse` checks one first.
+ */
+export const cron = (
+  expression: string | Cron.Cron,
+  options?: { readonly timeZone?: string | DateTime.TimeZone }
+): Stream.Stream<Tick> => {
+  const nextAfter = calendar(expression, options?.timeZone)
+  return ticks(({ clock }) => {
+    let due = nextAfter(clock.unsafeCurrentTimeMillis())
+    return () =>
+      Effect.map(
+        sleepWhile(clock, () => due - clock.unsafeCurrentTimeMillis(), CRON_CHECK),
+        () => {
+          const now = clock.unsafeCurrentTimeMillis()
+          let missed = 0
+          while ((due = nextAfter(missed < MOST_MISSED ? due : now)) <= now) missed++
+          return missed
+        }
+      )
+  })
+}
+
+const elapsedAt = (self: Stream.Stream<Tick>): Stream.Stream<Duration.Duration> =>
+  Stream.map(self, (tick) => tick.elapsed)
+
+/** The time since the start, at a fixed rate. */
+export const awakeEvery = (period: Duration.DurationInput, options?: RateOptions): Stream.Stream<Duration.Duration> =>
+  elapsedAt(fixedRate(period, options))
+
+/** The time since the start, after each fixed delay. */
+export const awakeDelay = (period: Duration.DurationInput): Stream.Stream<Duration.Duration> =>
+  elapsedAt(fixedDelay(period))
+
+/** The time since the start, whenever it is pulled. It never waits. */
+export const duration: Stream.Stream<Duration.Duration> = pulls(
+  (watch) => () => Effect.succeed(Duration.millis(watch.now()))
+)
+
+/** Whenever it is pulled: whether another whole multiple of `period` has passed since it last said so. It never waits. */
+export const every = (period: Duration.DurationInput): Stream.Stream<boolean> => {
+  const millis = periodMillis("The period", period)
+  return Stream.mapAccum(duration, 0, (last, elapsed) => {
+    const slot = Math.floor(Duration.toMillis(elapsed) / millis)
+    return [slot, slot > last]
+  })
+}
+
+/** One element, after a wait. */
+export const sleep = (duration: Duration.DurationInput): Stream.Stream<void> =>
+  Stream.fromEffect(sleepFor(delayMillis("The wait", duration)))
+
+/** Waits before it starts a stream. */
+export const delay: {
+  (duration: Duration.DurationInput): <A, E, R>(self: Stream.Stream<A, E, R>) => Stream.Stream<A, E, R>
+  <A, E, R>(self: Stream.Stream<A, E, R>, duration: Duration.DurationInput): Stream.Stream<A, E, R>
+} = dual(2, <A, E, R>(self: Stream.Stream<A, E, R>, duration: Duration.DurationInput) =>
+  Stream.concat(Stream.drain(sleep(duration)), self)
+)
 
 export interface DebounceOptions<A> {
   /** The longest that an element waits under steady input. Without it, such input lets nothing through. */
@@ -67,12 +166,10 @@ export const debounce: {
 } = dual(
   (args) => Predicate.hasProperty(args[0], Stream.StreamTypeId),
   <A, E, R>(self: Stream.Stream<A, E, R>, duration: Duration.DurationInput, options?: DebounceOptions<A>) =>
-    Stream.suspend(() =>
-      debouncing.debounce(
-        self,
-        periodMillis("The duration of Tick.debounce", duration),
-        options?.maxWait === undefined ? Infinity : periodMillis("maxWait", options.maxWait),
-        options?.combine ?? ((_, later) => later)
-      )
+    debouncing.debounce(
+      self,
+      periodMillis("The duration of a debounce", duration),
+      options?.maxWait === undefined ? Infinity : periodMillis("maxWait", options.maxWait),
+      options?.combine ?? ((_, later) => later)
     )
 )

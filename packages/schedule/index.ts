@@ -1,1 +1,3 @@
+export * as Bracket from "./Bracket.js"
+export * as Retry from "./Retry.js"
 export * as Tick from "./Tick.js"

@@ -28,7 +28,7 @@ const programsOf = (page) => {
   return [...samples.filter(isWhole), body]
 }
 
-it("the type tests, the examples and every sample in the docs compile", async () => {
+it("the type tests, the examples and every sample in the docs compile, and the sample test passes", async () => {
   const folder = "test/types/samples"
   fs.rmSync(folder, { recursive: true, force: true })
   fs.mkdirSync(folder)
@@ -36,5 +36,6 @@ it("the type tests, the examples and every sample in the docs compile", async ()
     programsOf(page).forEach((code, i) => fs.writeFileSync(join(folder, `${page.replace(/\W/g, "-")}-${i}.ts`), code))
   }
   expect(await sh(".", "npx", "tsc")).toBe("")
+  await sh(".", process.execPath, "--import", "tsx", join(folder, "docs-testing-md-0.ts"))
   fs.rmSync(folder, { recursive: true })
 }, 180_000)

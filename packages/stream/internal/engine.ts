@@ -34,7 +34,8 @@ export class Engine {
     if (!node.touched) this.touched.push(node)
     node.touched = true
     this.waves.changing(node)
-    if (node.dependents.size > 0) for (const dependent of node.dependents) this.derivations.markStale(dependent)
+    if (node.dependents.size === 0) return
+    for (const dependent of node.dependents) if (!dependent.held) this.derivations.markStale(dependent)
   }
 
   /** Runs now, or as soon as the open commit has ended. */

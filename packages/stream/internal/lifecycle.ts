@@ -1,17 +1,20 @@
 /** How tables come and go. */
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type * as Scope from "effect/Scope"
+import * as Scope from "effect/Scope"
 import { QueryError } from "../../core/index.js"
 import { Evaluation, inTable, isSnapshotError, type Plan, sourcesOf, Store } from "../../core/kernel.js"
 import { TableError } from "../errors.js"
 import type { Engine } from "./engine.js"
 import { Node } from "./node.js"
-import { owned } from "./owned.js"
+import { ownScope } from "./owned.js"
 import { atomically } from "./transactions.js"
 
-/** For `Table.close`: what closes a table and takes it off its scope. */
-const closers = new WeakMap<Node, Effect.Effect<void>>()
+/** Each table's own scope, within the one that made it. */
+const scopes = new WeakMap<Node, Scope.CloseableScope>()
+
+/** A scope that closes just before the table does. */
+export const whileOpen = (node: Node): Scope.Scope => scopes.get(node)!
 
 const detach = (first: Node): void => {
   const closing = [first]
@@ -28,7 +31,8 @@ const detach = (first: Node): void => {
 }
 
 /** A derived table whose inputs have all closed can never change again, so it closes too. */
-const isSpent = ({ derivation, engine }: Node): boolean =>
+const isSpent = ({ derivation, engine, held }: Node): boolean =>
+  !held &&
   derivation !== undefined &&
   derivation.inputs.length > 0 &&
   !derivation.inputs.some((input) => engine.tables.has(input))
@@ -44,7 +48,7 @@ const shut = (node: Node): void => {
   node.engine.betweenCommits(() => detach(node))
 }
 
-export const close = (node: Node): Effect.Effect<void> => Effect.suspend(() => closers.get(node) ?? Effect.void)
+export const close = (node: Node): Effect.Effect<void> => Scope.close(scopes.get(node)!, Exit.void)
 
 export const closeAll = (engine: Engine): void => {
   engine.closed = true
@@ -79,15 +83,15 @@ const scoped = <E>(make: (made: (node: Node) => void) => Effect.Effect<Node, E>)
   Effect.gen(function* () {
     let table: Node | undefined
     let released = false
-    const closer = yield* owned(() => {
+    const scope = yield* ownScope(() => {
       released = true
       if (table !== undefined) shut(table)
     })
     const made = (node: Node): void => {
-      closers.set((table = node), closer)
+      scopes.set((table = node), scope)
       if (released) shut(node)
     }
-    return yield* Effect.onError(make(made), () => closer)
+    return yield* Effect.onError(make(made), () => Scope.close(scope, Exit.void))
   })
 
 export const make = (
@@ -128,7 +132,8 @@ const derivedFrom =
 export const derive = (
   engine: Engine,
   name: string | undefined,
-  plan: Plan
+  plan: Plan,
+  held: boolean
 ): Effect.Effect<Node, TableError | QueryError, Scope.Scope> =>
   scoped((made) => {
     const step = atomically(engine, () => {
@@ -136,7 +141,9 @@ export const derive = (
       if (Exit.isFailure(exit)) return exit
       const node = exit.value
       for (const input of node.derivation!.inputs) input.dependents.add(node)
-      engine.derivations.markStale(node)
+      node.readOnly = true
+      node.held = held
+      if (!held) engine.derivations.markStale(node)
       made(node)
       if (isSpent(node)) shut(node)
       return exit

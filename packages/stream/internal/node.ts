@@ -21,6 +21,10 @@ export class Node {
   readonly subscribers = new Audience<Subscription>()
   readonly dependents = new Set<Node>()
   closed = false
+  /** Whether it is filled by a query or a recomputation, and by no user's write. */
+  readOnly = false
+  /** Whether it is a derived table that takes in changes only when told to. */
+  held = false
 
   // Whether it is in the engine's lists of tables to publish, to tell listeners of, and to bring up to date.
   touched = false

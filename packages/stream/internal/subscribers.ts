@@ -1,5 +1,4 @@
 /** Subscriptions as streams, and pipes that run in the background. */
-import * as Cause from "effect/Cause"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as ExecutionStrategy from "effect/ExecutionStrategy"
@@ -10,7 +9,7 @@ import * as Stream from "effect/Stream"
 import { type Change, show } from "../../core/kernel.js"
 import type { OverflowError } from "../errors.js"
 import { consume } from "./backpressure.js"
-import { currentFrame } from "./frame.js"
+import { inBackground } from "./background.js"
 import type { Node } from "./node.js"
 import { owned } from "./owned.js"
 import { type Options, Subscription } from "./subscription.js"
@@ -53,23 +52,15 @@ export const listen = <E, R>(
       subscription.subscriber = undefined
       const scope = yield* Scope.fork(yield* Effect.scope, ExecutionStrategy.sequential)
       let running = true
-      const fiber = yield* consume(subscription).pipe(
-        Effect.zipRight(Effect.scoped(Stream.runDrain(Stream.suspend(() => pipe(streamOf(subscription)))))),
-        Effect.interruptible,
-        Effect.tapErrorCause((cause) =>
-          Cause.isInterruptedOnly(cause) ? Effect.void : Effect.logError(`${title} failed`, cause)
-        ),
-        Effect.ensuring(
-          Effect.suspend(() => {
-            running = false
-            subscription.discard()
-            return Scope.close(scope, Exit.void)
-          })
-        ),
-        Effect.annotateLogs({ table: node.name }),
-        // The pipe is no part of a transaction that happens to start it, and outlives the fiber that does.
-        Effect.locally(currentFrame, undefined),
-        Effect.forkDaemon
+      const work = Effect.scoped(Stream.runDrain(Stream.suspend(() => pipe(streamOf(subscription)))))
+      const release = Effect.suspend(() => {
+        running = false
+        subscription.discard()
+        return Scope.close(scope, Exit.void)
+      })
+      // It belongs to the scope, and so outlives the fiber that starts it.
+      const fiber = yield* Effect.forkDaemon(
+        Effect.ensuring(inBackground(Effect.zipRight(consume(subscription), work), node, title), release)
       )
       const drain = Effect.suspend(() => {
         subscription.end()

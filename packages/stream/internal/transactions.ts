@@ -100,9 +100,6 @@ export const atomically = <A, E>(engine: Engine, step: () => Exit.Exit<A, E>): E
 const applied = (node: Node, edit: (store: Store) => Store): Exit.Exit<void, CommitError | EditError> => {
   if (node.closed) return Exit.fail(new ClosedError({ table: node.name }))
   try {
-    if (node.derivation !== undefined) {
-      throw new RowError({ value: undefined, reason: "A derived table follows its query. Write to its inputs instead" })
-    }
     node.assign(edit(node.current))
     return Exit.void
   } catch (error) {
@@ -110,9 +107,17 @@ const applied = (node: Node, edit: (store: Store) => Store): Exit.Exit<void, Com
   }
 }
 
-/** Applies a pure edit to a table. */
-export const write = (node: Node, edit: (store: Store) => Store): Effect.Effect<void, CommitError | EditError> =>
+/** Applies a pure edit to a table, even to one that users cannot write. */
+export const fill = (node: Node, edit: (store: Store) => Store): Effect.Effect<void, CommitError | EditError> =>
   atomically(node.engine, () => applied(node, edit))
+
+const refuseWrite = (): never => {
+  throw new RowError({ value: undefined, reason: "This table is computed from others. Write to its inputs instead" })
+}
+
+/** Applies a user's edit. */
+export const write = (node: Node, edit: (store: Store) => Store): Effect.Effect<void, CommitError | EditError> =>
+  fill(node, node.readOnly ? refuseWrite : edit)
 
 export const transact = <A, E, R>(engine: Engine, body: Effect.Effect<A, E, R>): Effect.Effect<A, E | CommitError, R> =>
   Effect.uninterruptibleMask((restore) =>

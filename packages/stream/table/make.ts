@@ -18,6 +18,8 @@ import { TableError } from "../errors.js"
 import * as lifecycle from "../internal/lifecycle.js"
 import { Node } from "../internal/node.js"
 import { read, write } from "../internal/transactions.js"
+import { refreshOn } from "../internal/refresh.js"
+import type { AnyWhen, When, WhenContext } from "../internal/triggers.js"
 import { type Dataflow, nodeOf, type ReadonlyTable, type Table, tableOf, withEngine } from "../model.js"
 
 export const isTable = (u: unknown): u is ReadonlyTable<unknown, unknown> => u instanceof Node
@@ -46,14 +48,22 @@ export const make: {
 }
 
 /**
- * A table that always equals a query, and is brought up to date within each commit to its inputs.
- * It closes with its scope, or when all its inputs have.
+ * A table that always equals a query, and is brought up to date within each commit to its inputs. It closes with its
+ * scope, or when all its inputs have.
+ *
+ * With `refresh`, it holds changes back, and takes in their net effect as a commit of its own on each tick. If that
+ * commit fails, the failure is logged and the changes wait for the next tick.
  */
-export const derive = <A, K>(
+export const derive = <A, K, W extends AnyWhen = When>(
   self: Query.Query<A, K>,
-  options?: { readonly name?: string }
-): Effect.Effect<ReadonlyTable<A, K>, TableError | QueryError, Dataflow | Scope.Scope> =>
-  withEngine((engine) => Effect.map(lifecycle.derive(engine, options?.name, planOf(self)), tableOf<A, K>))
+  options?: { readonly name?: string; readonly refresh?: W }
+): Effect.Effect<ReadonlyTable<A, K>, TableError | QueryError, Dataflow | Scope.Scope | NoInfer<WhenContext<W>>> =>
+  withEngine((engine) =>
+    lifecycle.derive(engine, options?.name, planOf(self), options?.refresh !== undefined).pipe(
+      Effect.tap((node) => (options?.refresh === undefined ? Effect.void : refreshOn(node, options.refresh as When))),
+      Effect.map(tableOf<A, K>)
+    )
+  )
 
 /**
  * Closes a table before its scope does. Its streams end after their last commit, its name is free, and writes fail with

@@ -1,0 +1,58 @@
+/** Steps through a retry policy. Unlike a Schedule's own driver, it can wait for longer than a timer holds. */
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Schedule from "effect/Schedule"
+import * as Intervals from "effect/ScheduleIntervals"
+import { delayMillis, refuse } from "./durations.js"
+import { sleepFor } from "./stopwatch.js"
+
+export interface Backoff<in E> {
+  /** The wait before the second attempt. */
+  readonly delay: Duration.DurationInput
+  /** Gives each further wait from the one before, such as `Duration.times(2)`. Without it, they are all the same. */
+  readonly nextDelay?: (previous: Duration.Duration) => Duration.DurationInput
+  /** How many there are in all; the first counts. There is no end without it. */
+  readonly attempts?: number
+  /** Whether an error is worth another attempt. Without it, all are. */
+  readonly retriable?: (error: E) => boolean
+}
+
+/** When to try again: a backoff, or any Effect `Schedule`, which is given each error. */
+export type Policy<E, R = never> = Backoff<E> | Schedule.Schedule<unknown, E, R>
+
+/** Is given an attempt's error. It yields the wait before the next, or `undefined` if there is to be none. */
+export type Stepper<E, R> = (error: E) => Effect.Effect<number | undefined, never, R>
+
+const ofSchedule = <E, R>(schedule: Schedule.Schedule<unknown, E, R>): Stepper<E, R> => {
+  let state: unknown = schedule.initial
+  return (error) =>
+    Effect.gen(function* () {
+      const now = yield* Effect.clockWith((clock) => clock.currentTimeMillis)
+      const [next, , decision] = yield* schedule.step(now, error, state)
+      state = next
+      return decision._tag === "Done" ? undefined : Math.max(0, Intervals.start(decision.intervals) - now)
+    })
+}
+
+/** Checks a policy, and gives a way to start it afresh. */
+export const stepperOf = <E, R>(policy: Policy<E, R>): (() => Stepper<E, R>) => {
+  if (Schedule.isSchedule(policy)) return () => ofSchedule(policy as Schedule.Schedule<unknown, E, R>)
+  const { attempts = Infinity, delay, nextDelay, retriable } = policy as Backoff<E>
+  const first = delayMillis("delay", delay)
+  if (!(attempts >= 1 && Math.floor(attempts) === attempts)) {
+    refuse(`attempts counts the first try too, so it must be a whole number of at least 1, not ${attempts}`)
+  }
+  return () => {
+    let made = 0
+    let wait = first
+    return (error) =>
+      Effect.sync(() => {
+        if (++made >= attempts || retriable?.(error) === false) return undefined
+        if (made > 1 && nextDelay) wait = delayMillis("The result of nextDelay", nextDelay(Duration.millis(wait)))
+        return wait
+      })
+  }
+}
+
+/** Yielding keeps a policy without delays from starving other fibers. */
+export const pause = (millis: number): Effect.Effect<void> => (millis > 0 ? sleepFor(millis) : Effect.yieldNow())

@@ -1,0 +1,58 @@
+/** Turns a `when` into a stream with one element for each time that it is worth looking at the inputs. */
+import * as Chunk from "effect/Chunk"
+import * as Predicate from "effect/Predicate"
+import * as Stream from "effect/Stream"
+import type { Commit } from "../../core/index.js"
+import { Change, emptySheet, type Row } from "../../core/kernel.js"
+import type { Node } from "./node.js"
+import { changes } from "./subscribers.js"
+
+/** What starts a run: a stream such as `Tick.fixedRate`, or a pipe such as `Tick.debounce` over the inputs' commits. */
+export type When<E = never, R = never> =
+  Stream.Stream<unknown, E, R> | ((commits: Stream.Stream<Commit.Commit<Row, unknown>>) => Stream.Stream<unknown, E, R>)
+
+export type AnyWhen = When<unknown, unknown>
+
+// A generic pipe such as `Tick.debounce` adds nothing of its own, which only a test of assignability can tell.
+export type WhenError<W> = W extends When<never, unknown> ? never : W extends When<infer E, unknown> ? E : never
+export type WhenContext<W> = W extends When<unknown, never> ? never : W extends When<unknown, infer R> ? R : never
+
+/** A commit of one input among several. A pipe may merge those of different tables, and must never find that empty. */
+class InputChange extends Change {
+  constructor(
+    private readonly input: Node | undefined,
+    { after, before, version }: Change
+  ) {
+    super(version, before, after)
+  }
+
+  override get isEmpty(): boolean {
+    return false
+  }
+
+  override followedBy(next: Change): Change {
+    const sameInput = next instanceof InputChange && next.input === this.input
+    return sameInput ? new InputChange(this.input, super.followedBy(next)) : next
+  }
+}
+
+/** The commits of some tables, from their present content on. They merge while nobody pulls, so no writer ever waits. */
+export const commitsOf = (inputs: ReadonlyArray<Node>): Stream.Stream<Change> => {
+  const [first, ...others] = [...new Set(inputs)].map((input) =>
+    Stream.map(
+      Stream.orDie(changes(input, { capacity: 1, overflow: "merge" })),
+      (change) => new InputChange(input, change)
+    )
+  )
+  if (first === undefined) return Stream.succeed(new InputChange(undefined, new Change(0, emptySheet, emptySheet)))
+  return others.length === 0 ? first : Stream.mergeAll([first, ...others], { concurrency: "unbounded" })
+}
+
+export const triggers = <E, R>(
+  when: When<E, R> | undefined,
+  inputs: ReadonlyArray<Node>
+): Stream.Stream<unknown, E, R> => {
+  if (Predicate.hasProperty(when, Stream.StreamTypeId)) return when as Stream.Stream<unknown, E, R>
+  const commits = commitsOf(inputs)
+  return Stream.mapChunks(when === undefined ? commits : when(commits as never), Chunk.take(1))
+}

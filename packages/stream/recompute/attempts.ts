@@ -1,0 +1,29 @@
+import * as Cause from "effect/Cause"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import { Retry } from "../../schedule/index.js"
+import { periodMillis, sleepFor, stepperOf } from "../../schedule/kernel.js"
+
+export interface AttemptOptions {
+  readonly retry?: Retry.Policy<unknown, unknown> | undefined
+  readonly timeout?: Duration.DurationInput | undefined
+}
+
+/** Checks the options, and gives what makes one run of an attempt: a span, around its retries, each with the timeout. */
+export const runner = (
+  table: string | undefined,
+  { retry, timeout }: AttemptOptions
+): (<A>(attempt: Effect.Effect<A, unknown, unknown>) => Effect.Effect<A, unknown, unknown>) => {
+  const limit = timeout === undefined ? undefined : periodMillis("timeout", timeout)
+  if (retry !== undefined) stepperOf(retry)
+  const attributes = table === undefined ? {} : { table }
+  const expire = (millis: number): Effect.Effect<never, Cause.TimeoutException> =>
+    Effect.flatMap(sleepFor(millis), () => new Cause.TimeoutException(`The run took more than ${millis} ms`))
+  return (attempt) => {
+    const timed = limit === undefined ? attempt : Effect.raceFirst(attempt, Effect.interruptible(expire(limit)))
+    return (retry === undefined ? timed : Retry.run(timed, retry)).pipe(
+      Effect.withSpan("tidetable.recompute", { attributes, captureStackTrace: false }),
+      Effect.annotateLogs(attributes)
+    )
+  }
+}

@@ -1,0 +1,69 @@
+/** What the two kinds of recomputed table share. */
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import type * as Schema from "effect/Schema"
+import type * as Scope from "effect/Scope"
+import { openLayout, queryResult, schemaLayout, show, Store } from "../../core/kernel.js"
+import { ClosedError, type TableError } from "../errors.js"
+import { maintain } from "../internal/background.js"
+import type { Engine } from "../internal/engine.js"
+import { frameOf } from "../internal/frame.js"
+import { make } from "../internal/lifecycle.js"
+import type { Node } from "../internal/node.js"
+import type { Monitor } from "./status.js"
+
+export interface OutputOptions {
+  readonly name?: string | undefined
+  readonly schema?: Schema.Schema.Any | undefined
+  readonly onError?: "continue" | "fail" | undefined
+}
+
+export const makeOutput = (
+  engine: Engine,
+  { name, schema }: OutputOptions,
+  key: ReadonlyArray<string>
+): Effect.Effect<Node, TableError, Scope.Scope> =>
+  Effect.tap(
+    make(
+      engine,
+      name,
+      () => new Store(schema === undefined ? openLayout(queryResult, key, key) : schemaLayout(schema, key))
+    ),
+    (node) => void (node.readOnly = true)
+  )
+
+/** Notes a run that failed for good, and then fails or carries on, as the user chose. */
+export const afterFailure = (
+  cause: Cause.Cause<unknown>,
+  monitor: Monitor,
+  { onError }: OutputOptions
+): Effect.Effect<void, unknown> =>
+  Effect.zipRight(
+    monitor.failed(cause),
+    onError === "fail"
+      ? Effect.failCause(cause)
+      : Effect.logWarning("A run failed, and the last good result stays", cause)
+  )
+
+/** Starts a table's work, and gives the table what a user steers it by. */
+export const start = (
+  node: Node,
+  monitor: Monitor,
+  inputs: ReadonlyArray<Node>,
+  work: Effect.Effect<void, unknown, unknown>,
+  runNow: Effect.Effect<void, unknown>
+): Effect.Effect<Node, never, unknown> =>
+  Effect.map(maintain(work, node, `Recomputing table ${show(node.name)}`), (fiber) => {
+    fiber.addObserver(() => monitor.end())
+    const stopped = Effect.flatMap(fiber.await, (exit) =>
+      exit._tag === "Failure" && !Cause.isInterruptedOnly(exit.cause) ? exit : new ClosedError({ table: node.name })
+    )
+    const unlessStopped = Effect.withFiberRuntime<void, unknown>((caller) =>
+      frameOf(caller, node.engine) === undefined
+        ? Effect.raceFirst(Effect.interruptible(runNow), Effect.interruptible(stopped))
+        : Effect.dieMessage(
+            "runNow waits for a commit of its own, so it cannot be used inside a transaction or a listener"
+          )
+    )
+    return Object.assign(node, { fiber, status: monitor.subscribable(inputs), runNow: unlessStopped })
+  })

@@ -1,0 +1,210 @@
+/**
+ * Runs an effect for each changed row.
+ *
+ * Rows that need a run wait in a queue, by identity, so many changes of one make one run. A later change interrupts
+ * the run. Its answer is stored only if, inside that very commit, the row is still the same.
+ */
+import type * as Cause from "effect/Cause"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import * as FiberId from "effect/FiberId"
+import * as Stream from "effect/Stream"
+import {
+  Change,
+  Editor,
+  type Fields,
+  identityToken,
+  ownRow,
+  same,
+  type Store,
+  type Token,
+  writes
+} from "../../core/kernel.js"
+import type { Node } from "../internal/node.js"
+import { requireCount } from "../internal/options.js"
+import { changes } from "../internal/subscribers.js"
+import { fill } from "../internal/transactions.js"
+import { type AttemptOptions, runner } from "./attempts.js"
+import { afterFailure, makeOutput, type OutputOptions, start } from "./output.js"
+import { Monitor } from "./status.js"
+
+const DEFAULT_CONCURRENCY = 8
+const MOST_CONCURRENCY = 10_000
+
+export interface RowsOptions extends AttemptOptions, OutputOptions {
+  readonly from: Node
+  readonly compute: (row: Fields) => Effect.Effect<unknown, unknown, unknown>
+  readonly concurrency?: number | undefined
+}
+
+const isKeyed = (store: Store): boolean => store.layout.key.length > 0
+
+const rowOf = (store: Store, identity: unknown): Fields | undefined => {
+  const index = isKeyed(store) ? store.find(identity) : (identity as number)
+  return index !== undefined && store.has(index) ? store.rowAt(index) : undefined
+}
+
+/** A sheet's rows gain an empty field with each new column, which changes none of them. */
+const sameRow = (a: Fields | undefined, b: Fields | undefined): boolean => {
+  const filled = (row: Fields): Fields => Object.fromEntries(Object.entries(row).filter(([, value]) => value !== null))
+  return a === undefined || b === undefined ? a === b : same(filled(a), filled(b))
+}
+
+/** The identities whose rows differ, whatever happened to their indexes. */
+const touchedBy = ({ after, before, rows }: Change): ReadonlyArray<unknown> => {
+  if (!isKeyed(after)) return rows.map(({ row }) => row)
+  const keys = rows.flatMap(({ row }) => [before, after].flatMap((store) => (store.has(row) ? [store.keyAt(row)] : [])))
+  return keys.filter((key) => !isKeyed(before) || !sameRow(rowOf(before, key), rowOf(after, key)))
+}
+
+interface Job {
+  readonly token: Token
+  readonly identity: unknown
+  readonly row: Fields
+  readonly outdated: Deferred.Deferred<void>
+}
+
+class RowRuns {
+  readonly monitor = new Monitor(() => ({ running: this.jobs.size > 0, stale: !this.isIdle || this.failed.size > 0 }))
+  private readonly queue = new Map<Token, unknown>()
+  /** A Map's iterator goes on to entries that are added later, as long as it is never run to its end. */
+  private readonly waiting = this.queue.entries()
+  private readonly jobs = new Map<Token, Job>()
+  private readonly failed = new Map<Token, { readonly identity: unknown; readonly cause: Cause.Cause<unknown> }>()
+  private readonly queued = Effect.unsafeMakeLatch(false)
+  /** The source as of the last change taken in, and as of the last one whose deletes are done too. */
+  private latest: Store | undefined = undefined
+  private seen: Store | undefined = undefined
+
+  constructor(
+    private readonly node: Node,
+    private readonly options: RowsOptions,
+    private readonly attempting: ReturnType<typeof runner>
+  ) {}
+
+  work(concurrency: number): Effect.Effect<void, unknown, unknown> {
+    const commits = changes(this.options.from, { capacity: 1, overflow: "merge" })
+    const follow = Stream.runForEach(commits, (change) => this.takeIn(change))
+    const worker = Effect.forever(Effect.suspend(() => this.runNext()))
+    const fibers = [follow, ...Array.from({ length: concurrency }, () => worker)]
+    return Effect.all(fibers, { concurrency: "unbounded", discard: true })
+  }
+
+  /** Runs the rows that failed again, waits until none is left to run, and fails if one has failed even so. */
+  retryFailed(): Effect.Effect<void, unknown> {
+    for (const { identity } of [...this.failed.values()]) this.enqueue(identity)
+    return Stream.runHead(Stream.filter(this.monitor.signals([this.options.from]), () => this.isIdle)).pipe(
+      Effect.flatMap(() => {
+        const [failure] = this.failed.values()
+        return failure === undefined ? Effect.void : Effect.failCause(failure.cause)
+      })
+    )
+  }
+
+  private get isIdle(): boolean {
+    const { seen } = this
+    if (seen === undefined || this.queue.size + this.jobs.size > 0) return false
+    return new Change(0, seen, this.options.from.published).isEmpty
+  }
+
+  private enqueue(identity: unknown): void {
+    const token = identityToken(identity)
+    this.failed.delete(token)
+    this.queue.set(token, identity)
+    this.queued.unsafeOpen()
+  }
+
+  private takeIn(change: Change): Effect.Effect<void, unknown> {
+    const gone: Array<unknown> = []
+    this.latest = change.after
+    for (const identity of touchedBy(change)) {
+      const token = identityToken(identity)
+      const [row, job] = [rowOf(change.after, identity), this.jobs.get(token)]
+      if (job !== undefined) Deferred.unsafeDone(job.outdated, Effect.void)
+      this.jobs.delete(token)
+      if (row !== undefined) this.enqueue(identity)
+      else {
+        this.queue.delete(token)
+        this.failed.delete(token)
+        gone.push(identity)
+      }
+    }
+    return Effect.map(this.remove(gone), () => {
+      this.seen = change.after
+      this.monitor.changed()
+    })
+  }
+
+  private remove(identities: ReadonlyArray<unknown>): Effect.Effect<void, unknown> {
+    if (identities.length === 0) return Effect.void
+    return Effect.catchAllCause(
+      fill(this.node, (store) => writes.removeRows(store, identities)),
+      (cause) => afterFailure(cause, this.monitor, this.options)
+    )
+  }
+
+  private runNext(): Effect.Effect<void, unknown, unknown> {
+    if (this.queue.size === 0) {
+      this.queued.unsafeClose()
+      return this.queued.await
+    }
+    const [token, identity] = this.waiting.next().value!
+    this.queue.delete(token)
+    // As last taken in, so that any later change is still to be heard of.
+    const row = rowOf(this.latest!, identity)!
+    const job: Job = { token, identity, row, outdated: Deferred.unsafeMake(FiberId.none) }
+    this.jobs.set(token, job)
+    this.monitor.changed()
+    const answer = this.attempting(Effect.suspend(() => Effect.scoped(this.options.compute(row))))
+    return Effect.raceFirst(
+      Effect.flatMap(answer, (result) => this.store(job, result)),
+      Deferred.await(job.outdated)
+    ).pipe(
+      Effect.catchAllCause((cause) => {
+        if (this.jobs.get(token) !== job) return Effect.void
+        this.failed.set(token, { identity, cause })
+        return afterFailure(cause, this.monitor, this.options)
+      }),
+      Effect.ensuring(
+        Effect.sync(() => {
+          if (this.jobs.get(token) === job) this.jobs.delete(token)
+          this.monitor.changed()
+        })
+      )
+    )
+  }
+
+  private store(job: Job, result: unknown): Effect.Effect<void, unknown> {
+    const { from } = this.options
+    let overtaken = false
+    const put = (store: Store): Store => {
+      overtaken = this.jobs.get(job.token) !== job || !sameRow(rowOf(from.published, job.identity), job.row)
+      if (overtaken) return store
+      const editor = new Editor(store)
+      const key = Object.fromEntries(store.layout.keyNames.map((name) => [name, job.row[name]]))
+      if (isKeyed(store)) editor.upsert({ ...ownRow(result), ...key })
+      else editor.put(job.identity as number, result)
+      return editor.finish()
+    }
+    return Effect.flatMap(fill(this.node, put), () => {
+      if (!overtaken) return this.monitor.succeeded
+      // The change may be undone before it is heard of, and the row would then be left without its answer.
+      return Effect.sync(() => this.jobs.get(job.token) === job && this.enqueue(job.identity))
+    })
+  }
+}
+
+export const rows = (options: RowsOptions): Effect.Effect<Node, unknown, unknown> =>
+  Effect.gen(function* () {
+    const { concurrency = DEFAULT_CONCURRENCY, from } = options
+    requireCount("concurrency", concurrency, MOST_CONCURRENCY)
+    const node = yield* makeOutput(from.engine, options, from.published.layout.keyNames)
+    const runs = new RowRuns(node, options, runner(node.name, options))
+    return yield* start(
+      node,
+      runs.monitor,
+      [from],
+      runs.work(concurrency),
+      Effect.suspend(() => runs.retryFailed())
+    )
+  })

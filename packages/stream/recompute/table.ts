@@ -1,0 +1,75 @@
+/** One fiber does all of a table's runs, so they never overlap. Its trigger and `runNow` ask it for one, and wait. */
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as FiberId from "effect/FiberId"
+import * as Stream from "effect/Stream"
+import { columnList, Store, writes } from "../../core/kernel.js"
+import type { Engine } from "../internal/engine.js"
+import type { Node } from "../internal/node.js"
+import { fill } from "../internal/transactions.js"
+import { triggers } from "../internal/triggers.js"
+import { runner } from "./attempts.js"
+import { Computation, type Options } from "./computation.js"
+import { afterFailure, makeOutput, type OutputOptions, start } from "./output.js"
+import { Monitor } from "./status.js"
+
+export interface TableOptions extends Options, OutputOptions {
+  readonly key?: string | ReadonlyArray<string> | undefined
+}
+
+/** All who ask during a run share the next one. */
+interface Request {
+  forced: boolean
+  readonly done: Deferred.Deferred<void, unknown>
+}
+
+export const table = (engine: Engine, options: TableOptions): Effect.Effect<Node, unknown, unknown> =>
+  Effect.gen(function* () {
+    const node = yield* makeOutput(engine, options, columnList(options.key))
+    const computation = new Computation(options, runner(node.name, options))
+    const trigger = triggers(options.when, computation.inputs)
+    const asked = yield* Effect.makeLatch(false)
+    let next: Request | undefined
+    let running = false
+    let failed = false
+    const monitor = new Monitor(() => ({ running, stale: failed || computation.isBehind }))
+
+    const ask = (forced: boolean): Effect.Effect<void, unknown> =>
+      Effect.suspend(() => {
+        next ??= { forced, done: Deferred.unsafeMake(FiberId.none) }
+        next.forced ||= forced
+        asked.unsafeOpen()
+        return Deferred.await(next.done)
+      })
+    const setRunning = (now: boolean): Effect.Effect<void> =>
+      Effect.sync(() => {
+        running = now
+        monitor.changed()
+      })
+    const store = (result: unknown): Effect.Effect<void, unknown> =>
+      fill(node, (old) =>
+        writes.replaceRows(old, result instanceof Store ? result.rows() : (result as Iterable<unknown>))
+      )
+    const run = computation.run(store).pipe(
+      Effect.exit,
+      Effect.tap((exit) => {
+        failed = Exit.isFailure(exit)
+        return Exit.isFailure(exit) ? afterFailure(exit.cause, monitor, options) : monitor.succeeded
+      }),
+      Effect.ensuring(setRunning(false))
+    )
+    const serve = Effect.gen(function* () {
+      yield* asked.await
+      const { done, forced } = next!
+      next = undefined
+      asked.unsafeClose()
+      yield* Deferred.done(
+        done,
+        forced || failed || computation.isWorthRunning ? yield* Effect.zipRight(setRunning(true), run) : Exit.void
+      )
+    })
+    const follow = monitor.observing(Stream.runForEach(trigger, () => Effect.exit(ask(false))))
+    const work = Effect.all([follow, Effect.forever(serve)], { concurrency: 2, discard: true })
+    return yield* start(node, monitor, computation.inputs, work, ask(true))
+  })
