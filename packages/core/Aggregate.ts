@@ -3,8 +3,13 @@
  * depends only on the rows now present. Over no values, a count is 0 and the others are empty.
  */
 import * as accumulators from "./query/accumulators.js"
+import * as own from "./query/custom.js"
 import type { Aggregate, From } from "./query/model.js"
+import * as ordered from "./query/ordered.js"
+import * as spread from "./query/variance.js"
+import type { Stored } from "./types.js"
 
+export type { Reducer } from "./query/custom.js"
 export type { Aggregate } from "./query/model.js"
 
 const typed = <T>(aggregator: accumulators.Aggregator): T => aggregator as T
@@ -20,3 +25,54 @@ export const sum = <const C extends string>(column: C): Aggregate<C, C, From<"su
 /** The mean: of floats, the true one rounded once; of bigints or decimals, a decimal of up to 34 significant digits. */
 export const mean = <const C extends string>(column: C): Aggregate<C, C, From<"mean", C>> =>
   typed(accumulators.mean(column))
+
+/** How many different values there are. */
+export const countDistinct = <const C extends string>(column: C): Aggregate<C, never, number> =>
+  typed(accumulators.countDistinct(column))
+
+/** The lowest value of any kind, by `Value.compare`. */
+export const min = <const C extends string>(column: C): Aggregate<C, never, From<"value", C>> =>
+  typed(ordered.min(column))
+
+/** The highest value of any kind, by `Value.compare`. */
+export const max = <const C extends string>(column: C): Aggregate<C, never, From<"value", C>> =>
+  typed(ordered.max(column))
+
+/** The value of `column` in the row with the lowest `by`. Of rows that tie, that with the lowest identity counts. */
+export const minBy = <const C extends string, const By extends string>(
+  column: C,
+  by: By
+): Aggregate<C | By, never, From<"value", C, By>> => typed(ordered.valueAt("minBy", column, by))
+
+/** The value of `column` in the row with the highest `by`: the latest price, say. Ties go as for `minBy`. */
+export const maxBy = <const C extends string, const By extends string>(
+  column: C,
+  by: By
+): Aggregate<C | By, never, From<"value", C, By>> => typed(ordered.valueAt("maxBy", column, by))
+
+export interface SpreadOptions {
+  /** Divides by the count, not by one less. Without it, a single value has no variance. */
+  readonly population?: boolean
+}
+
+/** The variance of a sample: the true one, rounded once. */
+export const variance = <const C extends string>(column: C, options?: SpreadOptions): Aggregate<C, C, number | null> =>
+  typed(spread.variance("variance", column, options?.population ?? false))
+
+/** The square root of `variance`. */
+export const stddev = <const C extends string>(column: C, options?: SpreadOptions): Aggregate<C, C, number | null> =>
+  typed(spread.variance("stddev", column, options?.population ?? false))
+
+/** The value a share `q` of the way from the lowest to the highest, interpolated. It has the type of a mean. */
+export const quantile = <const C extends string>(column: C, q: number): Aggregate<C, C, From<"mean", C>> =>
+  typed(ordered.quantile("quantile", column, q))
+
+export const median = <const C extends string>(column: C): Aggregate<C, C, From<"mean", C>> =>
+  typed(ordered.quantile("median", column, 0.5))
+
+/** An aggregate of your own over a column's values. It needs `remove`, or else `merge`. */
+export const custom = <const C extends string, V, S, Result>(
+  column: C,
+  reducer: own.Reducer<V, S, Result>
+): Aggregate<C, never, From<"own", C, C, Stored<Result>>, { readonly [_ in C]?: V | null }> =>
+  typed(own.custom(column, reducer as own.Reducer<unknown, unknown, unknown>))

@@ -3,29 +3,53 @@
  * the same rows once, from snapshots. The functions that a query is given should be pure.
  */
 import { dual } from "effect/Function"
+import { sortKeys } from "./edits/columns.js"
+import type { SortBy } from "./edits/types.js"
 import { QueryError } from "./errors.js"
 import { type Snapshot, snapshotOf, type Source } from "./model.js"
 import type { Aggregator } from "./query/accumulators.js"
 import { Evaluation } from "./query/evaluation.js"
+import * as expanding from "./query/flatMap.js"
 import * as grouping from "./query/groupBy.js"
 import * as joining from "./query/join.js"
-import type { Checked, Joined, JoinedKey, On } from "./query/joinTypes.js"
+import type { How } from "./query/joinRows.js"
+import type { Joined, JoinedKey, JoinOptions, On, SameColumns, United } from "./query/joinTypes.js"
 import { Journal } from "./query/journal.js"
-import type { Aggregates, Extended, Formulas, Grouped, KeyWithout, Query } from "./query/model.js"
+import * as limiting from "./query/limit.js"
+import type {
+  Aggregates,
+  Extended,
+  Formulas,
+  Grouped,
+  KeyWithout,
+  Query,
+  TimeColumnOf,
+  Windowed
+} from "./query/model.js"
 import { PlannedQuery, planOf, queryOf } from "./query/model.js"
 import type { Plan } from "./query/operator.js"
+import * as plans from "./query/plans.js"
 import * as rowwise from "./query/rowwise.js"
 import * as sources from "./query/source.js"
+import * as uniting from "./query/union.js"
+import * as windowing from "./query/window.js"
+import type { WindowOptions } from "./query/window.js"
 import { columnList } from "./store/layout.js"
 import { Store } from "./store/store.js"
-import type { Columns, StoredRow } from "./types.js"
+import type { ColumnOf, Columns, StoredRow } from "./types.js"
 import type { Fields } from "./values/kinds.js"
 
+export type { RowFault } from "./query/faults.js"
 export type { Query } from "./query/model.js"
+export type { WindowOptions } from "./query/window.js"
+
+const isDataFirst = (args: IArguments): boolean => args[0] instanceof PlannedQuery
 
 /** An operator in both forms, from a function on plans. */
-const operator = <F, Args extends ReadonlyArray<unknown>>(arity: number, f: (input: Plan, ...args: Args) => Plan): F =>
-  dual(arity, (self: PlannedQuery, ...args: Args) => new PlannedQuery(f(self.plan, ...args))) as F
+const operator = <F, Args extends ReadonlyArray<unknown>>(
+  arity: number | typeof isDataFirst,
+  f: (input: Plan, ...args: Args) => Plan
+): F => dual(arity as number, (self: PlannedQuery, ...args: Args) => new PlannedQuery(f(self.plan, ...args))) as F
 
 const planFor = (input: object): Plan => (input instanceof PlannedQuery ? input.plan : sources.from(input))
 
@@ -63,22 +87,58 @@ export const withColumns: {
     self: Query<A, K, Live>,
     formulas: F
   ): Query<Extended<A, F>, KeyWithout<K, keyof F>, Live>
-} = operator(2, (input, formulas: Formulas<Fields>) => rowwise.withColumns(input, Object.entries(formulas)))
+} = operator(2, rowwise.withColumns)
+
+/** Any number of new rows for each row, up to 1,000,000. Each has the identity of the old one, and its position. */
+export const flatMap: {
+  <A, B extends object>(
+    f: (row: A) => Iterable<B>
+  ): <Live extends boolean>(self: Query<A, unknown, Live>) => Query<StoredRow<B>, never, Live>
+  <A, Live extends boolean, B extends object>(
+    self: Query<A, unknown, Live>,
+    f: (row: A) => Iterable<B>
+  ): Query<StoredRow<B>, never, Live>
+} = operator(2, expanding.flatMap)
+
+/** Each different row once. Rows are the same if all their cells are `Value.equals`. */
+export const distinct = <A, Live extends boolean>(self: Query<A, unknown, Live>): Query<A, never, Live> =>
+  queryOf(grouping.distinct(planOf(self)))
+
+type Other<B, KB, LiveB extends boolean> = Query<B, KB, LiveB> | Source<B, KB, LiveB>
+
+/** The rows of both, which have the same columns. Repeats stay; `distinct` drops them. */
+export const union: {
+  <A, B, LiveB extends boolean>(
+    other: Other<B, unknown, LiveB> & SameColumns<A, B>
+  ): <Live extends boolean>(self: Query<A, unknown, Live>) => Query<United<A, B>, never, Live | LiveB>
+  <A, Live extends boolean, B, LiveB extends boolean>(
+    self: Query<A, unknown, Live>,
+    other: Other<B, unknown, LiveB> & SameColumns<A, B>
+  ): Query<United<A, B>, never, Live | LiveB>
+} = operator(2, (input, other: object) => uniting.union(input, planFor(other)))
 
 /**
  * Pairs each row with the rows of `other` that equal it in the `on` columns. An empty cell joins nothing.
  *
  * Rows are flat: the left columns, then the right ones, each behind `prefix` if there is one. A name that both sides
- * have needs a prefix, unless it is joined to its namesake. Where `other` is joined on its key, the result keeps the
- * left key.
+ * have needs a prefix, unless it is joined to its namesake. Where an inner or left join is on the key of `other`, and in
+ * a semi or anti join, the result keeps the left key.
  */
 export const join: {
-  <A, B, KB, LiveB extends boolean, const O extends On<A, B>, const Prefix extends string = "">(
-    other: Query<B, KB, LiveB> | Source<B, KB, LiveB>,
-    options: { readonly on: O; readonly how?: "inner"; readonly prefix?: Prefix } & NoInfer<Checked<A, B, O, Prefix>>
+  <
+    A,
+    B,
+    KB,
+    LiveB extends boolean,
+    const O extends On<A, B>,
+    H extends How = "inner",
+    const Prefix extends string = ""
+  >(
+    other: Other<B, KB, LiveB>,
+    options: JoinOptions<A, B, O, H, Prefix>
   ): <K, Live extends boolean>(
     self: Query<A, K, Live>
-  ) => Query<Joined<A, B, O, Prefix>, JoinedKey<K, KB, O>, Live | LiveB>
+  ) => Query<Joined<A, B, O, H, Prefix>, JoinedKey<K, KB, O, H>, Live | LiveB>
   <
     A,
     K,
@@ -87,15 +147,76 @@ export const join: {
     KB,
     LiveB extends boolean,
     const O extends On<A, B>,
+    H extends How = "inner",
     const Prefix extends string = ""
   >(
     self: Query<A, K, Live>,
-    other: Query<B, KB, LiveB> | Source<B, KB, LiveB>,
-    options: { readonly on: O; readonly how?: "inner"; readonly prefix?: Prefix } & NoInfer<Checked<A, B, O, Prefix>>
-  ): Query<Joined<A, B, O, Prefix>, JoinedKey<K, KB, O>, Live | LiveB>
-} = operator(3, (input, other: object, options: { on: Record<string, string>; prefix?: string }) =>
-  joining.join(input, planFor(other), { on: Object.entries(options.on), prefix: options.prefix ?? "" })
+    other: Other<B, KB, LiveB>,
+    options: JoinOptions<A, B, O, H, Prefix>
+  ): Query<Joined<A, B, O, H, Prefix>, JoinedKey<K, KB, O, H>, Live | LiveB>
+} = operator(3, (input, other: object, options: { on: Record<string, string>; how?: How; prefix?: string }) =>
+  joining.join(input, planFor(other), {
+    on: Object.entries(options.on),
+    how: options.how ?? "inner",
+    prefix: options.prefix ?? ""
+  })
 )
+
+/**
+ * Sorts by one column or several, as `Value.compare` does; ties go by identity. The order lasts through `where`,
+ * `select`, `withColumns`, `flatMap`, `window` and `limit`.
+ */
+export const orderBy: {
+  <A>(
+    by: NoInfer<SortBy<ColumnOf<A>>>,
+    direction?: "asc" | "desc"
+  ): <K, Live extends boolean>(self: Query<A, K, Live>) => Query<A, K, Live>
+  <A, K, Live extends boolean>(
+    self: Query<A, K, Live>,
+    by: NoInfer<SortBy<ColumnOf<A>>>,
+    direction?: "asc" | "desc"
+  ): Query<A, K, Live>
+} = operator(isDataFirst, (input, by: SortBy<string>, direction?: "asc" | "desc") =>
+  rowwise.orderBy(input, sortKeys(by, direction) as ReadonlyArray<[string, "asc" | "desc"]>)
+)
+
+export interface LimitOptions<A> {
+  /** How many rows to pass over first. */
+  readonly offset?: number
+  /** Counts within each group of these columns, which gives the top rows of each. */
+  readonly per?: Columns<A>
+}
+
+/** The first rows in order or, without one, by identity. */
+export const limit: {
+  <A>(
+    count: number,
+    options?: NoInfer<LimitOptions<A>>
+  ): <K, Live extends boolean>(self: Query<A, K, Live>) => Query<A, K, Live>
+  <A, K, Live extends boolean>(
+    self: Query<A, K, Live>,
+    count: number,
+    options?: NoInfer<LimitOptions<A>>
+  ): Query<A, K, Live>
+} = operator(isDataFirst, (input, count: number, options?: LimitOptions<Fields>) =>
+  limiting.limit(input, count, options?.offset ?? 0, columnList(options?.per))
+)
+
+/**
+ * Adds `windowStart` and `windowEnd`, to group by. A window includes its start and not its end. With `every` they hop,
+ * and a row comes once for each that it lies in, up to 10,000. A row with an empty time lies in none.
+ */
+export const window: {
+  <A, const C extends TimeColumnOf<A> & keyof A>(
+    column: C,
+    options: WindowOptions
+  ): <Live extends boolean>(self: Query<A, unknown, Live>) => Query<Windowed<A, C>, never, Live>
+  <A, Live extends boolean, const C extends TimeColumnOf<A> & keyof A>(
+    self: Query<A, unknown, Live>,
+    column: C,
+    options: WindowOptions
+  ): Query<Windowed<A, C>, never, Live>
+} = operator(3, windowing.window)
 
 /** One row for each distinct value of a column or of several, keyed by those columns. Empty cells form one group. */
 export const groupBy: {
@@ -131,6 +252,12 @@ const readSnapshot = (source: object): Store => {
   })
 }
 
-/** The result of a query over snapshots. Throws a `QueryError` if the query does not fit them, or a function throws. */
-export const run = <A, K>(self: Query<A, K, false>): Snapshot<A, K> =>
-  snapshotOf(new Evaluation(planOf(self), readSnapshot, new Journal()).result)
+/**
+ * The result of a query over snapshots. Throws a `QueryError` if the query does not fit them, or if a function throws;
+ * with `onError: "skip"`, that row is left out instead.
+ */
+export const run = <A, K>(self: Query<A, K, false>, options?: { readonly onError?: "fail" | "skip" }): Snapshot<A, K> =>
+  snapshotOf(new Evaluation(planOf(self), readSnapshot, new Journal(), options?.onError === "skip").result)
+
+/** The plan as a tree of text, with the last operator at the top. */
+export const explain = (self: Query<unknown, unknown>): string => plans.explain(planOf(self))

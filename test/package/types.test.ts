@@ -39,3 +39,18 @@ it("the type tests, the examples and every sample in the docs compile, and the s
   await sh(".", process.execPath, "--import", "tsx", join(folder, "docs-testing-md-0.ts"))
   fs.rmSync(folder, { recursive: true })
 }, 180_000)
+
+it("a query that does not compile says why, in words", async () => {
+  const source = fs.readFileSync("test/types/queries.ts", "utf8")
+  const folder = "test/types/samples"
+  fs.mkdirSync(folder, { recursive: true })
+  fs.writeFileSync(join(folder, "refused.ts"), source.replaceAll("@ts-expect-error", ""))
+  const output = await sh(".", "npx", "tsc").catch((error) => error.message)
+  fs.rmSync(folder, { recursive: true })
+  const phrases = [...source.matchAll(/@ts-expect-error: (.+)/g)].map(([, phrase]) => phrase)
+  expect(phrases).toHaveLength(8)
+  expect(
+    phrases.filter((phrase) => !output.includes(phrase)),
+    output
+  ).toEqual([])
+}, 180_000)

@@ -21,3 +21,11 @@ export const exactSum = (values, divisor = 1) => {
     UNIT * BigInt(divisor)
   )
 }
+
+export const exactVariance = (values) => {
+  if (!values.every(Number.isFinite)) return NaN
+  const n = BigInt(values.length)
+  const sum = values.reduce((total, x) => total + exactly(x), 0n)
+  const squares = values.reduce((total, x) => total + (n * exactly(x) - sum) ** 2n, 0n)
+  return nearest(squares, n * n * (n - 1n) * UNIT * UNIT)
+}

@@ -4,6 +4,7 @@ import type { Rank } from "../store/rank.js"
 import { addition, apply } from "../values/arithmetic.js"
 import { DEFAULT_PRECISION, quotient, toDecimal } from "../values/decimal.js"
 import { cellOf, type Fields, isNumeric, type Numeric } from "../values/kinds.js"
+import { type Token, tokenOf } from "../values/order.js"
 import { show } from "../values/text.js"
 import { FloatSum } from "./floatSum.js"
 import type { Journal } from "./journal.js"
@@ -49,6 +50,20 @@ class Count extends Reversible<unknown> {
 
   result(): number {
     return this.count
+  }
+}
+
+class CountDistinct extends Reversible<Token> {
+  private readonly counts = new Map<Token, number>()
+
+  protected apply(token: Token, sign: number): void {
+    const count = (this.counts.get(token) ?? 0) + sign
+    if (count === 0) this.counts.delete(token)
+    else this.counts.set(token, count)
+  }
+
+  result(): number {
+    return this.counts.size
   }
 }
 
@@ -129,6 +144,13 @@ export const count = (column: string | undefined): Aggregator => ({
   columns: column === undefined ? [] : [column],
   read: column === undefined ? () => true : (row) => (cellOf(row, column) === null ? null : true),
   start: (journal) => new Count(journal)
+})
+
+export const countDistinct = (column: string): Aggregator => ({
+  name: "countDistinct",
+  columns: [column],
+  read: (row) => tokenOf(cellOf(row, column)),
+  start: (journal) => new CountDistinct(journal)
 })
 
 export const sum = (column: string): Aggregator => numeric("sum", column, (journal) => new Sum(journal))

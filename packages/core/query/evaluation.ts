@@ -1,35 +1,36 @@
+import { QueryError } from "../errors.js"
 import type { Store } from "../store/store.js"
+import { guessColumns, Learner, NewColumns } from "./columns.js"
+import { faultHeading, FaultLog, Guard } from "./faults.js"
 import type { Journal } from "./journal.js"
-import type { Operator, Plan } from "./operator.js"
+import type { Context, Operator, Plan } from "./operator.js"
+import { nodesOf } from "./plans.js"
 import { Result } from "./result.js"
 import { SourceOperator } from "./source.js"
-
-/** A plan's nodes, each once, inputs first. */
-export const nodesOf = (plan: Plan): ReadonlyArray<Plan> => {
-  const nodes = new Set<Plan>()
-  const visit = (node: Plan): void => {
-    if (nodes.has(node)) return
-    node.inputs.forEach(visit)
-    nodes.add(node)
-  }
-  visit(plan)
-  return [...nodes]
-}
-
-export const sourcesOf = (plan: Plan): ReadonlyArray<object> => [
-  ...new Set(nodesOf(plan).flatMap((node) => node.source ?? []))
-]
 
 interface Graph {
   readonly sources: ReadonlyArray<SourceOperator>
   readonly operators: ReadonlyArray<Operator>
+  readonly learners: ReadonlyMap<Plan, Learner>
   readonly result: Result
+  readonly faults: { readonly result: Result; readonly log: FaultLog } | undefined
 }
 
-const pass = ({ operators, result }: Graph): void => {
-  for (const operator of operators) operator.step()
+/** False if a row has brought new columns. Then the graph is of no further use, except to be rolled back. */
+const pass = ({ faults, operators, result }: Graph): boolean => {
+  try {
+    for (let i = 0; i < operators.length; i++) operators[i]!.step()
+  } catch (thrown) {
+    if (thrown instanceof NewColumns) return false
+    throw thrown
+  }
   result.finish()
+  faults?.result.finish()
+  return true
 }
+
+/** An impure function could bring new columns on every call. */
+const MOST_BUILDS = 100
 
 /**
  * A running query. `advance` brings its result up to date with its sources. If that throws, rolling the journal back
@@ -42,7 +43,8 @@ export class Evaluation {
     private readonly plan: Plan,
     /** Gives a source's present content. */
     private readonly read: (source: object) => Store,
-    private readonly journal: Journal
+    private readonly journal: Journal,
+    private readonly skipsBadRows: boolean
   ) {
     this.graph = this.load(undefined)
   }
@@ -51,34 +53,85 @@ export class Evaluation {
     return this.graph.result.store
   }
 
+  /** The rows that were left out, if bad rows are skipped. */
+  get faults(): Store | undefined {
+    return this.graph.faults?.result.store
+  }
+
   /** How many entries of state the operators hold. */
   get held(): number {
-    return this.graph.operators.reduce((sum, operator) => sum + operator.held, this.graph.result.held)
+    const { faults, operators, result } = this.graph
+    const faulty = faults?.log.guards.reduce((sum, guard) => sum + guard.faults.size, faults.result.held) ?? 0
+    return operators.reduce((sum, operator) => sum + operator.held, result.held + faulty)
   }
 
   advance(): void {
-    if (!this.graph.sources.some((source) => source.headingChanged)) return pass(this.graph)
-    this.journal.record(this, this.graph, undefined)
-    this.graph = this.load(this.result)
+    const { graph } = this
+    let stillFits = true
+    for (const source of graph.sources) stillFits &&= !source.headingChanged
+    if (stillFits && pass(graph)) return
+    this.journal.record(this, graph, undefined)
+    this.graph = this.load(graph)
   }
 
   undo(graph: Graph): void {
     this.graph = graph
   }
 
-  private load(predecessor: Store | undefined): Graph {
-    const { journal } = this
+  private load(predecessor: Graph | undefined): Graph {
+    const nodes = nodesOf(this.plan)
+    const padded = new Set(nodes.flatMap((node) => node.padded ?? []).flatMap(nodesOf))
+    let learners = predecessor?.learners
+    let guessing: ReadonlySet<Plan> = new Set()
+    for (let builds = 0; builds < MOST_BUILDS + 2 * nodes.length; builds++) {
+      const graph = this.build(nodes, learners, guessing, predecessor)
+      learners = graph.learners
+      if (!this.journal.unrecorded(() => pass(graph))) continue
+      if (guessing === padded || ![...padded].some((node) => graph.learners.get(node)?.columns.length === 0))
+        return graph
+      guessing = padded
+    }
+    throw new QueryError({ operator: "select", reason: "Its function gives other columns each time. It must be pure" })
+  }
+
+  private build(
+    nodes: ReadonlyArray<Plan>,
+    known: Graph["learners"] | undefined,
+    guessing: ReadonlySet<Plan>,
+    predecessor: Graph | undefined
+  ): Graph {
+    const { journal, read } = this
+    const errors = this.skipsBadRows ? new Result(faultHeading, journal, predecessor?.faults?.result.store) : undefined
+    const faults = errors && { result: errors, log: new FaultLog(errors) }
     const built = new Map<Plan, Operator>()
-    for (const node of nodesOf(this.plan)) {
+    const learners = new Map<Plan, Learner>()
+    for (const node of nodes) {
+      const context: Context = {
+        journal,
+        read,
+        guard: (operator, input) => new Guard(operator, input, faults?.log, journal),
+        learner: (input, f) => {
+          const names = [...(known?.get(node)?.names ?? [])]
+          learners.set(
+            node,
+            new Learner(names.length === 0 && guessing.has(node) ? guessColumns(input.columns, f) : names)
+          )
+          return learners.get(node)!
+        }
+      }
       const inputs = node.inputs.map((input) => built.get(input)!)
-      built.set(node, node.build(inputs, { journal, read: this.read }))
+      built.set(node, node.build(inputs, context))
     }
     const last = built.get(this.plan)!
+    const result = new Result(last.heading, journal, predecessor?.result.store)
+    last.connect(result)
     const operators = [...built.values()]
-    const sources = operators.filter((operator) => operator instanceof SourceOperator)
-    const graph = { sources, operators, result: new Result(last.heading, journal, predecessor) }
-    last.connect(graph.result)
-    journal.unrecorded(() => pass(graph))
-    return graph
+    return {
+      sources: operators.filter((operator) => operator instanceof SourceOperator),
+      operators,
+      learners,
+      result,
+      faults
+    }
   }
 }

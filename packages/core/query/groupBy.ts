@@ -1,31 +1,34 @@
 /**
- * `groupBy` and `aggregate`. A changed row takes its old values out of one group's accumulators and puts its new ones
- * into another's; each group that was touched then emits one row, whose identity is the group's columns.
- * State: the values that each row added, and each group's accumulators. Cost: constant for each changed row.
+ * `groupBy`, `aggregate` and `distinct`. A changed row takes its old values out of one group's accumulators and puts its
+ * new ones into another's; each group that was touched then emits one row, whose identity is the group's columns.
+ * State: the values that each row added, and each group's accumulators. Cost: theirs, for each changed row.
  */
-import * as BigDecimal from "effect/BigDecimal"
 import { QueryError } from "../errors.js"
 import type { Rank } from "../store/rank.js"
 import { type Shape, shapeOf, valueList } from "../store/shape.js"
 import { cellOf, type Fields } from "../values/kinds.js"
 import type { Token } from "../values/order.js"
+import { messageOf, showNames } from "../values/text.js"
 import type { Accumulator, Aggregator } from "./accumulators.js"
+import type { Guard } from "./faults.js"
 import type { Journal } from "./journal.js"
 import {
+  type Context,
   type Heading,
   Operator,
   type Plan,
   type Receiver,
   requireColumns,
-  rowFailure,
   tokenIn,
   unary
 } from "./operator.js"
+import { plainSpelling, Spellings, spellingOf } from "./spellings.js"
 import { Blocks, ById, ByKey } from "./state.js"
 
 class Group {
   size = 0
   touched = false
+  spellings: Spellings | undefined = undefined
 
   constructor(
     readonly id: number,
@@ -35,58 +38,74 @@ class Group {
   ) {}
 }
 
-/** One spelling for values that are equal, so that a group's name does not depend on which row came first. */
-const canonical = (value: unknown): unknown =>
-  value === 0 ? 0 : BigDecimal.isBigDecimal(value) ? BigDecimal.normalize(value) : value
+type Kind = "groupBy" | "aggregate" | "distinct"
 
 class GroupBy extends Operator implements Receiver {
-  /** Each row's group, and what it added to each accumulator. */
+  /** Each row's group, what it added to each accumulator, and its spelling of the group's key if that is not plain. */
   private readonly members: ById<Group>
   private readonly added: ReadonlyArray<ById<unknown>>
+  private readonly spelt: ById<ReadonlyArray<unknown>>
   private readonly groups: ByKey<Token, Group>
   private readonly shape: Shape
   private readonly values: Array<unknown>
+  private readonly journal: Journal
+  private readonly rowGuard: Guard
+  private readonly groupGuard: Guard
   private touched: Array<Group> = []
   private lastId = 0
-  /** Without columns to group by there is one group, which has a row even when it is empty. */
+  /** The one group of an `aggregate`, which has a row even when it is empty. */
   private readonly total: Group | undefined
 
   constructor(
-    private readonly name: string,
-    private readonly input: Heading,
+    private readonly kind: Kind,
+    input: Heading,
     private readonly by: ReadonlyArray<string>,
-    names: ReadonlyArray<string>,
+    columns: ReadonlyArray<string>,
     private readonly aggregators: ReadonlyArray<Aggregator>,
-    private readonly journal: Journal
+    context: Context
   ) {
-    const columns = [...by, ...names]
-    super({ columns, open: false, key: by, indexed: false })
+    const isDistinct = kind === "distinct"
+    super({ columns, open: isDistinct && input.open, key: isDistinct ? [] : by, indexed: false, sorted: false })
+    const journal = (this.journal = context.journal)
     const blocks = new Blocks(1 + aggregators.length)
     this.members = new ById(journal, blocks)
     this.added = aggregators.map((_, i) => new ById(journal, blocks, 1 + i))
+    this.spelt = new ById(journal)
     this.groups = new ByKey(journal)
     this.shape = shapeOf(columns)
     this.values = valueList(columns.length)
-    this.total = by.length === 0 ? this.newGroup(null, []) : undefined
+    this.rowGuard = context.guard(kind, input)
+    this.groupGuard = context.guard(kind, this.heading)
+    this.total = kind === "aggregate" ? this.newGroup(null, []) : undefined
     if (this.total !== undefined) this.touch(this.total)
   }
 
   override get held(): number {
-    return this.members.size + this.groups.size
+    return this.members.size + this.groups.size + this.spelt.size
   }
 
   put(id: number, row: Fields, rank: Rank): void {
-    const { aggregators, values } = this
+    const { aggregators } = this
+    const group = this.total ?? this.groupOf(row)
+    this.move(id, group, spellingOf(row, this.by))
+    let i = 0
     try {
-      for (let i = 0; i < aggregators.length; i++) values[i] = aggregators[i]!.read(row, rank) ?? undefined
-      this.move(id, this.total ?? this.groupOf(row))
+      for (; i < aggregators.length; i++) {
+        const value = aggregators[i]!.read(row, rank) ?? undefined
+        if (value !== undefined) group.accumulators[i]!.change(value, 1)
+        this.added[i]!.swap(id, value)
+      }
+      this.rowGuard.clear(id)
     } catch (cause) {
-      throw rowFailure(this.name, this.input, { id, row, rank }, cause)
+      this.rowGuard.fail(id, row, rank, cause)
+      while (i < aggregators.length) this.added[i++]!.swap(id, undefined)
+      this.leave(id)
     }
   }
 
   remove(id: number): void {
-    this.move(id, undefined)
+    this.rowGuard.clear(id)
+    this.leave(id)
   }
 
   override step(): void {
@@ -98,6 +117,7 @@ class GroupBy extends Operator implements Receiver {
       if (group.size > 0 || group === this.total) this.emit(group)
       else {
         this.groups.swap(group.token, undefined)
+        this.groupGuard.clear(group.id)
         this.output.remove(group.id)
       }
     }
@@ -112,7 +132,7 @@ class GroupBy extends Operator implements Receiver {
     const token = tokenIn(row, this.by)
     let group = this.groups.get(token)
     if (group === undefined) {
-      const key = this.by.map((column) => canonical(cellOf(row, column)))
+      const key = this.by.map((column) => plainSpelling(cellOf(row, column)))
       this.groups.swap(token, (group = this.newGroup(token, key)))
     }
     return group
@@ -123,25 +143,35 @@ class GroupBy extends Operator implements Receiver {
     return new Group(++this.lastId, token, key, accumulators)
   }
 
-  /** Takes a row out of its group, and puts it into `group`, if any, with `values`. */
-  private move(id: number, group: Group | undefined): void {
-    const { added, values } = this
-    const old = this.members.swap(id, group)
-    if (old !== undefined) this.resize(old, -1)
-    if (group !== undefined) this.resize(group, 1)
-    else if (old === undefined) return
-    for (let i = 0; i < added.length; i++) {
-      const value = group === undefined ? undefined : values[i]
-      const before = added[i]!.swap(id, value)
-      if (before !== undefined) old!.accumulators[i]!.change(before, -1)
-      if (value !== undefined) group!.accumulators[i]!.change(value, 1)
-    }
+  private leave(id: number): void {
+    if (this.move(id, undefined, undefined)) for (const added of this.added) added.swap(id, undefined)
   }
 
-  private resize(group: Group, sign: number): void {
+  /** Takes a row and its values out of its group, if it had one, and makes it a member of another. */
+  private move(id: number, group: Group | undefined, spelling: ReadonlyArray<unknown> | undefined): boolean {
+    const { added } = this
+    const old = this.members.swap(id, group)
+    const oldSpelling = spelling === undefined && this.spelt.size === 0 ? undefined : this.spelt.swap(id, spelling)
+    if (group !== undefined) this.resize(group, 1, spelling)
+    if (old === undefined) return false
+    this.resize(old, -1, oldSpelling)
+    try {
+      for (let i = 0; i < added.length; i++) {
+        const value = added[i]!.get(id)
+        if (value !== undefined) old.accumulators[i]!.change(value, -1)
+      }
+    } catch (cause) {
+      // A value that cannot be taken out again would spoil its group for good, so this is never skipped.
+      throw new QueryError({ operator: this.kind, key: old.key, cause, reason: messageOf(cause) })
+    }
+    return true
+  }
+
+  private resize(group: Group, sign: number, spelling: ReadonlyArray<unknown> | undefined): void {
     group.size += sign
     this.journal.record(this, group, sign)
     this.touch(group)
+    if (spelling !== undefined) (group.spellings ??= new Spellings(this.journal)).change(spelling, sign)
   }
 
   private touch(group: Group): void {
@@ -150,11 +180,20 @@ class GroupBy extends Operator implements Receiver {
     this.touched.push(group)
   }
 
-  private emit({ accumulators, id, key }: Group): void {
+  private emit(group: Group): void {
     const { values } = this
+    const { accumulators, id, size, spellings } = group
+    const key = spellings?.count === size && size > 0 ? spellings.result() : group.key
+    const identity = key.length === 1 ? key[0] : key
     for (let i = 0; i < key.length; i++) values[i] = key[i]
-    for (let i = 0; i < accumulators.length; i++) values[key.length + i] = accumulators[i]!.result()
-    this.output.put(id, this.shape.make(values), key.length === 1 ? key[0] : key)
+    try {
+      for (let i = 0; i < accumulators.length; i++) values[key.length + i] = accumulators[i]!.result() ?? null
+    } catch (cause) {
+      this.groupGuard.fail(id, shapeOf(this.by).make(key), identity, cause)
+      return this.output.remove(id)
+    }
+    this.groupGuard.clear(id)
+    this.output.put(id, this.shape.make(values), identity)
   }
 }
 
@@ -162,14 +201,27 @@ export const groupBy = (
   input: Plan,
   by: ReadonlyArray<string>,
   aggregates: Readonly<Record<string, Aggregator>>
-): Plan =>
-  unary(input, (heading, { journal }) => {
-    const operator = by.length === 0 ? "aggregate" : "groupBy"
-    const [names, aggregators] = [Object.keys(aggregates), Object.values(aggregates)]
-    requireColumns(operator, heading, [...by, ...aggregators.flatMap((aggregator) => aggregator.columns)])
-    const column = [...by, ...names].find((name, i, all) => all.indexOf(name) !== i)
+): Plan => {
+  const kind = by.length === 0 ? "aggregate" : "groupBy"
+  const [names, aggregators] = [Object.keys(aggregates), Object.values(aggregates)]
+  const list = aggregators.map(
+    ({ columns, name }, i) => `${names[i]} = ${name}(${columns.length === 0 ? "" : showNames(columns)})`
+  )
+  const label = [by.length === 0 ? kind : `${kind} ${showNames(by)}`, list.join(", ")].filter(Boolean).join(": ")
+  return unary(input, label, (heading, context) => {
+    requireColumns(kind, heading, [...by, ...aggregators.flatMap((aggregator) => aggregator.columns)])
+    const columns = [...by, ...names]
+    const column = columns.find((name, i) => columns.indexOf(name) !== i)
     if (column !== undefined) {
-      throw new QueryError({ operator, column, reason: "The result would have this column twice. Rename one" })
+      throw new QueryError({ operator: kind, column, reason: "The result would have this column twice. Rename one" })
     }
-    return new GroupBy(operator, heading, by, names, aggregators, journal)
+    return new GroupBy(kind, heading, by, columns, aggregators, context)
   })
+}
+
+export const distinct = (input: Plan): Plan =>
+  unary(
+    input,
+    "distinct",
+    (heading, context) => new GroupBy("distinct", heading, heading.columns, heading.columns, [], context)
+  )

@@ -6,86 +6,131 @@
 import { QueryError } from "../errors.js"
 import type { Fields } from "../values/kinds.js"
 import type { Token } from "../values/order.js"
-import { type Bucket, LEFT, RIGHT, Side } from "./joinIndex.js"
-import { type JoinOptions, type Merger, merger } from "./joinRows.js"
+import { show } from "../values/text.js"
+import { type Bucket, type Changes, LEFT, RIGHT, Side } from "./joinIndex.js"
+import { type How, type JoinOptions, type Merge, merger } from "./joinRows.js"
 import type { Journal } from "./journal.js"
 import { type Heading, Operator, type Plan, requireColumns } from "./operator.js"
 import { ById, ByKey } from "./state.js"
 
-abstract class Join extends Operator {
+interface Sides {
   readonly left: Side
   readonly right: Side
-  private readonly buckets = new Map<Token, Bucket>()
+  readonly buckets: ReadonlyMap<Token, Bucket>
+}
+
+abstract class Join extends Operator {
+  protected readonly left: Side
+  protected readonly right: Side
 
   constructor(
     heading: Heading,
-    { on }: JoinOptions,
-    protected readonly merge: Merger["merge"],
-    protected readonly journal: Journal,
-    recall: Operator["recall"]
+    private readonly sides: Sides,
+    protected readonly how: How
   ) {
     super(heading)
-    const columns = (side: typeof LEFT | typeof RIGHT): ReadonlyArray<string> => on.map((pair) => pair[side])
-    this.left = new Side(LEFT, columns(LEFT), this.buckets, journal, recall)
-    // Right rows are read once for each left row, which is worth a copy.
-    this.right = new Side(RIGHT, columns(RIGHT), this.buckets, journal, undefined)
+    this.left = sides.left
+    this.right = sides.right
   }
 
   override get held(): number {
-    return this.left.size + this.right.size + this.buckets.size
+    return this.left.size + this.right.size + this.sides.buckets.size
   }
 
   override step(): void {
-    const lefts = this.left.takeChanges()
-    const rights = this.right.takeChanges()
-    for (let i = 0; i < lefts.ids.length; i++) this.leftChanged(lefts.ids[i]!, lefts.rows[i], lefts.oldBuckets[i])
-    if (rights.ids.length === 0 || lefts.isEverything) return
-    const done = new Set(lefts.ids)
-    for (let i = 0; i < rights.ids.length; i++) this.rightChanged(rights.ids[i]!, rights.oldBuckets[i], done)
+    this.emit(this.left.takeChanges(), this.right.takeChanges())
   }
 
-  protected abstract leftChanged(id: number, row: Fields | undefined, old: Bucket | undefined): void
-  /** `done` is the left rows that have met the right side as it now is. */
-  protected abstract rightChanged(id: number, old: Bucket | undefined, done: Set<number>): void
+  protected abstract emit(lefts: Changes, rights: Changes): void
+}
+
+/** Visits each row of a side that changed, and once each of those that did not but lie in some buckets. */
+const visit = (
+  side: Side,
+  changes: Changes,
+  buckets: Iterable<Bucket>,
+  f: (id: number, row: Fields | undefined) => void
+): void => {
+  for (let i = 0; i < changes.ids.length; i++) f(changes.ids[i]!, changes.rows[i])
+  for (const bucket of changes.isEverything ? [] : buckets) {
+    for (const id of side.idsIn(bucket)) if (!changes.has(id)) f(id, side.rowOf(id))
+  }
 }
 
 /** Where the right side is joined on its key, a left row has at most one match, and keeps its id and identity. */
 class LookupJoin extends Join {
-  protected leftChanged(id: number, row: Fields | undefined): void {
-    const { left } = this
-    const matches = left.buckets.get(id)?.right
-    if (matches === undefined || matches.length === 0) return this.output.remove(id)
-    this.output.put(id, this.merge(row!, this.right.rowOf(matches[0]!)), left.identities.get(id))
+  constructor(
+    heading: Heading,
+    sides: Sides,
+    how: How,
+    private readonly merge: Merge
+  ) {
+    super(heading, sides, how)
   }
 
-  protected rightChanged(id: number, old: Bucket | undefined, done: Set<number>): void {
-    for (const bucket of new Set([old, this.right.buckets.get(id)])) {
-      for (const left of bucket?.left ?? [])
-        if (done.size < done.add(left).size) this.leftChanged(left, this.left.rowOf(left))
-    }
+  protected emit(lefts: Changes, rights: Changes): void {
+    visit(this.left, lefts, this.right.touchedBuckets(rights).keys(), this.lookUp)
+  }
+
+  private readonly lookUp = (id: number, row: Fields | undefined): void => {
+    const matches = this.left.buckets.get(id)?.right
+    const match = matches === undefined || matches.length === 0 ? undefined : this.right.rowOf(matches[0]!)
+    if (row === undefined || (match === undefined && this.how === "inner")) this.output.remove(id)
+    else this.output.put(id, this.merge(row, match), this.left.identities.get(id))
+  }
+}
+
+/** Semi and anti joins pass left rows on as they are. A right row matters only as the first or last of its bucket. */
+class FilterJoin extends Join {
+  protected emit(lefts: Changes, rights: Changes): void {
+    visit(this.left, lefts, this.right.flippedBuckets(rights), (id, row) => {
+      if (row === undefined || this.left.isMatched(id) !== (this.how === "semi")) this.output.remove(id)
+      else this.output.put(id, row, this.left.identities.get(id))
+    })
   }
 }
 
 /** Any other join: each pair has an id of its own, and the identities of both its rows. */
 class PairJoin extends Join {
-  /** The id of each pair, by its left id and then its right id. */
-  private readonly pairs = new ById<ByKey<number, number>>(this.journal)
+  /** The id of each pair, by its left id and then its right id; and that of each row that stands alone, by side. */
+  private readonly pairs: ById<ByKey<number, number>>
+  private readonly alone: readonly [ById<number>, ById<number>]
   private lastId = 0
 
+  constructor(
+    heading: Heading,
+    sides: Sides,
+    how: How,
+    private readonly merge: Merge,
+    private readonly journal: Journal
+  ) {
+    super(heading, sides, how)
+    this.pairs = new ById(journal)
+    this.alone = [new ById(journal), new ById(journal)]
+  }
+
   override get held(): number {
-    return super.held + this.pairs.size
+    return super.held + this.pairs.size + this.alone[LEFT].size + this.alone[RIGHT].size
   }
 
-  protected leftChanged(id: number, row: Fields | undefined, old: Bucket | undefined): void {
-    const bucket = this.left.buckets.get(id)
-    if (old !== bucket) this.pairs.swap(id, undefined)?.entries.forEach((pair) => this.output.remove(pair))
-    for (const right of bucket?.right ?? []) this.pair(id, row!, right)
-  }
-
-  protected rightChanged(id: number, old: Bucket | undefined, done: Set<number>): void {
-    const bucket = this.right.buckets.get(id)
-    if (old !== bucket) for (const left of old?.left ?? []) this.unpair(left, id)
-    for (const left of bucket?.left ?? []) if (!done.has(left)) this.pair(left, this.left.rowOf(left), id)
+  protected emit(lefts: Changes, rights: Changes): void {
+    const { left, right } = this
+    lefts.ids.forEach((id, i) => {
+      const bucket = left.buckets.get(id)
+      if (lefts.oldBuckets[i] !== bucket)
+        this.pairs.swap(id, undefined)?.entries.forEach((pair) => this.output.remove(pair))
+      for (const match of bucket?.right ?? []) this.pair(id, lefts.rows[i]!, match)
+    })
+    for (let i = 0; i < rights.ids.length && !lefts.isEverything; i++) {
+      const [id, old] = [rights.ids[i]!, rights.oldBuckets[i]]
+      const bucket = right.buckets.get(id)
+      if (old !== bucket) for (const match of old?.left ?? []) this.unpair(match, id)
+      for (const match of bucket?.left ?? []) if (!lefts.has(match)) this.pair(match, left.rowOf(match), id)
+    }
+    if (this.how !== "inner")
+      visit(left, lefts, right.flippedBuckets(rights), (id, row) => this.standAlone(left, id, row))
+    if (this.how === "full")
+      visit(right, rights, left.flippedBuckets(lefts), (id, row) => this.standAlone(right, id, row))
   }
 
   private pair(leftId: number, leftRow: Fields, rightId: number): void {
@@ -105,27 +150,52 @@ class PairJoin extends Join {
     if (ids!.size === 0) this.pairs.swap(leftId, undefined)
     this.output.remove(id)
   }
+
+  private standAlone(side: Side, id: number, row: Fields | undefined): void {
+    const ids = this.alone[side.side]
+    let own = ids.get(id)
+    if (row === undefined || side.isMatched(id)) {
+      if (own !== undefined) this.output.remove(ids.swap(id, undefined)!)
+      return
+    }
+    if (own === undefined) ids.swap(id, (own = ++this.lastId))
+    const identity = side.identities.get(id)
+    if (side.side === LEFT) this.output.put(own, this.merge(row, undefined), [identity])
+    else this.output.put(own, this.merge(undefined, row), [null, identity])
+  }
 }
 
+const KINDS: ReadonlyArray<How> = ["inner", "left", "full", "semi", "anti"]
+
 export const join = (leftPlan: Plan, rightPlan: Plan, options: JoinOptions): Plan => ({
+  label: `${options.how} join on ${options.on.map(([a, b]) => `${show(a)} = ${show(b)}`).join(" and ")}`,
   inputs: [leftPlan, rightPlan],
+  padded: options.how === "full" ? [leftPlan, rightPlan] : options.how === "left" ? [rightPlan] : [],
   build: (inputs, { journal }) => {
+    const { how, on } = options
+    const refusal = (reason: string): QueryError => new QueryError({ operator: "join", reason })
+    if (on.length === 0) throw refusal('`on` names no columns. Write { leftColumn: "rightColumn" }')
+    if (!KINDS.includes(how)) throw refusal(`\`how\` is one of ${KINDS.join(", ")}, not ${show(how)}`)
     const [left, right] = inputs as readonly [Operator, Operator]
-    const columnsOn = (side: typeof LEFT | typeof RIGHT): ReadonlyArray<string> => options.on.map((pair) => pair[side])
-    if (options.on.length === 0) {
-      throw new QueryError({ operator: "join", reason: '`on` names no columns. Write { leftColumn: "rightColumn" }' })
+    const filters = how === "semi" || how === "anti"
+    const buckets = new Map<Token, Bucket>()
+    const sideOf = (side: typeof LEFT | typeof RIGHT, recall: Operator["recall"]): Side => {
+      const columns = on.map((pair) => pair[side])
+      requireColumns("join", inputs[side]!.heading, columns)
+      const receiver = new Side(side, columns, buckets, journal, recall)
+      inputs[side]!.connect(receiver)
+      return receiver
     }
-    requireColumns("join", left.heading, columnsOn(LEFT))
-    requireColumns("join", right.heading, columnsOn(RIGHT))
-    const { columns, merge } = merger(left.heading, right.heading, options)
+    // Right rows are read once for each left row, which is worth a copy; a semi or anti join never reads them.
+    const sides = { left: sideOf(LEFT, left.recall), right: sideOf(RIGHT, filters ? () => ({}) : undefined), buckets }
+    const asLeft = { ...left.heading, sorted: false }
+    if (filters) return Object.assign(new FilterJoin(asLeft, sides, how), { recall: sides.left.rowOf })
+
+    const { columns, merge } = merger(left.heading.columns, right.heading.columns, options)
     const open = left.heading.open || right.heading.open
     const { key } = right.heading
-    const operator =
-      key.length > 0 && key.every((name) => columnsOn(RIGHT).includes(name))
-        ? new LookupJoin({ ...left.heading, columns, open }, options, merge, journal, left.recall)
-        : new PairJoin({ columns, open, key: [], indexed: false }, options, merge, journal, left.recall)
-    left.connect(operator.left)
-    right.connect(operator.right)
-    return operator
+    return how !== "full" && key.length > 0 && key.every((name) => on.some((pair) => pair[RIGHT] === name))
+      ? new LookupJoin({ ...asLeft, columns, open }, sides, how, merge)
+      : new PairJoin({ columns, open, key: [], indexed: false, sorted: false }, sides, how, merge, journal)
   }
 })

@@ -1,7 +1,7 @@
 /** The rows of both sides of a join, by id and by the value that they join on. */
 import { identityOf, type Rank } from "../store/rank.js"
 import { cellOf, type Fields } from "../values/kinds.js"
-import type { Token } from "../values/order.js"
+import { same, type Token } from "../values/order.js"
 import type { Journal } from "./journal.js"
 import { type Receiver, tokenIn } from "./operator.js"
 import { Blocks, ById } from "./state.js"
@@ -23,11 +23,18 @@ export class Changes {
   readonly rows: Array<Fields | undefined> = []
   readonly oldBuckets: Array<Bucket | undefined> = []
 
+  private set: ReadonlySet<number> | undefined = undefined
+
   /** `isEverything`: the side was empty before, so it has no other rows. */
   constructor(readonly isEverything: boolean) {}
+
+  has(id: number): boolean {
+    return (this.set ??= new Set(this.ids)).has(id)
+  }
 }
 
 const noChanges = new Changes(false)
+const noBuckets: ReadonlyMap<Bucket, number> = new Map()
 
 export class Side implements Receiver {
   readonly rowOf: (id: number) => Fields
@@ -39,7 +46,7 @@ export class Side implements Receiver {
   private changes = noChanges
 
   constructor(
-    private readonly side: typeof LEFT | typeof RIGHT,
+    readonly side: typeof LEFT | typeof RIGHT,
     private readonly columns: ReadonlyArray<string>,
     private readonly byToken: Map<Token, Bucket>,
     private readonly journal: Journal,
@@ -60,6 +67,9 @@ export class Side implements Receiver {
 
   put(id: number, row: Fields, rank: Rank): void {
     const { columns } = this
+    // A row that is as it was would have all its matches emitted again, for nothing.
+    if (this.rows !== undefined && same(this.rows.get(id), row) && same(this.identities.get(id), identityOf(rank)))
+      return
     const hasEmpty = columns.length > 1 && columns.some((column) => cellOf(row, column) === null)
     const token = hasEmpty ? null : tokenIn(row, columns)
     this.change(id, row, identityOf(rank), token === null ? undefined : (this.byToken.get(token) ?? new Bucket(token)))
@@ -73,6 +83,33 @@ export class Side implements Receiver {
     const { changes } = this
     this.changes = noChanges
     return changes
+  }
+
+  /** Whether a row has any on the other side. */
+  isMatched(id: number): boolean {
+    const bucket = this.buckets.get(id)
+    return bucket !== undefined && (this.side === LEFT ? bucket.right : bucket.left).length > 0
+  }
+
+  /** The buckets that some changes of this side left or entered, each with how many rows it gained. */
+  touchedBuckets({ ids, oldBuckets }: Changes): ReadonlyMap<Bucket, number> {
+    if (ids.length === 0) return noBuckets
+    const gains = new Map<Bucket, number>()
+    const count = (bucket: Bucket | undefined, gain: number): unknown =>
+      bucket && gains.set(bucket, (gains.get(bucket) ?? 0) + gain)
+    ids.forEach((id, i) => {
+      count(oldBuckets[i], -1)
+      count(this.buckets.get(id), 1)
+    })
+    return gains
+  }
+
+  /** Those in which this side got its first row or lost its last. */
+  flippedBuckets(changes: Changes): ReadonlyArray<Bucket> {
+    return [...this.touchedBuckets(changes)].flatMap(([bucket, gain]) => {
+      const { length } = this.idsIn(bucket)
+      return (length === 0) === (length === gain) ? [] : [bucket]
+    })
   }
 
   undo(id: number, old: Bucket | undefined): void {
@@ -104,7 +141,7 @@ export class Side implements Receiver {
     return old
   }
 
-  private idsIn(bucket: Bucket): Array<number> {
+  idsIn(bucket: Bucket): Array<number> {
     return this.side === LEFT ? bucket.left : bucket.right
   }
 }

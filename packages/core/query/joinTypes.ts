@@ -1,7 +1,8 @@
-/** The types of a join's options and of its rows. */
+/** The types of a join's options and of its rows, and of a union's. */
 import type { Simplify } from "effect/Types"
 import type { ColumnOf, NamesIn } from "../types.js"
 import type { Numeric } from "../values/kinds.js"
+import type { How } from "./joinRows.js"
 
 type Widened<V> = V extends Numeric ? Numeric : V extends string ? string : V extends boolean ? boolean : V
 
@@ -14,25 +15,63 @@ type Comparable<B, V> = {
 export type On<A, B> = { readonly [C in ColumnOf<A>]?: Comparable<B, A[C]> }
 
 /** The columns that are joined to their namesakes, and so appear once. */
-type Shared<O> = { [C in keyof O]: O[C] extends C ? C : never }[keyof O]
+type Shared<O, Prefix> = Prefix extends "" ? { [C in keyof O]: O[C] extends C ? C : never }[keyof O] : never
 
-type Added<B, O, Prefix extends string> = Prefix extends ""
-  ? { readonly [C in keyof B as C extends Shared<O> ? never : C]: B[C] }
-  : { readonly [C in ColumnOf<B> as `${Prefix}${C}`]: B[C] }
+type Added<B, O, Prefix extends string, Empty = never> = {
+  readonly [C in keyof B as C extends Shared<O, Prefix> ? never : Prefix extends "" ? C : `${Prefix}${C & string}`]:
+    B[C] | Empty
+}
 
-type Clashes<A, B, O, Prefix extends string> = string extends keyof A | keyof B
+type Clashes<A, B, O, H, Prefix extends string> = H extends "semi" | "anti"
   ? never
-  : keyof A & keyof Added<B, O, Prefix> & string
+  : string extends keyof A | keyof B
+    ? never
+    : keyof A & keyof Added<B, O, Prefix> & string
 
-/** Adds a demand that cannot be met, and that says why, to options that would not work. */
-export type Checked<A, B, O, Prefix extends string> = ([Exclude<keyof O, keyof A>] extends [never]
-  ? unknown
-  : { readonly error: `The left side has no column "${Exclude<keyof O, keyof A> & string}"` }) &
-  ([Clashes<A, B, O, Prefix>] extends [never]
-    ? unknown
-    : { readonly error: `Both sides have a column "${Clashes<A, B, O, Prefix>}": set prefix to part them` })
+/** A demand that cannot be met, and that says why, if there are any `Names`. */
+type Unless<Names, Message> = [Names] extends [never] ? unknown : { readonly error: Message }
 
-export type Joined<A, B, O, Prefix extends string> = Simplify<A & Added<B, O, Prefix>>
+export type JoinOptions<A, B, O, H extends How, Prefix extends string> = {
+  readonly on: O
+  /** `"inner"` unless set. `"semi"` keeps the left rows that have a match, and `"anti"` those that have none. */
+  readonly how?: H
+  readonly prefix?: Prefix
+} & NoInfer<
+  Unless<Exclude<keyof O, keyof A>, `The left side has no column "${Exclude<keyof O, keyof A> & string}"`> &
+    Unless<
+      Clashes<A, B, O, H, Prefix>,
+      `Both sides have a column "${Clashes<A, B, O, H, Prefix>}": set prefix to part them`
+    >
+>
 
-/** The left key, if the right side is joined on its own key; then no left row can appear twice. */
-export type JoinedKey<K, KB, O> = [KB] extends [never] ? never : [NamesIn<KB>] extends [O[keyof O]] ? K : never
+export type Joined<A, B, O, H, Prefix extends string> = H extends "semi" | "anti"
+  ? A
+  : H extends "full"
+    ? Simplify<
+        { readonly [C in keyof A]: A[C] | (C extends Shared<O, Prefix> ? B[C & keyof B] : null) } & Added<
+          B,
+          O,
+          Prefix,
+          null
+        >
+      >
+    : Simplify<A & Added<B, O, Prefix, H extends "left" ? null : never>>
+
+/** The left key, where no left row can appear twice and every row has a left side. */
+export type JoinedKey<K, KB, O, H> = H extends "semi" | "anti"
+  ? K
+  : H extends "full"
+    ? never
+    : [KB] extends [never]
+      ? never
+      : [NamesIn<KB>] extends [O[keyof O]]
+        ? K
+        : never
+
+type Unshared<A, B> = string extends keyof A | keyof B ? never : Exclude<keyof A | keyof B, keyof A & keyof B> & string
+
+export type SameColumns<A, B> = NoInfer<
+  Unless<Unshared<A, B>, `Only one side of the union has a column "${Unshared<A, B>}"`>
+>
+
+export type United<A, B> = Simplify<{ readonly [C in keyof A]: A[C] | B[C & keyof B] }>

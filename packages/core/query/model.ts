@@ -35,25 +35,40 @@ export const queryOf = <A, K, Live extends boolean>(plan: Plan): Query<A, K, Liv
 
 declare const AggregateTypeId: unique symbol
 
-/** A summary of a group's rows. It reads the columns `Reads`, of which `Numbers` must hold numbers. */
-export interface Aggregate<out Reads extends string, out Numbers extends string, out Result> {
-  readonly [AggregateTypeId]: { readonly columns: Reads; readonly numericColumns: Numbers; readonly result: Result }
+/** A summary of a group's rows. It reads the columns `Reads`, of which `Numbers` must hold numbers, from rows `Of`. */
+export interface Aggregate<out Reads extends string, out Numbers extends string, out Result, in Of = unknown> {
+  readonly [AggregateTypeId]: {
+    readonly columns: Reads
+    readonly numericColumns: Numbers
+    readonly result: Result
+    readonly row: (row: Of) => void
+  }
 }
 
-/** A result whose type follows from that of the column `C`: as a sum's does, or a mean's. */
-export interface From<out How extends "sum" | "mean", out C extends string> {
-  readonly [AggregateTypeId]: readonly [How, C]
+/** A result whose type follows from that of the column `C`. It is empty where a group has no values in `Needs`. */
+export interface From<
+  out How extends keyof Follows<never, never>,
+  out C extends string,
+  out Needs extends string = C,
+  out Own = never
+> {
+  readonly [AggregateTypeId]: readonly [How, C, Needs, Own]
 }
 
-/** The columns that hold numbers. In a sheet any may. */
-export type NumericColumnOf<A> = string extends keyof A
+type Where<A, V> = string extends keyof A
   ? string
-  : { [C in ColumnOf<A>]: NonNullable<A[C]> extends Numeric ? C : never }[ColumnOf<A>]
+  : { [C in ColumnOf<A>]: NonNullable<A[C]> extends V ? C : never }[ColumnOf<A>]
+
+/** The columns that hold numbers, and those that hold times. In a sheet any may. */
+export type NumericColumnOf<A> = Where<A, Numeric>
+export type TimeColumnOf<A> = Where<A, Date | number>
 
 /** Named aggregates that fit rows `A`. */
-export type Aggregates<A> = Readonly<Record<string, Aggregate<ColumnOf<A>, NumericColumnOf<A>, unknown>>>
+export type Aggregates<A> = Readonly<Record<string, Aggregate<ColumnOf<A>, NumericColumnOf<A>, unknown, A>>>
 
-interface Follows<V> {
+interface Follows<V, Own> {
+  readonly value: V
+  readonly own: Own
   readonly sum: [V] extends [number]
     ? number
     : [V] extends [bigint]
@@ -66,11 +81,17 @@ interface Follows<V> {
 
 /** `Empty` is `null` where a group may have no rows. */
 type ResultOf<A, G, Empty> =
-  G extends Aggregate<string, string, infer Result>
-    ? Result extends From<infer How, infer C>
-      ? Follows<NonNullable<A[C & keyof A]>>[How] | (A[C & keyof A] & null) | Empty
+  G extends Aggregate<string, string, infer Result, never>
+    ? Result extends From<infer How, infer C, infer Needs, infer Own>
+      ? Follows<NonNullable<A[C & keyof A]>, Own>[How] | (A[(C | Needs) & keyof A] & null) | Empty
       : Result
     : never
+
+type Time<V> = V extends Date ? Date : V extends number ? number : never
+
+export type Windowed<A, C extends keyof A> = Types.Simplify<
+  A & { readonly windowStart: Time<A[C]>; readonly windowEnd: Time<A[C]> }
+>
 
 export type Grouped<A, By, G, Empty = never> = Types.Simplify<
   { readonly [C in NamesIn<By>]: A[C & keyof A] } & { readonly [Name in keyof G]: ResultOf<A, G[Name], Empty> }

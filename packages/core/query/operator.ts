@@ -9,11 +9,13 @@
  * function ever sees a row made of one input's new state and another's old state.
  */
 import { QueryError } from "../errors.js"
-import { identityOf, type Rank } from "../store/rank.js"
+import type { Rank } from "../store/rank.js"
 import type { Store } from "../store/store.js"
 import { cellOf, type Fields } from "../values/kinds.js"
 import { joinTokens, type Token, tokenOf } from "../values/order.js"
-import { messageOf, showNames } from "../values/text.js"
+import { showNames } from "../values/text.js"
+import type { Learner } from "./columns.js"
+import type { Guard } from "./faults.js"
 import type { Journal } from "./journal.js"
 
 export interface Receiver {
@@ -23,14 +25,15 @@ export interface Receiver {
 
 /** What is known of an operator's rows before any flows. */
 export interface Heading {
-  /** Undefined where a user's function decides. */
-  readonly columns: ReadonlyArray<string> | undefined
+  readonly columns: ReadonlyArray<string>
   /** Whether more columns may come, as in a sheet. Until one does, it reads as empty. */
   readonly open: boolean
   /** The columns that hold the rows' identity, if any do. */
   readonly key: ReadonlyArray<string>
   /** Whether ids are row indexes of a source. */
   readonly indexed: boolean
+  /** Whether ranks say more than identity, so that the result keeps their order. */
+  readonly sorted: boolean
 }
 
 class Receivers implements Receiver {
@@ -72,11 +75,17 @@ export interface Context {
   readonly journal: Journal
   /** Gives a source's present content. */
   readonly read: (source: object) => Store
+  readonly guard: (operator: string, input: Heading) => Guard
+  /** The columns known so far of the rows that `f` makes. */
+  readonly learner: (input: Heading, f: (row: Fields) => unknown) => Learner
 }
 
 /** A node of a query: a description, from which an operator is built for each run. */
 export interface Plan {
+  readonly label: string
   readonly inputs: ReadonlyArray<Plan>
+  /** Those inputs whose columns it fills with empty cells. */
+  readonly padded?: ReadonlyArray<Plan>
   /** For a leaf, the snapshot or table that it reads. */
   readonly source?: object
   readonly build: (inputs: ReadonlyArray<Operator>, context: Context) => Operator
@@ -85,8 +94,10 @@ export interface Plan {
 /** A plan with one input, whose operator is its own receiver. */
 export const unary = (
   input: Plan,
+  label: string,
   make: (heading: Heading, context: Context, upstream: Operator) => Operator & Receiver
 ): Plan => ({
+  label,
   inputs: [input],
   build: ([upstream], context) => {
     const operator = make(upstream!.heading, context, upstream!)
@@ -97,26 +108,10 @@ export const unary = (
 
 export const requireColumns = (operator: string, heading: Heading, names: ReadonlyArray<string>): void => {
   const { columns } = heading
-  const column = heading.open ? undefined : names.find((name) => columns?.includes(name) === false)
+  const column = heading.open ? undefined : names.find((name) => !columns.includes(name))
   if (column === undefined) return
-  throw new QueryError({ operator, column, reason: `There is no such column. The columns are ${showNames(columns!)}` })
+  throw new QueryError({ operator, column, reason: `There is no such column. The columns are ${showNames(columns)}` })
 }
-
-/** The error for a user's function that threw on a row. */
-export const rowFailure = (
-  operator: string,
-  heading: Heading,
-  at: { readonly id: number; readonly row: Fields; readonly rank: Rank },
-  cause: unknown
-): QueryError =>
-  new QueryError({
-    operator,
-    row: heading.indexed ? at.id : undefined,
-    key: heading.key.length > 0 ? identityOf(at.rank) : undefined,
-    input: at.row,
-    cause,
-    reason: messageOf(cause)
-  })
 
 /** The token of a row's values in some columns. */
 export const tokenIn = (row: Fields, columns: ReadonlyArray<string>): Token =>

@@ -7,6 +7,7 @@ import { Editor } from "../store/editor.js"
 import { openLayout, queryResult } from "../store/layout.js"
 import { identityOf, identityToken, type Rank, Sorted } from "../store/rank.js"
 import { valueList } from "../store/shape.js"
+import { sortedBy } from "../store/sorting.js"
 import { Store } from "../store/store.js"
 import type { Fields } from "../values/kinds.js"
 import { same, type Token } from "../values/order.js"
@@ -32,10 +33,11 @@ export class Result implements Receiver {
     /** The result that this one takes over from. Rows that stay keep their indexes. */
     private predecessor: Store | undefined
   ) {
-    this.store = new Store(openLayout(queryResult, heading.columns ?? [], heading.key))
+    this.store = new Store(openLayout(queryResult, heading.columns, heading.key))
     this.store.next = predecessor?.next ?? 0
+    if (heading.sorted) this.store = sortedBy(this.store, { by: [], ranked: true })
     this.rows = new ById(journal)
-    this.values = valueList(heading.columns?.length ?? 0)
+    this.values = valueList(heading.columns.length)
   }
 
   get held(): number {
@@ -105,11 +107,8 @@ export class Result implements Receiver {
 
   private write(index: number, row: Fields, rank: Rank): void {
     const editor = this.editor!
-    if (this.heading.columns === undefined) editor.put(index, row)
-    else {
-      this.store.layout.shape.read(row, this.values, 0)
-      editor.putValues(index, this.values)
-    }
-    if (this.heading.key.length === 0 || rank instanceof Sorted) editor.setRank(index, rank ?? emptyIdentity)
+    this.store.layout.shape.read(row, this.values, 0)
+    editor.putValues(index, this.values)
+    if (this.heading.key.length === 0 || this.heading.sorted) editor.setRank(index, rank ?? emptyIdentity)
   }
 }

@@ -1,21 +1,23 @@
 /**
- * `where`, `select` and `withColumns`: a row in gives a row or none out, under the same id and rank.
+ * `where`, `select`, `withColumns` and `orderBy`: a row in gives a row or none out, under the same id.
  * State: none. Cost: one call of the user's function for each changed row.
  */
-import type { Rank } from "../store/rank.js"
+import { identityOf, type Rank, Sorted } from "../store/rank.js"
 import { shapeOf, valueList } from "../store/shape.js"
-import type { Fields } from "../values/kinds.js"
-import { show } from "../values/text.js"
-import { type Heading, Operator, type Plan, type Receiver, rowFailure, unary } from "./operator.js"
+import { cellOf, type Fields } from "../values/kinds.js"
+import { showNames } from "../values/text.js"
+import { asRow, type Learner } from "./columns.js"
+import type { Guard } from "./faults.js"
+import { type Context, type Heading, Operator, type Plan, type Receiver, requireColumns, unary } from "./operator.js"
 
 type Transform = (row: Fields) => Fields | undefined
 
-class Rowwise extends Operator implements Receiver {
+export class Rowwise extends Operator implements Receiver {
   constructor(
-    private readonly name: string,
-    private readonly input: Heading,
     heading: Heading,
-    private readonly transform: Transform
+    private readonly guard: Guard,
+    private readonly transform: Transform,
+    private readonly learner: Learner | undefined = undefined
   ) {
     super(heading)
   }
@@ -24,11 +26,85 @@ class Rowwise extends Operator implements Receiver {
     let result: Fields | undefined
     try {
       result = this.transform(row)
+      this.guard.clear(id)
     } catch (cause) {
-      throw rowFailure(this.name, this.input, { id, row, rank }, cause)
+      this.guard.fail(id, row, rank, cause)
     }
-    if (result === undefined) this.output.remove(id)
+    if (this.learner?.isBehind) this.learner.check(false)
+    else if (result === undefined) this.output.remove(id)
     else this.output.put(id, result, rank)
+  }
+
+  remove(id: number): void {
+    this.guard.clear(id)
+    this.output.remove(id)
+  }
+
+  override step(): void {
+    this.learner?.check(true)
+  }
+}
+
+export const where = (input: Plan, predicate: (row: Fields) => boolean): Plan =>
+  unary(input, "where", (heading, context, upstream) => {
+    const operator = new Rowwise(heading, context.guard("where", heading), (row) => (predicate(row) ? row : undefined))
+    operator.recall = upstream.recall
+    return operator
+  })
+
+export const select = (input: Plan, f: (row: Fields) => unknown): Plan =>
+  unary(input, "select", (heading, context) => {
+    const learner = context.learner(heading, f)
+    const selected = { ...heading, columns: learner.columns, open: true, key: [] }
+    return new Rowwise(selected, context.guard("select", heading), (row) => learner.own(asRow(f(row))), learner)
+  })
+
+/** Gives a row some more columns, or new values in some that it has. */
+export const extender = (
+  input: Heading,
+  names: ReadonlyArray<string>
+): { readonly heading: Heading; readonly extend: (row: Fields, added: ReadonlyArray<unknown>) => Fields } => {
+  const columns = [...new Set([...input.columns, ...names])]
+  const { read } = shapeOf(input.columns)
+  const { make } = shapeOf(columns)
+  const positions = names.map((name) => columns.indexOf(name))
+  const values = valueList(columns.length)
+  return {
+    heading: { ...input, columns, key: input.key.some((name) => names.includes(name)) ? [] : input.key },
+    extend: (row, added) => {
+      read(row, values, 0)
+      for (let i = 0; i < positions.length; i++) values[positions[i]!] = added[i] ?? null
+      return make(values)
+    }
+  }
+}
+
+export const withColumns = (input: Plan, formulas: Readonly<Record<string, (row: Fields) => unknown>>): Plan => {
+  const [names, functions] = [Object.keys(formulas), Object.values(formulas)]
+  return unary(input, `withColumns ${showNames(names)}`, (from: Heading, context: Context) => {
+    const { extend, heading } = extender(from, names)
+    const added = valueList(names.length)
+    return new Rowwise(heading, context.guard("withColumns", from), (row) => {
+      for (let i = 0; i < functions.length; i++) added[i] = functions[i]!(row)
+      return extend(row, added)
+    })
+  })
+}
+
+/** It only gives each row a rank. The order itself is kept by whatever needs it: a `limit`, or the result. */
+class OrderBy extends Operator implements Receiver {
+  constructor(
+    heading: Heading,
+    private readonly columns: ReadonlyArray<string>,
+    private readonly descending: ReadonlyArray<boolean>
+  ) {
+    super({ ...heading, sorted: true })
+  }
+
+  put(id: number, row: Fields, rank: Rank): void {
+    const { columns } = this
+    const values = columns.length === 1 ? [cellOf(row, columns[0]!)] : columns.map((column) => cellOf(row, column))
+    this.output.put(id, row, new Sorted(values, this.descending, identityOf(rank)))
   }
 
   remove(id: number): void {
@@ -36,53 +112,19 @@ class Rowwise extends Operator implements Receiver {
   }
 }
 
-export const where = (input: Plan, predicate: (row: Fields) => boolean): Plan =>
-  unary(input, (heading, _, upstream) => {
-    const operator = new Rowwise("where", heading, heading, (row) => (predicate(row) ? row : undefined))
-    operator.recall = upstream.recall
-    return operator
-  })
-
-/** A user's object as a row of ours: a copy, with null for undefined, so that it is what a table would give back. */
-export const ownRow = (result: unknown): Fields => {
-  if (typeof result !== "object" || result === null || Array.isArray(result)) {
-    throw new TypeError(`A row must be an object with a field for each cell, not ${show(result)}`)
-  }
-  const row: Record<string, unknown> = { ...result }
-  for (const name in row) row[name] ??= null
-  return row
-}
-
-export const select = (input: Plan, f: (row: Fields) => unknown): Plan =>
-  unary(input, (heading) => {
-    const selected = { ...heading, columns: undefined, open: true, key: [] }
-    return new Rowwise("select", heading, selected, (row) => ownRow(f(row)))
-  })
-
-type Formulas = ReadonlyArray<readonly [name: string, formula: (row: Fields) => unknown]>
-
-const extendKnown = (input: ReadonlyArray<string>, columns: ReadonlyArray<string>, formulas: Formulas): Transform => {
-  const { read } = shapeOf(input)
-  const { make } = shapeOf(columns)
-  const positions = formulas.map(([name]) => columns.indexOf(name))
-  const functions = formulas.map(([, formula]) => formula)
-  const values = valueList(columns.length)
-  return (row) => {
-    read(row, values, 0)
-    for (let i = 0; i < functions.length; i++) values[positions[i]!] = functions[i]!(row) ?? null
-    return make(values)
-  }
-}
-
-const extendUnknown =
-  (formulas: Formulas): Transform =>
-  (row) => ({ ...row, ...Object.fromEntries(formulas.map(([name, formula]) => [name, formula(row) ?? null])) })
-
-export const withColumns = (input: Plan, formulas: Formulas): Plan =>
-  unary(input, (heading) => {
-    const names = formulas.map(([name]) => name)
-    const columns = heading.columns && [...new Set([...heading.columns, ...names])]
-    const key = heading.key.some((name) => names.includes(name)) ? [] : heading.key
-    const extend = columns ? extendKnown(heading.columns!, columns, formulas) : extendUnknown(formulas)
-    return new Rowwise("withColumns", heading, { ...heading, columns, key }, extend)
-  })
+export const orderBy = (input: Plan, keys: ReadonlyArray<readonly [column: string, direction: "asc" | "desc"]>): Plan =>
+  unary(
+    input,
+    `orderBy ${keys.map(([column, way]) => `${showNames([column])} ${way}`).join(", ")}`,
+    (heading, _, upstream) => {
+      const columns = keys.map(([column]) => column)
+      requireColumns("orderBy", heading, columns)
+      const operator = new OrderBy(
+        heading,
+        columns,
+        keys.map(([, direction]) => direction === "desc")
+      )
+      operator.recall = upstream.recall
+      return operator
+    }
+  )

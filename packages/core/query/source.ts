@@ -3,18 +3,19 @@
  * State: the snapshot last read. Cost: the size of the difference.
  */
 import { type RowVisitor, visitChangedRows } from "../store/diff.js"
-import type { Layout } from "../store/layout.js"
+import { show } from "../values/text.js"
 import { offsetOf } from "../store/page.js"
 import { Store } from "../store/store.js"
 import { same } from "../values/order.js"
 import type { Journal } from "./journal.js"
 import { type Heading, Operator, type Plan } from "./operator.js"
 
-const headingOf = ({ contract, keyNames, names }: Layout): Heading => ({
+const headingOf = ({ layout: { contract, keyNames, names }, order }: Store): Heading => ({
   columns: names,
   open: contract.newColumns !== undefined,
   key: keyNames,
-  indexed: true
+  indexed: true,
+  sorted: order !== undefined
 })
 
 export class SourceOperator extends Operator {
@@ -25,16 +26,17 @@ export class SourceOperator extends Operator {
     private readonly read: () => Store,
     private readonly journal: Journal
   ) {
-    const { layout } = read()
-    super(headingOf(layout))
-    this.seen = new Store(layout)
+    super(headingOf(read()))
+    this.seen = new Store(read().layout)
     this.recall = (row) => this.seen.rowAt(row)
   }
 
   /** Operators are built for a heading, so they must be built again when it changes. */
   get headingChanged(): boolean {
-    const { layout } = this.read()
-    return layout !== this.seen.layout && !same(headingOf(layout), this.heading)
+    const { seen } = this
+    const now = this.read()
+    if (now.layout === seen.layout && now.order?.by === seen.order?.by) return false
+    return !same(headingOf(now), this.heading) || !same(now.order?.by, seen.order?.by)
   }
 
   override step(): void {
@@ -57,6 +59,8 @@ export class SourceOperator extends Operator {
 }
 
 export const from = (source: object): Plan => ({
+  label:
+    source instanceof Store ? `snapshot of ${source.size} rows` : `table ${show((source as { name?: unknown }).name)}`,
   inputs: [],
   source,
   build: (_, { journal, read }) => new SourceOperator(() => read(source), journal)

@@ -5,7 +5,7 @@ import { show } from "../values/text.js"
 import { findRow, withoutRow, withRow } from "./keyIndex.js"
 import { type Field, RANK_SLOT } from "./layout.js"
 import { emptyPage, newOwner, offsetOf, Page, pageOf } from "./page.js"
-import { type Rank, sameRank } from "./rank.js"
+import type { Rank } from "./rank.js"
 import { valueList } from "./shape.js"
 import { orderAfterEdit } from "./sorting.js"
 import { emptySheet, type Store } from "./store.js"
@@ -101,7 +101,7 @@ export class Editor {
 
   setRank(row: number, rank: Rank): void {
     const page = this.pageAt(row)
-    if (sameRank(page.get(RANK_SLOT, offsetOf(row)), rank)) return
+    if (same(page.get(RANK_SLOT, offsetOf(row)), rank)) return
     this.own(page, row).set(RANK_SLOT, offsetOf(row), rank)
   }
 

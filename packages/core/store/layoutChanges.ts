@@ -4,6 +4,8 @@ import { same } from "../values/order.js"
 import { anyRowDiffers, changedCells, columnsOfBoth, visitChangedRows } from "./diff.js"
 import type { Layout } from "./layout.js"
 import { offsetOf, type Page } from "./page.js"
+import { comparePlaced, placed } from "./sorting.js"
+import { positionOf } from "./tree.js"
 import { emptySheet, type SortKey, type Store } from "./store.js"
 
 /** A change to a table other than to a cell. */
@@ -20,6 +22,8 @@ export type LayoutChange =
   | { readonly _tag: "Metadata"; readonly oldMetadata: Row; readonly newMetadata: Row }
   /** The rows are sorted by other columns. With none, they go by index. */
   | { readonly _tag: "Order"; readonly oldOrder: ReadonlyArray<SortKey>; readonly newOrder: ReadonlyArray<SortKey> }
+  /** In a query's order: a row came or moved, and now has this position. All others keep their order among themselves. */
+  | { readonly _tag: "Position"; readonly row: number; readonly position: number }
   /** A row began or ceased to be one that exists with only empty cells. */
   | { readonly _tag: "EmptyRow"; readonly row: number; readonly isEmptyRow: boolean }
 
@@ -49,8 +53,25 @@ function* headingChanges(before: Store, after: Store): Generator<LayoutChange> {
   if (!same(oldOrder, newOrder)) yield { _tag: "Order", oldOrder, newOrder }
 }
 
+/** By position. There are none if every row is where it was, whatever has happened to the values that it is sorted by. */
+const positionChanges = (before: Store, after: Store): ReadonlyArray<LayoutChange> => {
+  if (after.order?.ranked !== true) return []
+  const positionIn = (store: Store, row: number): number =>
+    store.order === undefined || !store.has(row) ? -1 : positionOf(store.order.tree, placed(store, row), comparePlaced)
+  const moved: Array<{ readonly _tag: "Position"; readonly row: number; readonly position: number }> = []
+  let inPlace = true
+  visitChangedRows(before, after, true, (row) => {
+    if (!after.has(row)) inPlace = false
+    else if (!before.has(row) || !same(before.rankAt(row), after.rankAt(row))) {
+      moved.push({ _tag: "Position", row, position: positionIn(after, row) })
+      inPlace &&= positionIn(before, row) === moved.at(-1)!.position
+    }
+  })
+  return inPlace ? [] : moved.sort((a, b) => a.position - b.position)
+}
+
 export const layoutChanges = (before: Store, after: Store): Array<LayoutChange> => {
-  const changes = [...headingChanges(before, after)]
+  const changes = [...headingChanges(before, after), ...positionChanges(before, after)]
   if (before.layout.contract.keepsEmptyRows || after.layout.contract.keepsEmptyRows) {
     visitChangedRows(before, after, false, (row, a, b) => {
       const now = isEmptyRow(after.layout, b, offsetOf(row))
@@ -62,4 +83,7 @@ export const layoutChanges = (before: Store, after: Store): Array<LayoutChange> 
 
 /** Stops at the first difference, so it is cheap on a large change too. */
 export const anythingDiffers = (before: Store, after: Store): boolean =>
-  before.size !== after.size || anyRowDiffers(before, after) || headingChanges(before, after).next().done !== true
+  before.size !== after.size ||
+  anyRowDiffers(before, after) ||
+  headingChanges(before, after).next().done !== true ||
+  positionChanges(before, after).length > 0

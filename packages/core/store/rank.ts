@@ -4,19 +4,34 @@
  * An identity is a key's value, a row index, or a list of identities (several key columns; both sides of a join). A
  * rank is an identity, or `Sorted` values that come before one. So ties always break the same way, whatever the history.
  */
+import * as Equal from "effect/Equal"
+import * as Hash from "effect/Hash"
 import { compare, joinTokens, type Ordering, same, type Token, tokenOf } from "../values/order.js"
 
 export type Rank = unknown
 
-export class Sorted {
+export class Sorted implements Equal.Equal {
   constructor(
     readonly values: ReadonlyArray<unknown>,
     readonly descending: ReadonlyArray<boolean>,
     readonly identity: Rank
   ) {}
+
+  [Equal.symbol](that: unknown): boolean {
+    return that instanceof Sorted && same(this.values, that.values) && same(this.identity, that.identity)
+  }
+
+  /** Ranks are compared, never hashed. */
+  [Hash.symbol](): number {
+    return 0
+  }
 }
 
 export const identityOf = (rank: Rank): Rank => (rank instanceof Sorted ? rank.identity : rank)
+
+/** Another identity, at the same place in the order. */
+export const withIdentity = (rank: Rank, identity: Rank): Rank =>
+  rank instanceof Sorted && rank.values.length > 0 ? new Sorted(rank.values, rank.descending, identity) : identity
 
 const compareLists = (
   a: ReadonlyArray<Rank>,
@@ -40,9 +55,6 @@ export const compareRanks = (a: Rank, b: Rank): Ordering => {
   if (Array.isArray(a) && Array.isArray(b)) return compareLists(a, b, undefined)
   return compare(formOf(a), formOf(b)) || compare(a, b)
 }
-
-export const sameRank = (a: Rank, b: Rank): boolean =>
-  a instanceof Sorted && b instanceof Sorted ? same(a.values, b.values) && same(a.identity, b.identity) : same(a, b)
 
 export const identityToken = (identity: Rank): Token =>
   Array.isArray(identity) ? joinTokens(identity.map(identityToken)) : tokenOf(identity)

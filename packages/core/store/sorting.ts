@@ -1,8 +1,8 @@
 /** Keeps the order of a sorted store, which lies beside its rows: one row moving changes no other. */
-import { compare } from "../values/order.js"
+import { compare, same } from "../values/order.js"
 import { visitChangedRows } from "./diff.js"
 import { offsetOf } from "./page.js"
-import { compareRanks, sameRank } from "./rank.js"
+import { compareRanks } from "./rank.js"
 import type { Placed, Sorting, Store } from "./store.js"
 import * as Tree from "./tree.js"
 
@@ -30,7 +30,7 @@ export const orderAfterEdit = (base: Store, draft: Store): Store["order"] => {
   visitChangedRows(base, draft, true, (row, a, b) => {
     const old = a.has(offsetOf(row)) ? placed(base, row) : undefined
     const now = b.has(offsetOf(row)) ? placed(draft, row) : undefined
-    if (old !== undefined && now !== undefined && sameRank(old.rank, now.rank)) return
+    if (old !== undefined && now !== undefined && same(old.rank, now.rank)) return
     if (old !== undefined) tree = Tree.remove(tree, old, comparePlaced)
     if (now !== undefined) tree = Tree.insert(tree, now, comparePlaced)
   })

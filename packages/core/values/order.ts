@@ -51,6 +51,10 @@ export const compare = (a: unknown, b: unknown): Ordering => {
 
 export const equals = (a: unknown, b: unknown): boolean => a === b || compare(a, b) === 0
 
+/** Tells apart values that are `equals` but not the `same`. */
+export const spelling = (value: unknown): string =>
+  `${typeof value} ${Object.is(value, -0) ? "-0" : toText(value)} ${BigDecimal.isBigDecimal(value) ? value.scale : ""}`
+
 const isPlain = (value: object): value is Fields =>
   Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype
 

@@ -60,5 +60,6 @@ export class Derivations {
     node.stale = false
     this.journal.record(this, node, undefined)
     node.assign(evaluation.result)
+    if (node.errors?.derivation !== undefined) this.markStale(node.errors)
   }
 }

@@ -48,7 +48,8 @@ const shut = (node: Node): void => {
   node.engine.betweenCommits(() => detach(node))
 }
 
-export const close = (node: Node): Effect.Effect<void> => Scope.close(scopes.get(node)!, Exit.void)
+export const close = (node: Node): Effect.Effect<void> =>
+  scopes.has(node) ? Scope.close(scopes.get(node)!, Exit.void) : Effect.sync(() => shut(node))
 
 export const closeAll = (engine: Engine): void => {
   engine.closed = true
@@ -108,7 +109,7 @@ export const make = (
   )
 
 const derivedFrom =
-  (engine: Engine, plan: Plan): Build =>
+  (engine: Engine, plan: Plan, skips: boolean): Build =>
   (table) => {
     const inputs = sourcesOf(plan).filter((source) => source instanceof Node)
     if (inputs.some((input) => input.engine !== engine)) {
@@ -124,29 +125,51 @@ const derivedFrom =
       if (source instanceof Store) return source
       throw new TableError({ table, reason: "Its query reads something that is neither a table nor a snapshot" })
     }
-    const evaluation = new Evaluation(plan, read, engine.journal)
+    const evaluation = new Evaluation(plan, read, engine.journal, skips)
     loaded = true
     return { content: evaluation.result, derivation: { inputs, evaluation } }
   }
+
+/** The table of the rows that another's query has left out. That query has done all its work already. */
+const errorsOf =
+  (node: Node): Build =>
+  () => {
+    const { evaluation } = node.derivation!
+    const faults = {
+      advance: (): void => undefined,
+      faults: undefined,
+      get result(): Store {
+        return evaluation.faults!
+      }
+    }
+    return { content: faults.result, derivation: { inputs: [node], evaluation: faults } }
+  }
+
+const connect = (node: Node): Node => {
+  for (const input of node.derivation!.inputs) input.dependents.add(node)
+  node.readOnly = true
+  return node
+}
 
 export const derive = (
   engine: Engine,
   name: string | undefined,
   plan: Plan,
-  held: boolean
+  { held, skips }: { readonly held: boolean; readonly skips: boolean }
 ): Effect.Effect<Node, TableError | QueryError, Scope.Scope> =>
   scoped((made) => {
     const step = atomically(engine, () => {
-      const exit = create(engine, name, derivedFrom(engine, plan))
+      const exit = create(engine, name, derivedFrom(engine, plan, skips))
       if (Exit.isFailure(exit)) return exit
-      const node = exit.value
-      for (const input of node.derivation!.inputs) input.dependents.add(node)
-      node.readOnly = true
+      const node = connect(exit.value)
+      made(node)
       node.held = held
       if (!held) engine.derivations.markStale(node)
-      made(node)
       if (isSpent(node)) shut(node)
-      return exit
+      if (!skips) return exit
+      const errors = create(engine, name === undefined ? undefined : `${name}.errors`, errorsOf(node))
+      if (Exit.isSuccess(errors)) node.errors = connect(errors.value)
+      return Exit.isSuccess(errors) ? exit : errors
     })
     // It changes no table, so it can fail as a commit only inside a transaction that has already been given up.
     return Effect.catchIf(step, (error) => error._tag === "ClosedError", Effect.die) as Effect.Effect<

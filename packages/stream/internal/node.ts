@@ -6,6 +6,11 @@ import type { Engine } from "./engine.js"
 import type { Registration } from "./listeners.js"
 import type { Subscription } from "./subscription.js"
 
+export interface Derivation {
+  readonly inputs: ReadonlyArray<Node>
+  readonly evaluation: Pick<Evaluation, "advance" | "result" | "faults">
+}
+
 /** What is behind a `Table`. Between commits its three snapshots are the same one. */
 export class Node {
   /** With the open commit's writes. */
@@ -25,6 +30,8 @@ export class Node {
   readOnly = false
   /** Whether it is a derived table that takes in changes only when told to. */
   held = false
+  /** The rows that its query has left out, if it skips bad ones. */
+  errors: Node | undefined = undefined
 
   // Whether it is in the engine's lists of tables to publish, to tell listeners of, and to bring up to date.
   touched = false
@@ -38,7 +45,7 @@ export class Node {
     readonly id: number,
     readonly name: string,
     content: Store,
-    public derivation: { readonly inputs: ReadonlyArray<Node>; readonly evaluation: Evaluation } | undefined
+    public derivation: Derivation | undefined
   ) {
     this.current = this.heard = this.published = content
   }

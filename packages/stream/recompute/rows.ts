@@ -14,7 +14,7 @@ import {
   Editor,
   type Fields,
   identityToken,
-  ownRow,
+  asRow,
   same,
   type Store,
   type Token,
@@ -182,7 +182,7 @@ class RowRuns {
       if (overtaken) return store
       const editor = new Editor(store)
       const key = Object.fromEntries(store.layout.keyNames.map((name) => [name, job.row[name]]))
-      if (isKeyed(store)) editor.upsert({ ...ownRow(result), ...key })
+      if (isKeyed(store)) editor.upsert({ ...asRow(result), ...key })
       else editor.put(job.identity as number, result)
       return editor.finish()
     }

@@ -47,23 +47,45 @@ export const make: {
   return withEngine((engine) => lifecycle.make(engine, options?.name, content)) as Effect.Effect<never, TableError>
 }
 
+export interface DeriveOptions<W, OnError> {
+  readonly name?: string
+  /**
+   * Holds changes back, and takes in their net effect as a commit of its own on each tick. If that commit fails, the
+   * failure is logged and the changes wait for the next tick.
+   */
+  readonly refresh?: W
+  /**
+   * What happens when a function of the query throws. `"fail"`, the default, fails the commit. `"skip"` leaves the row
+   * out, and keeps it in the table's `errors` until it is mended or deleted.
+   */
+  readonly onError?: OnError
+}
+
+/** A derived table that skips bad rows. */
+export interface Skipping<out A, out K> extends ReadonlyTable<A, K> {
+  readonly errors: ReadonlyTable<Query.RowFault>
+}
+
 /**
  * A table that always equals a query, and is brought up to date within each commit to its inputs. It closes with its
  * scope, or when all its inputs have.
- *
- * With `refresh`, it holds changes back, and takes in their net effect as a commit of its own on each tick. If that
- * commit fails, the failure is logged and the changes wait for the next tick.
  */
-export const derive = <A, K, W extends AnyWhen = When>(
+export const derive = <A, K, W extends AnyWhen = When, OnError extends "fail" | "skip" = "fail">(
   self: Query.Query<A, K>,
-  options?: { readonly name?: string; readonly refresh?: W }
-): Effect.Effect<ReadonlyTable<A, K>, TableError | QueryError, Dataflow | Scope.Scope | NoInfer<WhenContext<W>>> =>
-  withEngine((engine) =>
-    lifecycle.derive(engine, options?.name, planOf(self), options?.refresh !== undefined).pipe(
-      Effect.tap((node) => (options?.refresh === undefined ? Effect.void : refreshOn(node, options.refresh as When))),
-      Effect.map(tableOf<A, K>)
-    )
-  )
+  options?: DeriveOptions<W, OnError>
+): Effect.Effect<
+  NoInfer<OnError> extends "skip" ? Skipping<A, K> : ReadonlyTable<A, K>,
+  TableError | QueryError,
+  Dataflow | Scope.Scope | NoInfer<WhenContext<W>>
+> =>
+  withEngine((engine) => {
+    const { name, onError, refresh } = options ?? {}
+    const derived = lifecycle.derive(engine, name, planOf(self), {
+      held: refresh !== undefined,
+      skips: onError === "skip"
+    })
+    return refresh === undefined ? derived : Effect.tap(derived, (node) => refreshOn(node, refresh as When))
+  }) as never
 
 /**
  * Closes a table before its scope does. Its streams end after their last commit, its name is free, and writes fail with

@@ -1,0 +1,92 @@
+/** A user's own aggregate. Its states are values, so a rollback only has to put the old one back. */
+import { compareRanks, identityOf, type Rank } from "../store/rank.js"
+import type * as Tree from "../store/tree.js"
+import { cellOf } from "../values/kinds.js"
+import type { Accumulator, Aggregator } from "./accumulators.js"
+import type { Journal } from "./journal.js"
+import { Ordered } from "./ordered.js"
+
+/** How to keep a summary of values `V` in a state `S`. The functions return a new state, and leave theirs alone. */
+export type Reducer<V, S, Result> = {
+  readonly empty: S
+  readonly add: (state: S, value: V) => S
+  readonly result: (state: S) => Result
+} & (
+  | {
+      /** Undoes an `add`, in any order. With it, a change costs one call. */
+      readonly remove: (state: S, value: V) => S
+      readonly merge?: (earlier: S, later: S) => S
+    }
+  | {
+      readonly remove?: never
+      /** Joins the states of two runs of rows. With only this, a change costs O(log n) calls, and rows go by identity. */
+      readonly merge: (earlier: S, later: S) => S
+    }
+)
+
+type AnyReducer = Reducer<unknown, unknown, unknown>
+
+class Reduced implements Accumulator {
+  private state: unknown
+  private count = 0
+
+  constructor(
+    private readonly reducer: AnyReducer,
+    private readonly journal: Journal
+  ) {
+    this.state = reducer.empty
+  }
+
+  change(value: unknown, sign: number): void {
+    const { reducer, state } = this
+    const next = sign > 0 ? reducer.add(state, value) : reducer.remove!(state, value)
+    this.journal.record(this, state, this.count)
+    // With its last value gone it starts afresh, and so sheds whatever error it had gathered.
+    this.state = (this.count += sign) === 0 ? reducer.empty : next
+  }
+
+  undo(state: unknown, count: number): void {
+    this.state = state
+    this.count = count
+  }
+
+  result(): unknown {
+    return this.count === 0 ? null : this.reducer.result(this.state)
+  }
+}
+
+type Item = readonly [identity: Rank, value: unknown]
+
+/** Keeps the values in a tree, and the state of each of its nodes, of which a change replaces only a path. */
+const merging = (column: string, { add, empty, merge, result }: AnyReducer): Aggregator => {
+  const states = new WeakMap<Tree.Tree<Item>, unknown>()
+  const stateOf = (node: Tree.Tree<Item>): unknown => {
+    if (!states.has(node)) {
+      const merged = node.children?.map(stateOf).reduce((earlier, later) => merge!(earlier, later))
+      states.set(node, node.children ? merged : node.items.reduce((state, [, value]) => add(state, value), empty))
+    }
+    return states.get(node)
+  }
+  return {
+    name: "custom",
+    columns: [column],
+    read: (row, rank) => {
+      const value = cellOf(row, column)
+      if (value === null) return null
+      // Tried now, so that a value that `add` refuses is laid at its own row's door.
+      add(empty, value)
+      return [identityOf(rank), value]
+    },
+    start: (journal) => new Ordered<Item>(journal, compareRanks, (tree) => result(stateOf(tree)))
+  }
+}
+
+export const custom = (column: string, reducer: AnyReducer): Aggregator =>
+  reducer.remove === undefined
+    ? merging(column, reducer)
+    : {
+        name: "custom",
+        columns: [column],
+        read: (row) => cellOf(row, column),
+        start: (journal) => new Reduced(reducer, journal)
+      }

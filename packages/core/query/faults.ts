@@ -1,0 +1,71 @@
+/** What happens when a user's function throws on a row: the pass fails, or the row goes to a table of errors. */
+import { QueryError } from "../errors.js"
+import { identityOf, type Rank } from "../store/rank.js"
+import type { Fields } from "../values/kinds.js"
+import { messageOf } from "../values/text.js"
+import type { Journal } from "./journal.js"
+import type { Heading, Receiver } from "./operator.js"
+import { ById } from "./state.js"
+
+/** A row that a query has left out. */
+export interface RowFault {
+  /** The operator whose function threw. */
+  readonly operator: string
+  /** The row's index and key in the table that it came from, as far as it still has them. */
+  readonly row: number | null
+  readonly key: unknown
+  /** The row as the function was given it. */
+  readonly input: unknown
+  readonly message: string
+  readonly cause: unknown
+}
+
+export const faultHeading: Heading = {
+  columns: ["operator", "row", "key", "input", "message", "cause"],
+  open: false,
+  key: [],
+  indexed: false,
+  sorted: false
+}
+
+/** Where the faults of all of a query's operators go. */
+export class FaultLog {
+  lastId = 0
+  readonly guards: Array<Guard> = []
+
+  constructor(readonly output: Receiver) {}
+}
+
+/** One operator's faults, by the id of the row. */
+export class Guard {
+  readonly faults: ById<number>
+  private readonly number: number
+
+  constructor(
+    private readonly operator: string,
+    private readonly input: Heading,
+    private readonly log: FaultLog | undefined,
+    journal: Journal
+  ) {
+    this.faults = new ById(journal)
+    this.number = log?.guards.push(this) ?? 0
+  }
+
+  /** Throws, unless bad rows are skipped. Then the caller must treat the row as gone. */
+  fail(id: number, input: Fields, rank: Rank, cause: unknown): void {
+    const { log, operator } = this
+    const row = this.input.indexed ? id : undefined
+    const key = this.input.key.length > 0 ? identityOf(rank) : undefined
+    const message = messageOf(cause)
+    if (log === undefined) throw new QueryError({ operator, row, key, input, cause, reason: message })
+    const fault = this.faults.get(id) ?? ++log.lastId
+    this.faults.swap(id, fault)
+    log.output.put(fault, { operator, row, key, input, message, cause }, [this.number, identityOf(rank)])
+  }
+
+  /** The row is mended or gone. */
+  clear(id: number): void {
+    const fault = this.faults.size === 0 ? undefined : this.faults.swap(id, undefined)
+    if (fault !== undefined) this.log!.output.remove(fault)
+  }
+}

@@ -1,0 +1,85 @@
+/**
+ * `flatMap`: a row in gives any number out. Each has the identity of its input and a tag, by default its position.
+ * State: the ids that each input row gave. Cost: the rows that a changed one gives, and gave.
+ */
+import { identityOf, type Rank, withIdentity } from "../store/rank.js"
+import type { Fields } from "../values/kinds.js"
+import { show } from "../values/text.js"
+import { asRow, type Learner } from "./columns.js"
+import type { Guard } from "./faults.js"
+import type { Journal } from "./journal.js"
+import { type Heading, Operator, type Plan, type Receiver, unary } from "./operator.js"
+import { ById } from "./state.js"
+
+/** Stops a function that never ends before it has used up the memory. */
+const MOST_ROWS = 1_000_000
+
+export type Expansion = ReadonlyArray<readonly [tag: unknown, row: Fields]>
+
+export class FlatMap extends Operator implements Receiver {
+  private readonly emitted: ById<ReadonlyArray<number>>
+  private lastId = 0
+
+  constructor(
+    heading: Heading,
+    private readonly guard: Guard,
+    journal: Journal,
+    private readonly expand: (row: Fields) => Expansion,
+    private readonly learner: Learner | undefined = undefined
+  ) {
+    super({ ...heading, key: [], indexed: false })
+    this.emitted = new ById(journal)
+  }
+
+  override get held(): number {
+    return this.emitted.size
+  }
+
+  put(id: number, row: Fields, rank: Rank): void {
+    let rows: Expansion = []
+    try {
+      rows = this.expand(row)
+      this.guard.clear(id)
+    } catch (cause) {
+      this.guard.fail(id, row, rank, cause)
+    }
+    if (this.learner?.isBehind) this.learner.check(false)
+    else this.emit(id, rows, rank)
+  }
+
+  remove(id: number): void {
+    this.guard.clear(id)
+    this.emit(id, [], null)
+  }
+
+  override step(): void {
+    this.learner?.check(true)
+  }
+
+  private emit(id: number, rows: Expansion, rank: Rank): void {
+    const old = this.emitted.get(id) ?? []
+    const ids = rows.map((_, i) => old[i] ?? ++this.lastId)
+    if (ids.length !== old.length) this.emitted.swap(id, ids.length === 0 ? undefined : ids)
+    rows.forEach(([tag, row], i) => this.output.put(ids[i]!, row, withIdentity(rank, [identityOf(rank), tag])))
+    for (let i = ids.length; i < old.length; i++) this.output.remove(old[i]!)
+  }
+}
+
+export const flatMap = (input: Plan, f: (row: Fields) => Iterable<unknown>): Plan =>
+  unary(input, "flatMap", (heading, context) => {
+    const learner = context.learner(heading, (row) => f(row)[Symbol.iterator]().next().value)
+    const expand = (row: Fields): Expansion => {
+      const results = f(row)
+      if (typeof results?.[Symbol.iterator] !== "function")
+        throw new TypeError(`Return an array of rows, not ${show(results)}`)
+      const rows: Array<[number, Fields]> = []
+      for (const result of results) {
+        if (rows.push([rows.length, learner.own(asRow(result))]) > MOST_ROWS) {
+          throw new RangeError(`One row may give at most ${MOST_ROWS} others`)
+        }
+      }
+      return rows
+    }
+    const expanded = { ...heading, columns: learner.columns, open: true }
+    return new FlatMap(expanded, context.guard("flatMap", heading), context.journal, expand, learner)
+  })
