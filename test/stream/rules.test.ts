@@ -282,3 +282,59 @@ describe("formula cells", () => {
     expect(yield* results(table)).toEqual(["1250025000", "25000.5", "1", "50000", "50000"])
   })
 })
+
+describe("a formula's cell", () => {
+  const summed = Effect.tap(sheetWith(["x", 0, 1], ["x", 1, 2]), Table.formula(["x", 2], "sum", Select.column("x")))
+
+  flow("cannot be written over or moved, and is refilled when cleared", function* () {
+    const table = yield* summed
+    const edits = [Edit.insertRow(0, { x: 10 }), Edit.removeRow(0), Snapshot.set("x", 2, 7)]
+    for (const edit of edits) expect((yield* Effect.flip(Table.update(table, edit))).message).toMatch(/holds a formula/)
+    yield* Table.set(table, "x", 2, null)
+    expect(yield* rowsOf(table)).toEqual([{ x: 1 }, { x: 2 }, { x: 3 }])
+  })
+
+  flow("is an ordinary one once the formula is unsubscribed", function* () {
+    const table = yield* sheetWith(["x", 0, 1])
+    yield* (yield* Table.formula(table, ["x", 1], "sum", Select.column("x"))).unsubscribe
+    yield* Table.set(table, "x", 1, 7)
+    expect(yield* Table.get(table, "x", 1)).toBe(7)
+  })
+
+  flow("may close before the table that it reads, whose columns and the kind are checked", function* () {
+    const [from, table] = [yield* Table.make({ schema: Schema.Struct({ n: Schema.Int }) }), yield* Table.make()]
+    const formula = (kind, column) => Table.formula(table, ["t", 0], kind, Select.column(column), { from })
+    expect((yield* Effect.flip(formula("avg", "n"))).message).toMatch(/one of sum, mean/)
+    expect((yield* Effect.flip(formula("sum", "nn"))).message).toMatch(/"nn", but the columns are n/)
+    yield* formula("sum", "n")
+    yield* Table.close(table)
+    yield* Table.append(from, [{ n: 1 }])
+    expect(yield* rowsOf(from)).toEqual([{ n: 1 }])
+  })
+})
+
+describe("inside a transaction", () => {
+  flow("a new listener starts from the transaction's own writes", function* () {
+    const table = yield* sheetWith(["a", 0, -5])
+    const older = yield* watch(table, Select.all, { skipHistory: true })
+    const [full, late] = yield* Dataflow.transact(
+      Effect.gen(function* () {
+        yield* Table.set(table, "a", 0, 5)
+        const calls = [yield* watch(table, Select.all), yield* watch(table, Select.column("a"), { skipHistory: true })]
+        yield* Table.set(table, "a", 1, 6)
+        return calls
+      })
+    )
+    expect([older, full, late]).toEqual([["5,6"], ["5", "6"], ["6"]])
+  })
+
+  flow("unsubscribing is undone with the commit", function* () {
+    const [table, log] = [yield* Table.make(), yield* Table.make()]
+    yield* Table.on(table, Select.all, ({ cells }, self) =>
+      Effect.zipRight(Table.append(log, [{ first: cells[0].newValue }]), self.unsubscribe)
+    )
+    yield* Table.on(table, Select.all, ({ cells }) => (cells[0].newValue < 0 ? Effect.fail("no") : Effect.void))
+    yield* Effect.forEach([-1, 2, 3], (value) => Effect.ignore(Table.set(table, "a", 0, value)))
+    expect(yield* rowsOf(log)).toEqual([{ first: 2 }])
+  })
+})

@@ -212,3 +212,12 @@ describe("closing a listen", () => {
     expect(logged).toEqual([['Pipe "report" on table "t" failed']])
   })
 })
+
+flow("a pipe that never ends is interrupted after drainTimeout, also when Effect.scoped closes it", function* () {
+  const table = yield* Table.make()
+  const closing = yield* Effect.fork(Effect.scoped(Table.listen(table, () => Stream.never, { drainTimeout: 100 })))
+  yield* TestClock.adjust(99)
+  expect(yield* isRunning(closing)).toBe(true)
+  yield* TestClock.adjust(1)
+  expect(Exit.isInterrupted(yield* Fiber.await(yield* Fiber.join(closing)))).toBe(true)
+})

@@ -1,6 +1,6 @@
 import { Effect, Option, Schema, Stream } from "effect"
 import { Dataflow, Query, Snapshot, Table } from "tidetable"
-import { expect } from "vitest"
+import { describe, expect } from "vitest"
 import { cellsIn, flow, record, rowsOf } from "../support/harness.js"
 
 const Item = Schema.Struct({ id: Schema.Int, n: Schema.Positive })
@@ -117,4 +117,21 @@ flow("a definition that cannot work is refused in words", function* () {
   expect(yield* message(Table.derive(Query.groupBy(Query.from(table), "m", {})))).toContain('column "m"')
   expect(yield* message(Effect.provide(Table.derive(Query.from(table)), Dataflow.layer))).toContain("another Dataflow")
   expect(yield* message(Table.remove(yield* Table.derive(Query.from(table)), [1]))).toContain("Write to its inputs")
+})
+
+describe("a batch", () => {
+  const words = Table.make({ schema: Schema.Struct({ word: Schema.String }), key: "word" })
+
+  flow("is never the letters of a string", function* () {
+    const table = yield* Effect.tap(words, Table.append([{ word: "a" }, { word: "ab" }]))
+    expect((yield* Effect.flip(Table.remove(table, "ab"))).message).toMatch(/in an array/)
+    expect((yield* rowsOf(table)).length).toBe(2)
+  })
+
+  flow("from an iterator is whole when its write runs again", function* () {
+    const table = yield* words
+    const write = Table.replace(table, [{ word: "a" }].values())
+    yield* Effect.zipRight(write, write)
+    expect(yield* rowsOf(table)).toEqual([{ word: "a" }])
+  })
 })

@@ -47,7 +47,10 @@ export const debounce = <A, E, R>(
         if (pending === undefined) return ended ? finish : Effect.zipRight(news.await, next)
         const due = Math.min(pending.last + quiet, pending.first + maxWait)
         if (!ended && watch.now() < due) {
-          return Effect.zipRight(Effect.race(watch.until(due), Effect.exit(Deferred.await(end))), next)
+          return Effect.zipRight(
+            Effect.race(Effect.interruptible(watch.until(due)), Effect.interruptible(Effect.exit(Deferred.await(end)))),
+            next
+          )
         }
         const { value } = pending
         pending = undefined

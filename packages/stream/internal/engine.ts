@@ -80,7 +80,7 @@ export class Engine {
     while (touched.length > 0) {
       const node = touched.pop()!
       node.heard = node.published
-      node.lastChange = undefined
+      node.lastChange = node.latecomers = undefined
       node.touched = false
     }
     this.waves.reset()

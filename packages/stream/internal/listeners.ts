@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { Change, type Members, type Store } from "../../core/kernel.js"
 import type { CommitError } from "../errors.js"
+import { frameOf } from "./frame.js"
 import { historyOf } from "./history.js"
 import type { Node } from "./node.js"
 import { requireCount } from "./options.js"
@@ -41,6 +42,7 @@ export class Registration {
   readonly rounds: number
   readonly mirrors: boolean
   active = false
+  private removed = false
   /** How often it has been called in the commit with this number. */
   calls = 0
   commit = -1
@@ -87,26 +89,57 @@ export class Registration {
     return this.handler(change, this)
   }
 
+  /** Starts it from the table as the transaction has left it so far. */
   add(): void {
+    const { node } = this
+    node.engine.derivations.refreshFor(node)
+    if (node.current !== node.heard) (node.latecomers ??= new Map()).set(this, node.current)
+    this.attach()
+    node.engine.journal.record(this, false, undefined)
+  }
+
+  /** Removes it as a step of the open commit. */
+  withdraw(): void {
+    if (this.active) this.node.engine.journal.record(this, true, undefined)
+    this.detach()
+  }
+
+  /** Removes it for good. */
+  remove(): void {
+    this.removed = true
+    this.detach()
+  }
+
+  /** One that was added in a failed commit has heard of things that never happened; one withdrawn there is still due. */
+  undo(wasActive: boolean): void {
+    if (!wasActive) this.remove()
+    else if (!this.removed) this.attach()
+  }
+
+  private attach(): void {
     const { node } = this
     this.active = true
     node.listeners.add(this, node.heard.layout)
     if (node.derivation !== undefined) node.engine.waves.onDerived++
-    node.engine.journal.record(this, undefined, undefined)
   }
 
-  remove(): void {
+  private detach(): void {
     if (!this.active) return
     this.active = false
     this.node.listeners.remove(this)
     if (this.node.derivation !== undefined) this.node.engine.waves.onDerived--
   }
-
-  /** A listener that was added in a failed commit has heard of things that never happened, so it goes too. */
-  undo(): void {
-    this.remove()
-  }
 }
+
+/** Inside a transaction, unsubscribing is one of its steps, and the scope is released only if that stands. */
+const unsubscribing = (listener: Registration, release: Effect.Effect<void>): Effect.Effect<void> =>
+  Effect.withFiberRuntime((fiber) => {
+    const { engine } = listener.node
+    if (frameOf(fiber, engine)?.state !== "open") return release
+    listener.withdraw()
+    engine.betweenCommits(() => listener.active || Effect.runFork(release))
+    return Effect.void
+  })
 
 export const register = (
   node: Node,
@@ -117,21 +150,21 @@ export const register = (
   Effect.gen(function* () {
     const { engine } = node
     const listener = new Registration(node, selection, handler, yield* Effect.context<never>(), options)
+    let met = node.published
     const init = (): Pending => {
       listener.add()
+      met = node.current
       return Effect.mapError(options.init?.(listener) ?? Effect.void, (cause) => vetoBy(listener, undefined, cause))
     }
     const tellHistory = (): Pending => {
-      // What the last wave heard. Later writes of this commit reach the listener with the next wave.
-      const history = historyOf(node.heard, engine.version + 1, listener.selection)
+      // What `init` wrote reaches the listener with the next wave.
+      const history = historyOf(met, engine.version + 1, listener.selection)
       if (listener.skipHistory || !listener.active || history.after.size === 0 || history.isEmpty) return Effect.void
       const heard = listener.filter(history)
       return heard === undefined ? Effect.void : engine.waves.callNow(listener, heard)
     }
-    listener.unsubscribe = yield* owned(() => listener.remove())
-    yield* Effect.onError(
-      transact(engine, Effect.flatMap(Effect.suspend(init), tellHistory)),
-      () => listener.unsubscribe
-    )
+    const release = yield* owned(() => listener.remove())
+    listener.unsubscribe = unsubscribing(listener, release)
+    yield* Effect.onError(transact(engine, Effect.flatMap(Effect.suspend(init), tellHistory)), () => release)
     return listener
   }) as Effect.Effect<Registration, CommitError, Scope.Scope>

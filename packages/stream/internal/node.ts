@@ -23,6 +23,8 @@ export class Node {
   lastChange: Change | undefined = undefined
 
   readonly listeners = new Audience<Registration>()
+  /** Listeners added since the last wave, after a write. Each is to hear only of what follows the snapshot it met. */
+  latecomers: Map<Registration, Store> | undefined = undefined
   readonly subscribers = new Audience<Subscription>()
   readonly dependents = new Set<Node>()
   closed = false

@@ -62,14 +62,15 @@ export const listen = <E, R>(
       const fiber = yield* Effect.forkDaemon(
         Effect.ensuring(inBackground(Effect.zipRight(consume(subscription), work), node, title), release)
       )
+      // Not `Effect.timeout`, whose fibers are children of the closing one, and so stop waiting when that is interrupted.
+      const watchdog = Effect.logWarning(`${title} did not end within its drainTimeout`).pipe(
+        Effect.zipRight(Fiber.interruptFork(fiber)),
+        Effect.delay(drainTimeout),
+        Effect.interruptible
+      )
       const drain = Effect.suspend(() => {
         subscription.end()
-        return Fiber.await(fiber).pipe(
-          Effect.timeout(drainTimeout),
-          Effect.catchAll(() =>
-            Effect.zipRight(Effect.logWarning(`${title} did not end within its drainTimeout`), Fiber.interrupt(fiber))
-          )
-        )
+        return Effect.acquireUseRelease(Effect.forkDaemon(watchdog), () => Fiber.await(fiber), Fiber.interrupt)
       })
       yield* Scope.addFinalizer(
         scope,

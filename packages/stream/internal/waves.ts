@@ -110,9 +110,20 @@ export class Waves {
       node.heard = node.current
       if (node.listeners.members.size === 0) continue
       node.lastChange = new Change(this.engine.version + 1, before, node.current)
-      node.listeners.dispatch(node.lastChange, this.enqueue)
+      if (node.latecomers === undefined) node.listeners.dispatch(node.lastChange, this.enqueue)
+      else this.dispatchWithLatecomers(node, node.latecomers)
     }
     if (calls.length > 1) calls.sort(inTurn)
+  }
+
+  private dispatchWithLatecomers(node: Node, latecomers: ReadonlyMap<Registration, Store>): void {
+    const { after, before, version } = node.lastChange!
+    node.latecomers = undefined
+    for (const start of new Set([before, ...latecomers.values()])) {
+      node.listeners.dispatch(new Change(version, start, after), (listener, change) => {
+        if ((latecomers.get(listener) ?? before) === start) this.enqueue(listener, change)
+      })
+    }
   }
 
   private readonly enqueue = (listener: Registration, change: Change): void => {

@@ -1,17 +1,19 @@
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import type * as Scope from "effect/Scope"
-import type { Select } from "../../core/index.js"
+import { Select } from "../../core/index.js"
 import * as kernel from "../../core/kernel.js"
 import { type CommitError, TableError } from "../errors.js"
 import { register } from "../internal/listeners.js"
 import { Node } from "../internal/node.js"
-import { write } from "../internal/transactions.js"
+import { transact, write } from "../internal/transactions.js"
 import { nodeOf, type ReadonlyTable, type Table } from "../model.js"
 import type { Listener } from "./on.js"
 
+const KINDS = ["sum", "mean", "min", "max", "count"] as const
+
 /** What a formula cell holds. `count` counts the cells that are not empty; the others pass over all but numbers. */
-export type FormulaKind = "sum" | "mean" | "min" | "max" | "count"
+export type FormulaKind = (typeof KINDS)[number]
 
 export interface FormulaOptions {
   /** The table that the selection is in, if it is not the one with the cell. */
@@ -22,6 +24,20 @@ export interface FormulaOptions {
 
 type Formula = Effect.Effect<Listener<unknown>, CommitError | TableError, Scope.Scope>
 
+const mistakeIn = (source: Node, target: Node, kind: FormulaKind, { members }: kernel.Members): string | undefined => {
+  if (source.engine !== target.engine) return "A formula cannot read a table of another Dataflow"
+  if (!KINDS.includes(kind)) return `A formula is one of ${KINDS.join(", ")}, not ${kernel.show(kind)}`
+  const { layout } = source.current
+  const unknown = members.flatMap(({ corners }) => corners ?? []).find((name) => layout.positionOf(name) < 0)
+  if (unknown === undefined || layout.contract.newColumns || source.readOnly) return undefined
+  return `The formula reads ${kernel.show(unknown)}, but the columns are ${layout.names.join(", ")}`
+}
+
+/** Whether a cell was emptied, and its value has not turned up in another, as it does when rows or columns move. */
+const isOnlyCleared = ({ after, before, cells, version }: kernel.Change): boolean =>
+  cells[0]!.newValue === null &&
+  !new kernel.Change(version, before, after).cells.some(({ newValue }) => kernel.same(newValue, cells[0]!.oldValue))
+
 const keep = (
   target: Node,
   [column, row]: readonly [string, number],
@@ -31,11 +47,8 @@ const keep = (
 ): Effect.Effect<unknown, CommitError | TableError, Scope.Scope> =>
   Effect.suspend((): Effect.Effect<unknown, CommitError | TableError, Scope.Scope> => {
     const source = from === undefined ? target : nodeOf(from)
-    if (source.engine !== target.engine) {
-      return Effect.fail(
-        new TableError({ table: target.name, reason: "A formula cannot read a table of another Dataflow" })
-      )
-    }
+    const reason = mistakeIn(source, target, kind, selection)
+    if (reason !== undefined) return Effect.fail(new TableError({ table: target.name, reason }))
     const total = kernel[kind]("").start(source.engine.journal)
     const isInput = (cell: kernel.AnyCellChange): boolean =>
       source !== target || cell.row !== row || cell.column !== column
@@ -56,7 +69,7 @@ const keep = (
       before.layout !== after.layout && !kernel.same(spanIn(before), spanIn(after))
     const narrow = (change: kernel.Change): kernel.Change | undefined => {
       const cells = change.cells.filter(isInput)
-      if (cells.length === 0 && !spanChanged(change)) return undefined
+      if (target.closed || (cells.length === 0 && !spanChanged(change))) return undefined
       return new kernel.Change(change.version, change.before, change.after, selection, cells)
     }
     const follow = (change: kernel.Change): Effect.Effect<void, unknown> => {
@@ -73,16 +86,29 @@ const keep = (
       return show()
     }
     const init = (): Effect.Effect<void, unknown> => {
-      applyAll(source.heard, 1)
+      applyAll(source.current, 1)
       return show()
     }
     const options = { name: `${kind} in ${column} ${row}`, order, init, skipHistory: true, distinct: true }
-    return register(source, selection, follow, { ...options, mirrors: narrow })
+    return Effect.gen(function* () {
+      const formula = yield* register(source, selection, follow, { ...options, mirrors: narrow })
+      const foreign = (change: kernel.Change): kernel.Change | undefined =>
+        formula.active && change.cells.some((cell) => !kernel.same(cell.newValue, total.result())) ? change : undefined
+      const defend = (change: kernel.Change): Effect.Effect<void, unknown> =>
+        isOnlyCleared(change) ? show() : Effect.fail("This cell holds a formula. Unsubscribe that to write or move it")
+      const guard = yield* register(target, Select.cell(column, row), defend, {
+        ...options,
+        init: undefined,
+        mirrors: foreign
+      })
+      formula.unsubscribe = Effect.zipRight(formula.unsubscribe, guard.unsubscribe)
+      return formula
+    }).pipe((both) => transact(target.engine, both))
   })
 
 /**
  * Keeps a summary of a selection in a cell, within each commit and at a cost set by the change. The cell itself is no
- * part of the selection. Its place is fixed, and what is written over it stays until the selection next changes.
+ * part of the selection. Its place is fixed: a commit that writes over it or moves it is refused, and clearing refills it.
  */
 export const formula: {
   <A>(

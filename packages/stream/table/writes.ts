@@ -1,7 +1,8 @@
 import type * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
+import * as Predicate from "effect/Predicate"
 import * as Sink from "effect/Sink"
-import type { EditError, Snapshot } from "../../core/index.js"
+import { type EditError, RowError, type Snapshot } from "../../core/index.js"
 import { type CellInput, type ColumnOf, type IdentityOf, type Input, type Store, writes } from "../../core/kernel.js"
 import type { CommitError } from "../errors.js"
 import type { Node } from "../internal/node.js"
@@ -25,14 +26,31 @@ interface Arguments<A, K> {
   readonly keys: IdentityOf<A, K>
 }
 
+/** Several of something. A string is iterable too, but is never meant as its letters. */
+type Several<Item> = Iterable<Item> & object
+
 /** A write of several cells, rows or keys. */
 interface Batch<Kind extends keyof Arguments<unknown, unknown>> {
-  <A, K>(items: Iterable<NoInfer<Arguments<A, K>[Kind]>>): (self: Table<A, K>) => Write
-  <A, K>(self: Table<A, K>, items: Iterable<NoInfer<Arguments<A, K>[Kind]>>): Write
+  <A, K>(items: Several<NoInfer<Arguments<A, K>[Kind]>>): (self: Table<A, K>) => Write
+  <A, K>(self: Table<A, K>, items: Several<NoInfer<Arguments<A, K>[Kind]>>): Write
+}
+
+/** An iterator can be read once, but a write can be run again, as by a retry. */
+const repeatable = <Item>(items: Iterable<Item>): (() => Iterable<Item>) => {
+  let kept: Iterable<Item> | undefined
+  return () => {
+    if (typeof items !== "object" || !Predicate.isIterable(items))
+      throw new RowError({ value: items, reason: "This write takes several items. Put a single one in an array" })
+    return (kept ??= "next" in items ? Array.from(items) : items)
+  }
 }
 
 const batch = <F, Item>(edit: (store: Store, items: Iterable<Item>) => Store): F =>
-  dual(2, (self: Node, items: Iterable<Item>) => write(self, (store) => edit(store, items))) as F
+  dual(2, (self: Node, items: Iterable<Item>) => {
+    if (Array.isArray(items)) return write(self, (store) => edit(store, items))
+    const again = repeatable(items)
+    return write(self, (store) => edit(store, again()))
+  }) as F
 
 /** Writes several cells. Keys and whole rows are checked at the end, so two rows can trade keys. */
 export const setMany: Batch<"cells"> = batch(writes.setCells)
