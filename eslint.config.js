@@ -7,12 +7,13 @@ const layers = {
   core: [],
   schedule: [],
   stream: ["core", "schedule"],
-  io: ["core", "schedule", "stream"]
+  io: ["core", "schedule", "stream"],
+  cli: ["core", "schedule", "stream", "io"]
 }
 const portable = ["core", "schedule", "stream"]
 
 const restrictions = (folder) => [
-  { regex: "^(effect|@effect/platform|tidetable(/.*)?)$", message: "Import a module by its path." },
+  { regex: "^(effect|@effect/(platform|platform-node|cli)|tidetable(/.*)?)$", message: "Import a module by its path." },
   ...Object.keys(layers)
     .filter((other) => other !== folder)
     .map((other) =>

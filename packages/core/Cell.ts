@@ -99,11 +99,15 @@ export const asBigInt: Conversion<bigint> = (self) =>
     scale > 0 ? Option.none() : Option.some(value * pow10(-scale))
   )
 
-/** Where a spreadsheet would show it: `Row 3, Column E` is row 2 of a snapshot's fifth column. */
-export const position: {
-  (snapshot: Snapshot<unknown, unknown>): (self: Pick<Cell, "column" | "row">) => string
-  (self: Pick<Cell, "column" | "row">, snapshot: Snapshot<unknown, unknown>): string
-} = dual(2, ({ column, row }: Cell, snapshot: Snapshot<unknown, unknown>) => {
+/**
+ * Where a spreadsheet would show it: `Row 3, Column E` is row 2 of a snapshot's fifth column. Without a snapshot, the
+ * column goes by its name.
+ */
+export const position = (
+  { column, row }: Pick<Cell, "column" | "row">,
+  snapshot?: Snapshot<unknown, unknown>
+): string => {
+  if (snapshot === undefined) return `Row ${row + 1}, Column ${column}`
   const at = storeOf(snapshot).layout.positionOf(column)
   return `Row ${row + 1}, Column ${at < 0 ? JSON.stringify(column) : letters(at)}`
-})
+}

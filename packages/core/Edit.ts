@@ -6,7 +6,7 @@
  */
 import * as Either from "effect/Either"
 import { dual } from "effect/Function"
-import type * as Schema from "effect/Schema"
+import { type AnySchema, astOf } from "./store/schemas.js"
 import * as columns from "./edits/columns.js"
 import * as rows from "./edits/rows.js"
 import type { ColumnRef, Renamed, RenamedKey, RowInput, Same, With, Without } from "./edits/types.js"
@@ -34,7 +34,7 @@ export const attempt: {
 
 export interface ColumnOptions<V> {
   /** Checks the column's values, now and in every later edit. */
-  readonly schema?: { readonly Type: V } & Schema.Schema.Any
+  readonly schema?: { readonly Type: V } & AnySchema
 }
 
 const insertColumnAt = (
@@ -43,7 +43,7 @@ const insertColumnAt = (
   name: string,
   values: Iterable<unknown>,
   options?: ColumnOptions<unknown>
-): Store => columns.insertColumn(self, at, name, values, options?.schema && ruleOf(options.schema.ast))
+): Store => columns.insertColumn(self, at, name, values, options?.schema && ruleOf(astOf(options.schema)))
 
 /** Adds a column at the end, with one value for each row in order. In a snapshot without rows, it makes them. */
 export const addColumn: {

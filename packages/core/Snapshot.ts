@@ -5,7 +5,7 @@
  */
 import { dual } from "effect/Function"
 import * as Option from "effect/Option"
-import type * as Schema from "effect/Schema"
+import type { AnySchema } from "./store/schemas.js"
 import { type Diff, type Snapshot, snapshotOf, storeOf } from "./model.js"
 import { Change } from "./store/change.js"
 import { columnList, openLayout, plainRows, schemaLayout } from "./store/layout.js"
@@ -31,7 +31,7 @@ export const empty: Snapshot<Row> = snapshotOf(emptySheet)
  * Two rows with the same key are a `KeyError`.
  */
 export const fromRows: {
-  <S extends Schema.Schema.Any, const K extends Columns<RowOf<S>> = never>(
+  <S extends AnySchema, const K extends Columns<RowOf<S>> = never>(
     rows: Iterable<Input<RowOf<S>>>,
     options: { readonly schema: S; readonly key?: K }
   ): Snapshot<RowOf<S>, NoInfer<K>>
@@ -41,7 +41,7 @@ export const fromRows: {
   ): Snapshot<StoredRow<A>, NoInfer<K>>
 } = (
   rows: Iterable<unknown>,
-  options?: { readonly schema?: Schema.Schema.Any; readonly key?: string | ReadonlyArray<string> }
+  options?: { readonly schema?: AnySchema; readonly key?: string | ReadonlyArray<string> }
 ): Snapshot<never> => {
   const key = columnList(options?.key)
   const all = options?.schema === undefined ? Array.from(rows) : []

@@ -1,6 +1,6 @@
 /** The type-level vocabulary of rows, columns and keys. */
-import type * as Schema from "effect/Schema"
 import type { Simplify } from "effect/Types"
+import type { AnySchema } from "./store/schemas.js"
 
 /** The names of a row's columns. */
 export type ColumnOf<A> = keyof A & string
@@ -28,7 +28,7 @@ export type Stored<V> = V extends undefined ? null : V
 export type StoredRow<A> = Simplify<{ readonly [C in keyof Required<A>]: Stored<A[C]> }>
 
 /** The row of a table with a schema. For a class, that is its fields without its methods. */
-export type RowOf<S extends Schema.Schema.Any> = StoredRow<
+export type RowOf<S extends AnySchema> = StoredRow<
   S extends { readonly fields: infer F } ? Pick<S["Type"], keyof F & keyof S["Type"]> : S["Type"]
 >
 

@@ -1,130 +1,228 @@
-/** CSV in and out, streaming. One schema serves a table and its file. */
+/**
+ * CSV in and out, streaming and in constant memory. One schema serves a table and its file.
+ *
+ * Whatever is not set is detected, and whatever is skipped or guessed is reported. Where a file can be read in two ways,
+ * the error names the option that settles it.
+ */
 import type { PlatformError } from "@effect/platform/Error"
 import type { FileSystem } from "@effect/platform/FileSystem"
-import * as Chunk from "effect/Chunk"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Predicate from "effect/Predicate"
-import type * as Schema from "effect/Schema"
-import type * as AST from "effect/SchemaAST"
+import * as Either from "effect/Either"
 import * as Stream from "effect/Stream"
-import { type KeyError, type RowError, Snapshot } from "../core/index.js"
-import {
-  columnList,
-  type Columns,
-  Editor,
-  type Fields,
-  isSnapshotError,
-  openLayout,
-  plainRows
-} from "../core/kernel.js"
-import { type Row, type RowOf, schemaLayout, snapshotOf, Store } from "../core/kernel.js"
-import { type CommitError, Table } from "../stream/index.js"
-import { nodeOf } from "../stream/kernel.js"
-import { decodeRecords } from "./csv/decoding.js"
-import { line, rowWriter } from "./csv/encoding.js"
-import { textRows, typedRows } from "./csv/rows.js"
-import type { CsvError } from "./errors.js"
+import type { Cell, Commit, Snapshot } from "../core/index.js"
+import { type AnySchema, astOf, type Columns, type Row, type RowOf } from "../core/kernel.js"
+import type { CommitError, Table } from "../stream/index.js"
+import type { ReadOptions } from "./csv/options.js"
+import * as inspection from "./csv/read/inspection.js"
+import { cellsOf, recordsOf } from "./csv/read/plain.js"
+import { openRows, orThrow, type RowOptions } from "./csv/read/rows.js"
+import * as staged from "./csv/staged.js"
+import * as tables from "./csv/tables.js"
+import { LineWriter, type WriteOptions } from "./csv/write/lines.js"
+import * as output from "./csv/write/output.js"
+import type { CsvRecord } from "./CsvRecord.js"
+import { CsvError } from "./errors.js"
 import { writeAtomically } from "./files/atomic.js"
-import { fileBytes } from "./files/reading.js"
+import { followedSources } from "./files/follow.js"
+import { fileSource, keptSource, type Source, streamSource } from "./files/source.js"
 
-type FileError = CsvError | PlatformError
+export type { Dialect, ReadOptions } from "./csv/options.js"
+export type { InspectedColumn, Inspection } from "./csv/read/inspection.js"
+export type { Stage, Staged, Typers } from "./csv/staged.js"
+export { Reject } from "./csv/tables.js"
+export type { WriteOptions } from "./csv/write/lines.js"
+
+/** Bytes, or text. */
+export type Bytes<E, R> = Stream.Stream<Uint8Array | string, E, R>
+
+/** A path, or a stream. For CSV in a string, that is `Stream.make(text)`. */
+export type Input = string | Bytes<unknown, unknown>
+
+type ErrorOf<I> = CsvError | (I extends Bytes<infer E, unknown> ? E : PlatformError)
+type ContextOf<I> = I extends Bytes<unknown, infer R> ? R : FileSystem
+
+export interface DecodeOptions<A> extends ReadOptions {
+  /** A struct, a class or a tuple. */
+  readonly schema: AnySchema & { readonly Type: A }
+}
+
+export interface InferOptions extends RowOptions {
+  readonly schema?: never
+}
+
+export interface FollowOptions {
+  /** How often the file is looked at once its end has been reached: 100 ms unless set. */
+  readonly pollInterval?: Duration.DurationInput
+}
 
 const POLL_INTERVAL = "100 millis"
 
-export interface CsvRecord {
-  readonly fields: ReadonlyArray<string>
-  /** The line on which it starts, from 1. */
-  readonly line: number
-  /** Its number, from 1. */
-  readonly row: number
-  /** The byte at which it starts, from 0. */
-  readonly offset: number
-}
+type Loose = RowOptions & { readonly schema?: AnySchema | undefined }
 
-/** A pipe from bytes to records of text. */
+const results = <B, E, R>(
+  source: Source<E, R>,
+  options: Loose,
+  settle: (result: unknown) => B
+): Stream.Stream<B, E | CsvError, R> =>
+  Stream.unwrapScoped(
+    Effect.map(openRows(source, options.schema && astOf(options.schema), options), (rows) => rows.results(settle))
+  )
+
+/** For what reads its input twice. A stream is kept in memory for that. */
+const rereadable = <A>(
+  input: Input,
+  use: (source: Source<unknown, unknown>) => Effect.Effect<A, unknown, unknown>
+): never => (typeof input === "string" ? use(fileSource(input)) : Effect.flatMap(keptSource(input), use)) as never
+
+/** A pipe to the records of a table, as text, under the names of its header. */
 export const parse =
-  () =>
-  <E, R>(bytes: Stream.Stream<Uint8Array, E, R>): Stream.Stream<CsvRecord, E | CsvError, R> =>
-    decodeRecords(bytes, () => (tokens) => ({
-      fields: tokens.texts(),
-      line: tokens.line,
-      row: tokens.row,
-      offset: tokens.offset
-    }))
+  (options: ReadOptions = {}) =>
+  <E, R>(bytes: Bytes<E, R>): Stream.Stream<CsvRecord, E | CsvError, R> =>
+    recordsOf(streamSource(bytes), options)
 
-/** A pipe from bytes to rows. The header names the schema's fields, in any order. It stops at the first bad record. */
+/** A pipe to every cell of every record, header and blank lines included. Columns are A, B, C, and rows count from 0. */
+export const cells =
+  (options: ReadOptions = {}) =>
+  <E, R>(bytes: Bytes<E, R>): Stream.Stream<Cell.Cell<string>, E | CsvError, R> =>
+    cellsOf(streamSource(bytes), options)
+
+/** A pipe to rows. It stops at the first bad record. */
 export const decode =
-  <A, I>(options: { readonly schema: Schema.Schema<A, I> }) =>
-  <E, R>(bytes: Stream.Stream<Uint8Array, E, R>): Stream.Stream<A, E | CsvError, R> =>
-    decodeRecords(bytes, () => typedRows<A>(options.schema.ast))
+  <A>(options: DecodeOptions<A>) =>
+  <E, R>(bytes: Bytes<E, R>): Stream.Stream<A, E | CsvError, R> =>
+    results(streamSource(bytes), options, orThrow) as Stream.Stream<A, E | CsvError, R>
 
-const fileRows = <A>(
-  path: string,
-  schema: AST.AST | undefined,
-  pollInterval?: Duration.DurationInput
-): Stream.Stream<A, FileError, FileSystem> =>
-  decodeRecords(fileBytes(path, pollInterval), () => (schema ? typedRows<A>(schema) : (textRows() as never)), path)
+/** As `decode`, but a bad record comes on the left, with all its `flaws`, and reading goes on. */
+export const decodeEither =
+  <A>(options: DecodeOptions<A>) =>
+  <E, R>(bytes: Bytes<E, R>): Stream.Stream<Either.Either<A, CsvError>, E | CsvError, R> =>
+    results(streamSource(bytes), options, (result) =>
+      result instanceof CsvError ? Either.left(result) : Either.right(result as A)
+    )
 
-/** The rows of a file. */
-export const read = <A, I>(
-  path: string,
-  options: { readonly schema: Schema.Schema<A, I> }
-): Stream.Stream<A, FileError, FileSystem> => fileRows(path, options.schema.ast)
-
-/** A file as a snapshot. Without a schema, its cells are text. */
-export const load: {
-  <S extends Schema.Schema.AnyNoContext, const K extends Columns<RowOf<S>> = never>(
-    path: string,
-    options: { readonly schema: S; readonly key?: K }
-  ): Effect.Effect<Snapshot.Snapshot<RowOf<S>, NoInfer<K>>, FileError | KeyError | RowError, FileSystem>
-  (path: string): Effect.Effect<Snapshot.Snapshot<Row>, FileError, FileSystem>
-} = (path: string, options?: { readonly schema: Schema.Schema.AnyNoContext; readonly key?: Columns<Row> }) =>
-  Effect.gen(function* () {
-    const layout = options ? schemaLayout(options.schema, columnList(options.key)) : openLayout(plainRows, [], [])
-    const editor = new Editor(new Store(layout))
-    yield* Stream.runForEachChunk(fileRows(path, options?.schema.ast), (rows) =>
-      Effect.sync(() => Chunk.forEach(rows, (row) => editor.append(row)))
-    ).pipe(Effect.catchAllDefect((defect) => (isSnapshotError(defect) ? Effect.fail(defect) : Effect.die(defect))))
-    return snapshotOf(editor.finish())
-  }) as never
+/** The rows of a file. Without a schema it is read twice, first to infer each column's type from all its values. */
+export const read: {
+  <A>(path: string, options: DecodeOptions<A>): Stream.Stream<A, CsvError | PlatformError, FileSystem>
+  (path: string, options?: InferOptions): Stream.Stream<Row, CsvError | PlatformError, FileSystem>
+} = (path: string, options: Loose = {}) => results(fileSource(path), options, orThrow) as never
 
 /**
- * Commits a file's rows to a table, a chunk at a time: upserts where it has a key, and appends otherwise. With `follow`
- * it goes on as the file grows, until it is interrupted, and takes a row only once its line has ended.
+ * The rows of a file, and those that are added to it, without end. A row is taken once its line has ended. It waits for a
+ * file that is not there, finishes one that is rotated away, and starts again on one that is cut short or written over.
  */
-export const ingest = <A, K>(
-  table: Table.Table<A, K>,
+export const tail = <A>(
   path: string,
-  options?: { readonly follow?: boolean; readonly pollInterval?: Duration.DurationInput }
-): Effect.Effect<void, FileError | CommitError, FileSystem> => {
-  const { schema } = nodeOf(table).published.layout.contract
-  const pollInterval = options?.follow ? (options.pollInterval ?? POLL_INTERVAL) : undefined
-  return Stream.run(fileRows<Snapshot.Input<A>>(path, schema, pollInterval), Table.sink(table))
+  options: DecodeOptions<A> & FollowOptions
+): Stream.Stream<A, CsvError | PlatformError, FileSystem> =>
+  Stream.flatMap(followedSources(path, options.pollInterval ?? POLL_INTERVAL), (source) =>
+    results(source, options, orThrow)
+  ) as never
+
+/** A snapshot of all the rows. Without a schema it infers each column's type, and keeps as text what a number would spoil. */
+export const load: {
+  <I extends Input, S extends AnySchema, const K extends Columns<RowOf<S>> = never>(
+    input: I,
+    options: ReadOptions & { readonly schema: S; readonly key?: K }
+  ): Effect.Effect<Snapshot.Snapshot<RowOf<S>, NoInfer<K>>, ErrorOf<I>, ContextOf<I>>
+  <I extends Input, const K extends Columns<Row> = never>(
+    input: I,
+    options?: InferOptions & { readonly key?: K }
+  ): Effect.Effect<Snapshot.Snapshot<Row, NoInfer<K>>, ErrorOf<I>, ContextOf<I>>
+} = (input: Input, options: tables.LoadOptions = {}) =>
+  (options.schema && typeof input !== "string"
+    ? tables.load(streamSource(input), options)
+    : rereadable(input, (source) => tables.load(source, options))) as never
+
+export interface IngestOptions extends RowOptions, FollowOptions {
+  /** For a path: goes on as `tail` does, until it is interrupted. */
+  readonly follow?: boolean
+  /** Takes each flaw of a bad record, in the same commit as the good rows around it, in place of failing. */
+  readonly rejects?: Table.Table<tables.Reject, unknown> | Table.Table<Row>
 }
 
-/**
- * Writes a file all at once, so that a reader or a crash never finds half of one. Text that a spreadsheet would run as
- * a formula gets a `'` in front.
- */
-export const write = <E = never, R = never>(
+/** Commits rows to a table by its own schema, up to 1,024 at a time: upserts where it has a key, and appends otherwise. */
+export const ingest = <A, K, I extends Input>(
+  table: Table.Table<A, K>,
+  input: I,
+  options: IngestOptions = {}
+): Effect.Effect<void, ErrorOf<I> | CommitError, ContextOf<I>> => {
+  const from = (source: Source<unknown, unknown>): Effect.Effect<void, unknown, unknown> =>
+    tables.ingest(table as never, source, options as never)
+  if (typeof input !== "string") return from(streamSource(input)) as never
+  return (
+    options.follow
+      ? Stream.runForEach(followedSources(input, options.pollInterval ?? POLL_INTERVAL), from)
+      : from(fileSource(input))
+  ) as never
+}
+
+/** The format and the columns of a file, from all of it. What would stop a reading is among the warnings. */
+export const inspect = <I extends Input>(
+  input: I,
+  options: ReadOptions = {}
+): Effect.Effect<inspection.Inspection, ErrorOf<I>, ContextOf<I>> =>
+  rereadable(input, (source) => inspection.inspect(source, options))
+
+type StagedError<I> = Exclude<ErrorOf<I>, CsvError>
+
+/** Reads a sheet in stages: its cells, its rows' tags, its columns' tags, and its cells' types. It stops after one that fails. */
+export const readStaged = <I extends Input>(
+  input: I,
+  typers: staged.Typers,
+  options: ReadOptions = {}
+): Effect.Effect<staged.Staged, StagedError<I>, ContextOf<I>> =>
+  rereadable(input, (source) => staged.readStaged(source, typers, options))
+
+/** Tries formats with `readStaged`. The first without errors wins; else that which fails latest, and then least. */
+export const detectStaged = <I extends Input>(
+  input: I,
+  typers: staged.Typers | ((format: ReadOptions) => staged.Typers),
+  options?: { readonly candidates?: ReadonlyArray<ReadOptions> }
+): Effect.Effect<staged.Staged, StagedError<I>, ContextOf<I>> =>
+  rereadable(input, (source) => staged.detectStaged(source, typers, options?.candidates))
+
+/** Rows, tuples, records or a snapshot as one string. */
+export const format = <A extends object>(
+  content: Snapshot.Snapshot<A, unknown> | Iterable<A>,
+  options: WriteOptions<NoInfer<A>> = {}
+): Either.Either<string, CsvError> => {
+  try {
+    const writer = new LineWriter(options as WriteOptions, output.columnsOf(content))
+    return Either.right(Array.from(output.rowsIn(content), (row) => writer.line(row)).join("") + writer.header())
+  } catch (error) {
+    if (error instanceof CsvError) return Either.left(error)
+    throw error
+  }
+}
+
+/** A pipe from rows, tuples or records to bytes. */
+export const encode =
+  <A extends object>(options: WriteOptions<A> = {}) =>
+  <E, R>(rows: Stream.Stream<A, E, R>): Stream.Stream<Uint8Array, E | CsvError, R> =>
+    output.encodeRows(rows, options as WriteOptions)
+
+/** A pipe from cells, as `cells` gives them, to bytes. They must come in order, and may leave gaps. */
+export const encodeCells =
+  (options: WriteOptions = {}) =>
+  <E, R>(cells: Stream.Stream<Cell.Cell<unknown>, E, R>): Stream.Stream<Uint8Array, E | CsvError, R> =>
+    output.encodeCells(cells, options)
+
+/** Replaces a file all at once, so that no reader and no crash finds half of one. It reads back equal under the same schema. */
+export const write = <A extends object, E = never, R = never>(
   path: string,
-  content: Snapshot.Snapshot<unknown, unknown> | Iterable<object> | Stream.Stream<object, E, R>
-): Effect.Effect<void, E | FileError, R | FileSystem> =>
-  Effect.suspend(() => {
-    const columns = Snapshot.isSnapshot(content) ? Snapshot.columns(content) : undefined
-    const rows = Predicate.hasProperty(content, Stream.StreamTypeId)
-      ? (content as Stream.Stream<object, E, R>)
-      : Stream.fromIterable(Snapshot.isSnapshot(content) ? Snapshot.rows(content) : (content as Iterable<object>))
-    const lineOf = rowWriter(columns, path)
-    const body = Stream.mapEffect(Stream.chunks(rows), (chunk) =>
-      Effect.try({
-        try: () => Array.from(chunk as Chunk.Chunk<Fields>, lineOf).join(""),
-        catch: (error) => error as CsvError
-      })
-    )
-    return writeAtomically(
-      path,
-      Stream.encodeText(Stream.prepend(body, Chunk.of(columns?.length ? line(columns) : "")))
-    )
-  })
+  content: output.Content<A, E, R>,
+  options: WriteOptions<NoInfer<A>> = {}
+): Effect.Effect<void, E | CsvError | PlatformError, R | FileSystem> =>
+  writeAtomically(path, output.encodeRows(content, options as WriteOptions, path))
+
+/**
+ * A pipe that appends a table's changes to a log, and passes each commit on once it is on disk. A line has `_version`,
+ * `_change` (insert, update or delete), `_row`, and then the new row, or the old one of a delete.
+ */
+export const appendChanges =
+  (path: string, options: Omit<WriteOptions, "schema"> = {}) =>
+  <A, K, E, R>(
+    commits: Stream.Stream<Commit.Commit<A, K>, E, R>
+  ): Stream.Stream<Commit.Commit<A, K>, E | CsvError | PlatformError, R | FileSystem> =>
+    output.appendChanges(commits, path, options)

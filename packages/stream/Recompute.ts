@@ -7,11 +7,11 @@ import type { DurationInput } from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
-import type * as Schema from "effect/Schema"
 import type { Scope } from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type * as Subscribable from "effect/Subscribable"
 import type { Simplify } from "effect/Types"
+import type { AnySchema } from "../core/kernel.js"
 import type { Snapshot } from "../core/index.js"
 import type { Columns, Input, NamesIn, RowOf, StoredRow } from "../core/kernel.js"
 import type { Retry } from "../schedule/index.js"
@@ -114,7 +114,7 @@ type Rows<A> = Iterable<A> | Snapshot.Snapshot<A, unknown>
  */
 export const table: {
   <
-    S extends Schema.Schema.Any,
+    S extends AnySchema,
     E,
     R,
     const K extends Columns<RowOf<S>> = never,

@@ -21,7 +21,7 @@ import {
 const bytes = (text) => new TextEncoder().encode(text)
 const decode = (text, fields) => collect(Csv.decode({ schema: Schema.Struct(fields) })(Stream.make(bytes(text))))
 const cell = (text, schema) =>
-  Effect.match(decode(`v,w\n${text},\n`, { v: schema }), { onFailure: (e) => e._tag, onSuccess: ([{ v }]) => v })
+  Effect.match(decode(`v,w\n${text},1\n`, { v: schema }), { onFailure: (e) => e._tag, onSuccess: ([{ v }]) => v })
 
 describe("the tokenizer", () => {
   flow("gives the same records and places wherever a chunk ends", function* () {
@@ -29,7 +29,6 @@ describe("the tokenizer", () => {
     for (let cut = 0; cut <= input.length; cut++) {
       const records = yield* collect(Csv.parse()(Stream.make(input.slice(0, cut), input.slice(cut))))
       expect(records.map(({ fields, line, offset, row }) => [line, row, offset, ...fields])).toEqual([
-        [1, 1, 3, "k", "v"],
         [2, 2, 8, "t€a", 'x\r\n"y"'],
         [4, 3, 26, "", ""],
         [5, 4, 30, "last", ""]
@@ -125,7 +124,7 @@ describe("files", () => {
   liveFlow("guard a formula, and leave a negative number alone", function* () {
     const path = fileWith("")
     yield* Csv.write(path, [{ text: "=2*3", n: -4.5 }])
-    expect(fs.readFileSync(path, "utf8")).toBe("text,n\n'=2*3,-4.5\n")
+    expect(fs.readFileSync(path, "utf8")).toBe(`text,n\n"'=2*3",-4.5\n`)
   })
 
   liveFlow("keep columns called __proto__ and constructor", function* () {

@@ -65,6 +65,7 @@ it.each(Object.keys(sources))(
     await sh(app, process.execPath, "subpaths.js")
 
     write("orders.csv", "id,region,amount\n1,north,0.10\n2,south,5\n")
+    expect(JSON.parse(await sh(app, "npx", "--no", "tidetable", "inspect", "orders.csv", "--json")).rowCount).toBe(2)
     const { child, exited } = startNode(app, "revenue.js")
     const report = () => expect.poll(() => fs.readFileSync(join(app, "revenue.csv"), "utf8"), { timeout: 20_000 })
     await report().toBe("region,total,orders\nnorth,0.10,1\nsouth,5,1\n")

@@ -2,7 +2,7 @@
 import type * as Either from "effect/Either"
 import { dual } from "effect/Function"
 import * as Option from "effect/Option"
-import type * as Schema from "effect/Schema"
+import { type AnySchema, astOf } from "../store/schemas.js"
 import * as Cell from "../Cell.js"
 import { attempt } from "../Edit.js"
 import { checkBounds } from "../edits/rows.js"
@@ -107,22 +107,22 @@ export const values: {
 
 /** A cell's value, if the column and the row are in bounds and it has a schema's type. Nothing is converted. */
 export const getAs: {
-  <A, V, I>(
+  <A, V>(
     column: NoInfer<ColumnRef<A>>,
     row: number,
-    schema: Schema.Schema<V, I>
+    schema: AnySchema & { readonly Type: V }
   ): (self: Snapshot<A, unknown>) => Either.Either<V, SnapshotError>
-  <A, V, I>(
+  <A, V>(
     self: Snapshot<A, unknown>,
     column: NoInfer<ColumnRef<A>>,
     row: number,
-    schema: Schema.Schema<V, I>
+    schema: AnySchema & { readonly Type: V }
   ): Either.Either<V, SnapshotError>
-} = dual(4, (self: Store, ref: string | number, row: number, schema: Schema.Schema.Any) =>
+} = dual(4, (self: Store, ref: string | number, row: number, schema: AnySchema) =>
   attempt(snapshotOf(self), () => {
     const column = self.layout.resolve(ref).name
     checkBounds(self, row)
-    const [value, rule] = [self.get(column, row), ruleOf(schema.ast)]
+    const [value, rule] = [self.get(column, row), ruleOf(astOf(schema))]
     if (rule.accepts(value)) return value
     throw new RowError({ row, column, value, reason: rule.explain(value) })
   })

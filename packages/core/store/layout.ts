@@ -4,6 +4,7 @@ import type { Fields } from "../values/kinds.js"
 import { showNames } from "../values/text.js"
 import type { Page } from "./page.js"
 import { anything, type RowRule, type Rule, schemaRules, sheetValue } from "./rules.js"
+import { type AnySchema, astOf } from "./schemas.js"
 import { type Shape, shapeOf, valueList } from "./shape.js"
 
 /** A column: its name, the slot of each page that holds its cells, and what they may be. */
@@ -144,7 +145,7 @@ const numbered = (columns: ReadonlyArray<readonly [string, Rule]>): ReadonlyArra
 export const openLayout = (contract: Contract, columns: ReadonlyArray<string>, key: ReadonlyArray<string>): Layout =>
   new Layout(numbered(columns.map((name) => [name, contract.newColumns ?? anything])), key, contract)
 
-export const schemaLayout = (schema: { readonly ast: AST.AST }, key: ReadonlyArray<string>): Layout => {
-  const { columns, row } = schemaRules(schema)
-  return new Layout(numbered(columns), key, { newColumns: undefined, keepsEmptyRows: true, row, schema: schema.ast })
+export const schemaLayout = (schema: AnySchema, key: ReadonlyArray<string>): Layout => {
+  const { columns, row } = schemaRules(astOf(schema))
+  return new Layout(numbered(columns), key, { newColumns: undefined, keepsEmptyRows: true, row, schema: astOf(schema) })
 }

@@ -113,9 +113,9 @@ const rowRuleOf = (struct: AST.TypeLiteral, filters: ReadonlyArray<AST.Refinemen
   }
 }
 
-export const schemaRules = (schema: { readonly ast: AST.AST }): SchemaRules => {
+export const schemaRules = (ast: AST.AST): SchemaRules => {
   const filters: Array<AST.Refinement> = []
-  const struct = unwrap(AST.typeAST(schema.ast), filters)
+  const struct = unwrap(AST.typeAST(ast), filters)
   if (!AST.isTypeLiteral(struct) || struct.indexSignatures.length > 0) {
     throw new EditError({ reason: `A row schema must be a Schema.Struct or a Schema.Class, not ${String(struct)}` })
   }

@@ -1,8 +1,8 @@
 /** What the two kinds of recomputed table share. */
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
+import type { AnySchema } from "../../core/kernel.js"
 import { openLayout, queryResult, schemaLayout, show, Store } from "../../core/kernel.js"
 import { ClosedError, type TableError } from "../errors.js"
 import { maintain } from "../internal/background.js"
@@ -14,7 +14,7 @@ import type { Monitor } from "./status.js"
 
 export interface OutputOptions {
   readonly name?: string | undefined
-  readonly schema?: Schema.Schema.Any | undefined
+  readonly schema?: AnySchema | undefined
   readonly onError?: "continue" | "fail" | undefined
 }
 

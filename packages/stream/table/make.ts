@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import { identity } from "effect/Function"
-import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
+import { type AnySchema, astOf } from "../../core/kernel.js"
 import type { Query, QueryError } from "../../core/index.js"
 import {
   columnList,
@@ -31,7 +31,7 @@ export const isTable = (u: unknown): u is ReadonlyTable<unknown, unknown> => u i
  * left out. Without one it is a sheet, which takes any column and any cell value.
  */
 export const make: {
-  <S extends Schema.Schema.Any, const K extends Columns<RowOf<S>> = never>(options: {
+  <S extends AnySchema, const K extends Columns<RowOf<S>> = never>(options: {
     readonly name?: string
     readonly schema: S
     readonly key?: K
@@ -41,7 +41,7 @@ export const make: {
     readonly schema?: never
     readonly key?: never
   }): Effect.Effect<Table<Row>, TableError, Dataflow | Scope.Scope>
-} = (options?: { readonly name?: string; readonly schema?: Schema.Schema.Any; readonly key?: Columns<Row> }) => {
+} = (options?: { readonly name?: string; readonly schema?: AnySchema; readonly key?: Columns<Row> }) => {
   const content = (): Store =>
     options?.schema === undefined ? emptySheet : new Store(schemaLayout(options.schema, columnList(options.key)))
   return withEngine((engine) => lifecycle.make(engine, options?.name, content)) as Effect.Effect<never, TableError>
@@ -111,19 +111,22 @@ export const clone = <A, K>(
  * typed as a sheet, and still checks every write.
  */
 export const find: {
-  <S extends Schema.Schema.Any, const K extends Columns<RowOf<S>> = never>(
+  <S extends AnySchema, const K extends Columns<RowOf<S>> = never>(
     name: string,
     options: { readonly schema: S; readonly key?: K }
   ): Effect.Effect<Table<RowOf<S>, NoInfer<K>>, TableError, Dataflow>
   (name: string): Effect.Effect<Table<Row>, TableError, Dataflow>
-} = (table: string, options?: { readonly schema: Schema.Schema.Any; readonly key?: Columns<Row> }) =>
+} = (table: string, options?: { readonly schema: AnySchema; readonly key?: Columns<Row> }) =>
   withEngine((engine) => {
     const node = engine.names.get(table)
     const refuse = (reason: string): Effect.Effect<never, TableError> => Effect.fail(new TableError({ table, reason }))
     if (node === undefined)
       return refuse(`There is no such table. The names are ${showNames([...engine.names.keys()])}`)
     const { contract, keyNames } = node.published.layout
-    if (options !== undefined && (contract.schema !== options.schema.ast || !same(keyNames, columnList(options.key)))) {
+    if (
+      options !== undefined &&
+      (contract.schema !== astOf(options.schema) || !same(keyNames, columnList(options.key)))
+    ) {
       return refuse("It was made with another schema or key. Give the very same ones")
     }
     return Effect.succeed(node as never)

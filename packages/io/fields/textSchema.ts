@@ -32,6 +32,12 @@ export const withoutTextReaders = (ast: AST.AST): AST.AST => {
       )
       return new AST.TypeLiteral(fields, ast.indexSignatures, ast.annotations)
     }
+    case "TupleType": {
+      const elements = ast.elements.map(
+        (e) => new AST.OptionalType(withoutTextReaders(e.type), e.isOptional, e.annotations)
+      )
+      return new AST.TupleType(elements, ast.rest, ast.isReadonly, ast.annotations)
+    }
     default:
       return ast
   }

@@ -1,0 +1,45 @@
+#!/usr/bin/env node
+/** The `tidetable` command. It exits with 1 if it cannot read or write, and with 2 if it is called wrongly. */
+import * as CliConfig from "@effect/cli/CliConfig"
+import * as Command from "@effect/cli/Command"
+import * as ValidationError from "@effect/cli/ValidationError"
+import * as NodeContext from "@effect/platform-node/NodeContext"
+import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
+import { SystemError } from "@effect/platform/Error"
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import { createRequire } from "node:module"
+import { convert } from "./convert.js"
+import { withStandardInput } from "./flags.js"
+import { inspect } from "./inspect.js"
+import { complain } from "./terminal.js"
+
+const { version } = createRequire(import.meta.url)("../../package.json") as { version: string }
+
+const run = Command.make("tidetable").pipe(
+  Command.withSubcommands([inspect, convert]),
+  Command.run({ name: "Tidetable", version })
+)
+
+/** Node's text for a failed call is "ENOENT: no such file or directory, stat 'path'". */
+const messageOf = (error: unknown): string => {
+  if (!(error instanceof SystemError)) return error instanceof Error ? error.message : String(error)
+  const cause = /^E[A-Z]+: ([^,]+)/.exec(error.description ?? "")?.[1] ?? error.message
+  return typeof error.pathOrDescriptor === "string" ? `${error.pathOrDescriptor}: ${cause}` : cause
+}
+
+const codeOf = (exit: Exit.Exit<unknown, unknown>): number => {
+  if (Exit.isSuccess(exit)) return 0
+  if (Cause.isInterruptedOnly(exit.cause)) return 130
+  return ValidationError.isValidationError(Cause.squash(exit.cause)) ? 2 : 1
+}
+
+run(withStandardInput(process.argv)).pipe(
+  // A wrong call has been explained already.
+  Effect.onError((cause) =>
+    codeOf(Exit.failCause(cause)) === 1 ? complain("error", messageOf(Cause.squash(cause))) : Effect.void
+  ),
+  Effect.provide([NodeContext.layer, CliConfig.layer({ showBuiltIns: false, isCaseSensitive: true })]),
+  NodeRuntime.runMain({ disableErrorReporting: true, teardown: (exit, done) => done(codeOf(exit)) })
+)

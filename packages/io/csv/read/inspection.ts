@@ -1,0 +1,89 @@
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import { show } from "../../../core/kernel.js"
+import type { CsvError } from "../../errors.js"
+import { Binding } from "../../fields/binding.js"
+import type { DateOrder } from "../../fields/dates.js"
+import type { DecimalMark } from "../../fields/numbers.js"
+import type { Kind } from "../../fields/readers.js"
+import type { Source } from "../../files/source.js"
+import { Warnings } from "../warnings.js"
+import { profile, type RowOptions } from "./rows.js"
+import { openSession } from "./session.js"
+
+export interface InspectedColumn {
+  readonly name: string
+  readonly type: Kind
+  readonly nullable: boolean
+  /** As far as its values tell. */
+  readonly decimal: DecimalMark | null
+  readonly dateOrder: DateOrder | null
+}
+
+export interface Inspection {
+  readonly encoding: string
+  readonly delimiter: string
+  readonly quote: string | null
+  readonly escape: "\\" | null
+  /** A comma if some column has decimal commas. */
+  readonly decimal: DecimalMark
+  /** How many records lie above the header, blank ones included. */
+  readonly skipRows: number
+  /** As the file has it. */
+  readonly header: ReadonlyArray<string> | null
+  /** How many records the table has, bad ones included. */
+  readonly rowCount: number
+  readonly columns: ReadonlyArray<InspectedColumn>
+  /** What was skipped or guessed, and what stands in the way of reading the file. */
+  readonly warnings: ReadonlyArray<string>
+}
+
+const BAD_RECORDS_SHOWN = 5
+
+export const inspect = <E, R>(source: Source<E, R>, options: RowOptions): Effect.Effect<Inspection, E | CsvError, R> =>
+  Effect.scoped(
+    Effect.gen(function* () {
+      const said: Array<string> = []
+      const warnings = new Warnings((warning) => Effect.sync(() => said.push(warning)), source.path)
+      const opened = yield* openSession(source, options, [], warnings)
+      const { charset, format } = opened.session
+      const profiles = yield* profile(source, opened, options, warnings)
+      for (const { name, question } of profiles)
+        if (question !== undefined) warnings.add(`Column ${show(name)}: ${question}`)
+      const binding = new Binding(
+        profiles.map((column) => column.column(column.question !== undefined)),
+        () => undefined
+      )
+      let [rowCount, bad] = [0, 0]
+      yield* Stream.runDrain(
+        opened.session.scan((record) => {
+          const error = binding.read(record)
+          rowCount++
+          if (error !== undefined && bad++ < BAD_RECORDS_SHOWN) said.push(`Line ${error.line}: ${error.reason}`)
+        })
+      )
+      if (bad > BAD_RECORDS_SHOWN) said.push(`${bad} records in all cannot be read`)
+      const columns = profiles.map(({ isNumeric, kind, name, notation, nullable }) => ({
+        name,
+        type: kind,
+        nullable,
+        decimal: (isNumeric && notation.decimal) || null,
+        dateOrder: (kind === "date" && notation.dateOrder) || null
+      }))
+      const { delimiter, escape, quote } = format.syntax
+      const { header, skipRows } = format.heading
+      const decimal = columns.some((column) => column.decimal === ",") ? "," : "."
+      return {
+        encoding: charset.name,
+        delimiter,
+        quote,
+        escape,
+        decimal,
+        skipRows,
+        header,
+        rowCount,
+        columns,
+        warnings: said
+      }
+    })
+  )

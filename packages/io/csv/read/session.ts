@@ -1,0 +1,174 @@
+/** One reading of a source: take a sample, detect the format, and then go through the records from the start. */
+import * as Channel from "effect/Channel"
+import * as Chunk from "effect/Chunk"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import { CsvError } from "../../errors.js"
+import type { RawRecord } from "../../fields/record.js"
+import type { Pulled, Reader, Source } from "../../files/source.js"
+import { looseName } from "../detect/cells.js"
+import { detectFormat, type Format, type Sampled } from "../detect/format.js"
+import { limitsOf, type ReadOptions } from "../options.js"
+import { unheard, type Warnings } from "../warnings.js"
+import { allRecords, bodyRecords } from "./body.js"
+import { Charset } from "./charset.js"
+import { Tokenizer } from "./tokenizer.js"
+
+const SAMPLE_BYTES = 128 * 1024
+/** The tokenizer decodes what it is fed into one string, and V8 makes larger ones several times more slowly. */
+const PIECE_BYTES = 64 * 1024
+const CHUNK_ROWS = 1024
+
+let warmUps = 20_000
+
+/**
+ * Until V8 has optimised `Channel.fromEffect`, it makes that function's closure in the old generation, where it keeps
+ * each chunk of rows alive long after its use; V8 then concludes that chunks are long-lived, and reading stays 2.5 times
+ * slower for good. Large chunks come too seldom to get it optimised in time, so this does, once, in about 2 ms.
+ */
+const warmUp = (): void => {
+  for (; warmUps > 0; warmUps--) Channel.fromEffect(Effect.void)
+}
+
+/** Runs a step that throws `CsvError`s, and signs them with the path. */
+export const attempt = <A>(path: string | undefined, step: () => A): Effect.Effect<A, CsvError> =>
+  Effect.suspend(() => {
+    try {
+      return Effect.succeed(step())
+    } catch (error) {
+      return error instanceof CsvError ? Effect.fail(Object.assign(error, { path })) : Effect.die(error)
+    }
+  })
+
+const joined = (pieces: ReadonlyArray<Uint8Array>, length: number): Uint8Array => {
+  const bytes = new Uint8Array(length)
+  pieces.reduce((at, piece) => (bytes.set(piece, at), at + piece.length), 0)
+  return bytes
+}
+
+export class Session<E> {
+  readonly charset: Charset
+
+  constructor(
+    readonly format: Format,
+    private readonly source: Pick<Source<E, never>, "isLive" | "path">,
+    private readonly reader: Reader<E>,
+    /** What has been pulled already. */
+    private readonly ahead: Array<Pulled>,
+    private readonly options: ReadOptions,
+    private readonly warnings: Warnings
+  ) {
+    this.charset = new Charset(format.encoding, warnings)
+  }
+
+  /**
+   * What `visit` makes of the table's records, or of `all` records, as they are pulled. It may throw a `CsvError`, and
+   * what came before is emitted first. A session can be scanned once.
+   */
+  scan<A>(visit: (record: RawRecord) => A | undefined, all = false): Stream.Stream<A, E | CsvError> {
+    const { ahead, charset, format, options, reader, source, warnings } = this
+    const tokens = new Tokenizer(format.syntax, charset, limitsOf(options), format.encoding.mark)
+    const records = all ? allRecords(tokens) : bodyRecords(tokens, format.heading, options, source.isLive, warnings)
+    let toSkip = format.encoding.mark
+    let bytes: Uint8Array = new Uint8Array(0)
+    let state: "reading" | "ending" | "done" = "reading"
+    let failure: CsvError | undefined
+
+    const fill = (rows: Array<A>): void => {
+      while (rows.length < CHUNK_ROWS && state !== "done") {
+        const record = records(state === "ending")
+        if (record !== undefined) {
+          const row = visit(record)
+          if (row !== undefined) rows.push(row)
+        } else if (bytes.length > 0) {
+          tokens.feed(charset.prepare(bytes.subarray(0, PIECE_BYTES)))
+          bytes = bytes.subarray(PIECE_BYTES)
+        } else if (state === "reading") return
+        else state = "done"
+      }
+    }
+    const take = (pulled: Pulled): void => {
+      if (typeof pulled !== "string") {
+        bytes = pulled.subarray(toSkip)
+        toSkip = Math.max(0, toSkip - pulled.length)
+      } else if (pulled === "end") {
+        tokens.end()
+        state = "ending"
+      } else if (pulled === "cut") {
+        const lost = tokens.isMidRecord ? ", and half a row is lost" : ""
+        warnings.add(`The file was cut short or written over${lost}. It is read again from its start`)
+        state = "done"
+      }
+    }
+    const next: Effect.Effect<Chunk.Chunk<A>, Option.Option<E | CsvError>> = Effect.gen(function* () {
+      const rows: Array<A> = []
+      for (;;) {
+        if (failure === undefined)
+          failure = Option.getOrUndefined(yield* Effect.option(Effect.flip(attempt(source.path, () => fill(rows)))))
+        if (state === "done") warnings.sumUp()
+        yield* warnings.flush
+        if (rows.length > 0) return Chunk.unsafeFromArray(rows)
+        if (failure !== undefined || state === "done") return yield* Effect.fail(Option.fromNullable(failure))
+        take(ahead.shift() ?? (yield* Effect.mapError(reader.pull(false), Option.some)))
+      }
+    })
+    warmUp()
+    return Stream.repeatEffectChunkOption(next)
+  }
+
+  /** Goes through the same bytes once more in the same format, reporting nothing, until `visit` returns true. */
+  rescan(reader: Reader<E>, visit: (record: RawRecord) => boolean): Effect.Effect<Charset, E | CsvError> {
+    const other = new Session(this.format, this.source, reader, [], this.options, unheard())
+    // A file that is still being written may end in half a row.
+    const pull = reader.pull
+    if (this.source.isLive)
+      Object.assign(reader, { pull: () => Effect.map(pull(false), (pulled) => (pulled === "end" ? "cut" : pulled)) })
+    return Effect.as(Stream.runHead(other.scan((record) => visit(record) || undefined)), other.charset)
+  }
+}
+
+export interface Opened<E> extends Pick<Sampled, "body"> {
+  readonly session: Session<E>
+}
+
+/** `names` are those of the columns that are wanted, if they are known: they help to find the header. */
+export const openSession = <E, R>(
+  source: Source<E, R>,
+  given: ReadOptions,
+  names: ReadonlyArray<string>,
+  warnings: Warnings
+): Effect.Effect<Opened<E>, E | CsvError, R | Scope.Scope> =>
+  Effect.gen(function* () {
+    const reader = yield* source.open
+    const wanted = new Set(names.length === 0 ? [] : [...names, ...Object.keys(given.rename ?? {})].map(looseName))
+    const pieces: Array<Uint8Array> = []
+    let [size, goal, impatient] = [0, SAMPLE_BYTES, true]
+    for (;;) {
+      const pulled: Pulled = yield* reader.pull(impatient)
+      impatient = pulled !== "idle"
+      if (typeof pulled !== "string") size += pieces[pieces.push(new Uint8Array(pulled)) - 1]!.length
+      // In strict mode nothing hangs on the sample but the header.
+      if (typeof pulled !== "string" && size < goal && !(given.strict && pulled.includes(0x0a))) continue
+      const isLast = pulled === "end" || pulled === "cut"
+      const sample = joined(pieces, size).subarray(0, goal)
+      const options = reader.isText?.() ? { ...given, encoding: "utf-8" } : given
+      const isWhole = pulled === "end" && size <= goal
+      const found = yield* attempt(source.path, () =>
+        detectFormat(sample, isWhole, isLast && size <= goal, options, wanted, warnings)
+      )
+      if (found !== undefined) {
+        const session = new Session(
+          found.format,
+          source,
+          reader,
+          isLast ? [...pieces, pulled] : pieces,
+          options,
+          warnings
+        )
+        return { session, body: found.body }
+      }
+      if (size >= goal) goal = Math.max(4 * goal, size)
+    }
+  })

@@ -1,0 +1,307 @@
+/**
+ * Cuts bytes into records and fields, wherever the borders of the chunks fall. A record that is cut short is taken up
+ * again where it stopped. One that is malformed is given out with its `flaw`; only a limit, or a quote that is never
+ * closed, throws.
+ */
+import { CsvError } from "../../errors.js"
+import { ESCAPED, QUOTED, RawRecord, type Spelling, WIDE } from "../../fields/record.js"
+import type { Limits } from "../options.js"
+import type { Charset } from "./charset.js"
+
+const LF = 0x0a
+const CR = 0x0d
+const SPACE = 0x20
+const TAB = 0x09
+const BACKSLASH = 0x5c
+const NONE = -1
+
+/** Where a field's scan stands. */
+const AT_START = 0
+const IN_PLAIN = 1
+const IN_QUOTES = 2
+const AFTER_QUOTES = 3
+
+export interface Syntax {
+  readonly delimiter: string
+  readonly quote: string | null
+  readonly escape: "\\" | null
+  readonly trim: boolean
+  readonly strict: boolean
+}
+
+const tableOf = (...bytes: ReadonlyArray<number>): Uint8Array => {
+  const table = new Uint8Array(256)
+  for (const byte of bytes) if (byte !== NONE) table[byte] = 1
+  return table
+}
+
+const ESCAPES: Readonly<Record<string, string>> = { n: "\n", r: "\r", t: "\t" }
+
+const spellingOf = ({ delimiter, escape, quote }: Syntax, charset: Charset): Spelling => {
+  const escapes = new RegExp(`\\\\[^]|\\x${(quote ?? "\0").charCodeAt(0).toString(16).padStart(2, "0")}{2}`, "g")
+  const unescaped = (pair: string, quoted: boolean): string => {
+    const next = pair[1]!
+    if (pair[0] !== escape) return quoted ? next : pair
+    return ESCAPES[next] ?? (next === quote || next === delimiter || "\\\r\n".includes(next) ? next : pair)
+  }
+  return {
+    decode: (bytes, record) => charset.decode(bytes, record),
+    unescape: (text, quoted) =>
+      escape === null
+        ? text.replaceAll(quote! + quote!, () => quote!)
+        : text.replace(escapes, (pair) => unescaped(pair, quoted))
+  }
+}
+
+const doubled = (list: Int32Array): Int32Array => {
+  const longer = new Int32Array(Math.max(16, list.length * 2))
+  longer.set(list)
+  return longer
+}
+
+export class Tokenizer extends RawRecord {
+  /** How many quotes of this record were taken as text because they stand where none belongs. */
+  strayQuotes = 0
+
+  private readonly delimiter: number
+  private readonly quote: number
+  private readonly escape: number
+  private readonly plainStops: Uint8Array
+  private readonly quotedStops: Uint8Array
+  private readonly padding: Uint8Array
+  private ended = false
+  private position = 0
+  private recordStart = 0
+  private midRecord = false
+  private afterCr = false
+  private nextLine = 1
+  private state = AT_START
+  private fieldStart = 0
+  private fieldFlags = 0
+  private closingQuote = 0
+  private quoteLine = 0
+  /** A place in `bytes` whose offset in the input is known. */
+  private measured = 0
+
+  constructor(
+    private readonly syntax: Syntax,
+    private readonly charset: Charset,
+    private readonly limits: Required<Limits>,
+    private measuredOffset: number
+  ) {
+    super(spellingOf(syntax, charset))
+    this.delimiter = syntax.delimiter.charCodeAt(0)
+    this.quote = syntax.quote?.charCodeAt(0) ?? NONE
+    this.escape = syntax.escape === null ? NONE : BACKSLASH
+    this.plainStops = tableOf(this.delimiter, this.quote, this.escape, CR, LF)
+    this.quotedStops = tableOf(this.quote, this.escape, CR, LF)
+    // With spaces as the delimiter, a run of them is one.
+    this.padding = syntax.trim ? tableOf(SPACE, this.delimiter === TAB ? NONE : TAB) : tableOf()
+  }
+
+  override get offset(): number {
+    return this.offsetAt(this.recordStart)
+  }
+
+  /** After the bytes comes a line feed, which stops every scan without a bounds check. */
+  feed(chunk: Uint8Array): void {
+    const done = this.midRecord ? this.recordStart : this.position
+    const kept = this.length - done
+    this.offsetAt(done)
+    if (done > 0) this.bytes.copyWithin(0, done, this.length)
+    if (kept + chunk.length >= this.bytes.length) {
+      const larger = new Uint8Array(2 * (kept + chunk.length) + 1)
+      larger.set(this.bytes.subarray(0, kept))
+      this.bytes = larger
+    }
+    this.bytes.set(chunk, kept)
+    this.length = kept + chunk.length
+    this.bytes[this.length] = LF
+    this.characters = undefined
+    this.measured = this.recordStart = 0
+    this.position -= done
+    this.fieldStart -= done
+    this.closingQuote -= done
+    for (let i = 0; done > 0 && i < this.count; i++) {
+      this.starts[i]! -= done
+      this.ends[i]! -= done
+    }
+  }
+
+  /** No more bytes will come, so a last record needs no line end. */
+  end(): void {
+    this.feed(this.charset.finish())
+    this.ended = true
+  }
+
+  /** Whether it holds the start of a record whose end has not come. */
+  get isMidRecord(): boolean {
+    return this.midRecord
+  }
+
+  /** Moves to the next record. False if the bytes so far hold no whole one. */
+  next(): boolean {
+    if (!this.midRecord && !this.begin()) return false
+    const { bytes, delimiter, ended, length, padding, plainStops, quote, quotedStops } = this
+    let { fieldFlags: flags, fieldStart: start, position: at, state } = this
+    for (;;) {
+      let byte = bytes[at]!
+      if (state === AT_START) {
+        while (padding[byte] === 1) byte = bytes[++at]!
+        if (at === length && !ended) return this.pause(state, at, at, flags)
+        start = at
+        state = byte === quote ? IN_QUOTES : IN_PLAIN
+        if (byte === quote) {
+          this.quoteLine = this.nextLine
+          at++
+        }
+      }
+      while (state === IN_QUOTES) {
+        while (quotedStops[(byte = bytes[at]!)] === 0) {
+          flags |= byte & WIDE
+          at++
+        }
+        const needsNext = byte !== LF && byte !== CR
+        if (at + (needsNext ? 1 : 0) >= length && !ended) return this.pause(state, start, at, flags)
+        if (at >= length) throw this.failure("A quote that opens here is never closed", this.quoteLine)
+        if (byte === quote && bytes[at + 1] !== quote) {
+          this.closingQuote = at
+          state = AFTER_QUOTES
+        } else if (needsNext) flags |= ESCAPED | (this.skipsNext(at) ? bytes[++at]! & WIDE : 0)
+        else if (byte === CR || bytes[at - 1] !== CR) this.nextLine++
+        at++
+      }
+      if (state === AFTER_QUOTES) {
+        while (padding[(byte = bytes[at]!)] === 1 && byte !== delimiter) at++
+        if (at === length && !ended) return this.pause(state, start, at, flags)
+        if (byte === delimiter || byte === LF || byte === CR)
+          this.addField(start + 1, this.closingQuote, flags | QUOTED)
+        else {
+          this.meetTextAfterQuotes(start, flags)
+          state = IN_PLAIN
+        }
+      }
+      while (state === IN_PLAIN) {
+        while (plainStops[(byte = bytes[at]!)] === 0) {
+          flags |= byte & WIDE
+          at++
+        }
+        if (at + (byte === this.escape ? 1 : 0) >= length && !ended) return this.pause(state, start, at, flags)
+        if (byte === this.escape) flags |= ESCAPED | (this.skipsNext(at) ? bytes[++at]! & WIDE : 0)
+        else if (byte === quote) this.meetStrayQuote()
+        else {
+          let end = at
+          while (end > start && padding[bytes[end - 1]!] === 1) end--
+          this.addField(start, end, flags)
+          break
+        }
+        at++
+      }
+      if (byte !== delimiter) return this.finishRecord(at)
+      at++
+      state = AT_START
+      flags = 0
+    }
+  }
+
+  private begin(): boolean {
+    // A record that ends in CR is given out at once, without waiting to see whether LF follows.
+    if (this.afterCr && this.position < this.length) {
+      this.afterCr = false
+      if (this.bytes[this.position] === LF) this.position++
+    }
+    if (this.position === this.length) return false
+    this.recordStart = this.position
+    this.state = AT_START
+    this.fieldFlags = this.count = this.strayQuotes = 0
+    this.flaw = undefined
+    this.line = this.nextLine
+    this.row++
+    return (this.midRecord = true)
+  }
+
+  private finishRecord(at: number): true {
+    if (at - this.recordStart > this.limits.maxRecordBytes) throw this.tooLong("record", this.line)
+    this.position = Math.min(at + 1, this.length)
+    this.afterCr = this.bytes[at] === CR
+    this.midRecord = false
+    this.nextLine++
+    return true
+  }
+
+  /** Whether a byte follows an escape or a first quote, to be taken with it. */
+  private skipsNext(at: number): boolean {
+    if (at + 1 === this.length) return false
+    if (this.bytes[at + 1] === LF) this.nextLine++
+    return true
+  }
+
+  private meetStrayQuote(): void {
+    this.strayQuotes++
+    if (this.syntax.strict) this.flaw ??= "A field has a quote in it. Put the field in quotes, and double that one"
+  }
+
+  /** `"Hello" world` is plain text. But if the quotes held a delimiter, nobody can tell where the fields end. */
+  private meetTextAfterQuotes(start: number, flags: number): void {
+    const inside = this.bytes.subarray(start + 1, this.closingQuote)
+    this.strayQuotes++
+    if (inside.at(-1) === BACKSLASH && this.escape === NONE) {
+      this.flaw ??=
+        'A quote follows a backslash inside quotes. If that is how the file escapes them, set `escape` to "\\\\"'
+    } else if (
+      this.syntax.strict ||
+      (flags & ESCAPED) !== 0 ||
+      [this.delimiter, LF, CR].some((byte) => inside.includes(byte))
+    ) {
+      this.flaw ??= "Text follows a closing quote. Is a quote missing before it, or one inside the field not doubled?"
+    }
+  }
+
+  private pause(state: number, start: number, at: number, flags: number): false {
+    const isOpen = state === IN_QUOTES
+    if (at - start > this.limits.maxFieldBytes + 1 && state !== AFTER_QUOTES)
+      throw this.tooLong("field", isOpen ? this.quoteLine : this.line)
+    if (at - this.recordStart > this.limits.maxRecordBytes) throw this.tooLong("record", this.line)
+    this.state = state
+    this.fieldStart = start
+    this.position = at
+    this.fieldFlags = flags
+    return false
+  }
+
+  private addField(start: number, end: number, flags: number): void {
+    if (end - start > this.limits.maxFieldBytes)
+      throw this.tooLong("field", (flags & QUOTED) === 0 ? this.line : this.quoteLine)
+    if (this.count >= this.limits.maxColumns) {
+      throw this.failure(
+        `The record has more than ${this.limits.maxColumns} fields. If that is right, raise \`maxColumns\``,
+        this.line
+      )
+    }
+    if (this.count === this.starts.length) {
+      this.starts = doubled(this.starts)
+      this.ends = doubled(this.ends)
+      this.flags = doubled(this.flags)
+    }
+    this.starts[this.count] = start
+    this.ends[this.count] = end
+    this.flags[this.count++] = flags
+  }
+
+  private offsetAt(place: number): number {
+    if (place > this.measured)
+      this.measuredOffset += this.charset.sourceLength(this.bytes.subarray(this.measured, place))
+    this.measured = place
+    return this.measuredOffset
+  }
+
+  private tooLong(what: "field" | "record", line: number): CsvError {
+    const option = what === "field" ? "maxFieldBytes" : "maxRecordBytes"
+    const reason = `A ${what} that starts here is longer than ${this.limits[option]} bytes. Is a quote left open? If not, raise \`${option}\``
+    return this.failure(reason, line)
+  }
+
+  private failure(reason: string, line: number): CsvError {
+    return new CsvError({ reason, line, row: this.row, offset: this.offset })
+  }
+}
