@@ -13,7 +13,10 @@ const layers = {
 const portable = ["core", "schedule", "stream"]
 
 const restrictions = (folder) => [
-  { regex: "^(effect|@effect/(platform|platform-node|cli)|tidetable(/.*)?)$", message: "Import a module by its path." },
+  {
+    regex: "^(effect|@effect/(platform|platform-node|cli|sql)|tidetable(/.*)?)$",
+    message: "Import a module by its path."
+  },
   ...Object.keys(layers)
     .filter((other) => other !== folder)
     .map((other) =>

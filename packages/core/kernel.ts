@@ -11,14 +11,27 @@ export { Journal } from "./query/journal.js"
 export { planOf } from "./query/model.js"
 export type { Plan } from "./query/operator.js"
 export { areaOf, coversAll, type Members, selectedChanges } from "./store/areas.js"
-export { Change } from "./store/change.js"
-export type { AnyCellChange } from "./store/diff.js"
+export { Change, historyOf } from "./store/change.js"
+export { type AnyCellChange, changedCells, visitChangedRows } from "./store/diff.js"
 export { Editor } from "./store/editor.js"
-export { columnList, type Layout, openLayout, plainRows, queryResult, schemaLayout, sheet } from "./store/layout.js"
+export {
+  columnList,
+  type Field,
+  Layout,
+  openLayout,
+  plainRows,
+  queryResult,
+  schemaLayout,
+  sheet
+} from "./store/layout.js"
 export { isDateType, isDecimalType, issueText, type Rule, ruleOf } from "./store/rules.js"
 export { type AnySchema, astOf } from "./store/schemas.js"
 export { shapeOf, valueList } from "./store/shape.js"
-export { emptySheet, Store } from "./store/store.js"
+export { offsetOf, type Page } from "./store/page.js"
+export { sortedBy } from "./store/sorting.js"
+export * as Tree from "./store/tree.js"
+export { Html } from "./values/html.js"
+export { emptySheet, type SortKey, Store } from "./store/store.js"
 export * as writes from "./store/writes.js"
 export type { CellInput, ColumnOf, Columns, IdentityOf, Input, NamesIn, RowOf, StoredRow } from "./types.js"
 export { cellOf, type Fields, isNumeric, isValue, type Row } from "./values/kinds.js"

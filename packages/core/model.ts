@@ -48,6 +48,8 @@ export interface Diff<A = Row, K = never> {
 export interface Commit<A = Row, K = never> extends Diff<A, K> {
   /** The commit's number in its dataflow. Tables that changed together report the same one. */
   readonly version: number
+  /** Whether it is the table's whole content as inserts, to take the place of all that was heard before. */
+  readonly reset: boolean
 }
 
 export const storeOf = (snapshot: Snapshot<unknown, unknown>): Store => snapshot as unknown as Store

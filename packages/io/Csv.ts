@@ -13,24 +13,25 @@ import * as Stream from "effect/Stream"
 import type { Cell, Commit, Snapshot } from "../core/index.js"
 import { type AnySchema, astOf, type Columns, type Row, type RowOf } from "../core/kernel.js"
 import type { CommitError, Table } from "../stream/index.js"
+import * as ingesting from "./csv/ingest.js"
+import * as loading from "./csv/load.js"
 import type { ReadOptions } from "./csv/options.js"
 import * as inspection from "./csv/read/inspection.js"
 import { cellsOf, recordsOf } from "./csv/read/plain.js"
 import { openRows, orThrow, type RowOptions } from "./csv/read/rows.js"
 import * as staged from "./csv/staged.js"
-import * as tables from "./csv/tables.js"
 import { LineWriter, type WriteOptions } from "./csv/write/lines.js"
 import * as output from "./csv/write/output.js"
 import type { CsvRecord } from "./CsvRecord.js"
 import { CsvError } from "./errors.js"
 import { writeAtomically } from "./files/atomic.js"
-import { followedSources } from "./files/follow.js"
+import { followedSource } from "./files/follow.js"
 import { fileSource, keptSource, type Source, streamSource } from "./files/source.js"
 
 export type { Dialect, ReadOptions } from "./csv/options.js"
 export type { InspectedColumn, Inspection } from "./csv/read/inspection.js"
 export type { Stage, Staged, Typers } from "./csv/staged.js"
-export { Reject } from "./csv/tables.js"
+export { Reject } from "./csv/ingest.js"
 export type { WriteOptions } from "./csv/write/lines.js"
 
 /** Bytes, or text. */
@@ -115,9 +116,7 @@ export const tail = <A>(
   path: string,
   options: DecodeOptions<A> & FollowOptions
 ): Stream.Stream<A, CsvError | PlatformError, FileSystem> =>
-  Stream.flatMap(followedSources(path, options.pollInterval ?? POLL_INTERVAL), (source) =>
-    results(source, options, orThrow)
-  ) as never
+  Stream.forever(results(followedSource(path, options.pollInterval ?? POLL_INTERVAL), options, orThrow)) as never
 
 /** A snapshot of all the rows. Without a schema it infers each column's type, and keeps as text what a number would spoil. */
 export const load: {
@@ -129,16 +128,21 @@ export const load: {
     input: I,
     options?: InferOptions & { readonly key?: K }
   ): Effect.Effect<Snapshot.Snapshot<Row, NoInfer<K>>, ErrorOf<I>, ContextOf<I>>
-} = (input: Input, options: tables.LoadOptions = {}) =>
+} = (input: Input, options: loading.LoadOptions = {}) =>
   (options.schema && typeof input !== "string"
-    ? tables.load(streamSource(input), options)
-    : rereadable(input, (source) => tables.load(source, options))) as never
+    ? loading.load(streamSource(input), options)
+    : rereadable(input, (source) => loading.load(source, options))) as never
 
 export interface IngestOptions extends RowOptions, FollowOptions {
   /** For a path: goes on as `tail` does, until it is interrupted. */
   readonly follow?: boolean
   /** Takes each flaw of a bad record, in the same commit as the good rows around it, in place of failing. */
-  readonly rejects?: Table.Table<tables.Reject, unknown> | Table.Table<Row>
+  readonly rejects?: Table.Table<ingesting.Reject, unknown> | Table.Table<Row>
+  /**
+   * Into a durable table, a file is read on from where the last commit left it. This is the id under which that is
+   * kept, which is the path unless set; with `false`, the file is read from its start.
+   */
+  readonly resume?: string | false
 }
 
 /** Commits rows to a table by its own schema, up to 1,024 at a time: upserts where it has a key, and appends otherwise. */
@@ -147,14 +151,9 @@ export const ingest = <A, K, I extends Input>(
   input: I,
   options: IngestOptions = {}
 ): Effect.Effect<void, ErrorOf<I> | CommitError, ContextOf<I>> => {
-  const from = (source: Source<unknown, unknown>): Effect.Effect<void, unknown, unknown> =>
-    tables.ingest(table as never, source, options as never)
-  if (typeof input !== "string") return from(streamSource(input)) as never
-  return (
-    options.follow
-      ? Stream.runForEach(followedSources(input, options.pollInterval ?? POLL_INTERVAL), from)
-      : from(fileSource(input))
-  ) as never
+  if (typeof input !== "string") return ingesting.ingest(table as never, streamSource(input), options as never) as never
+  const pollInterval = options.follow ? (options.pollInterval ?? POLL_INTERVAL) : undefined
+  return ingesting.ingestFile(table as never, input, pollInterval, options as never) as never
 }
 
 /** The format and the columns of a file, from all of it. What would stop a reading is among the warnings. */

@@ -2,6 +2,7 @@
  * Streams and pipes that follow time. All of it comes from Effect's Clock, so `TestClock` drives them, and all but
  * `cron` go by its monotonic side. A wait may be of any length. A period that is zero, negative or not finite throws.
  */
+import * as Context from "effect/Context"
 import type * as Cron from "effect/Cron"
 import type * as DateTime from "effect/DateTime"
 import * as Duration from "effect/Duration"
@@ -23,71 +24,136 @@ export interface Tick {
   readonly missed: number
 }
 
+/** Keeps a time on the wall clock, in milliseconds, for each schedule that has `resume`. `Store.layer` provides it. */
+export interface Memory {
+  readonly get: (id: string) => Effect.Effect<number | undefined>
+  readonly set: (id: string, time: number) => Effect.Effect<void>
+}
+
+export const Memory: Context.Tag<Memory, Memory> = Context.GenericTag<Memory>("tidetable/Tick/Memory")
+
 /** Runs an effect for each pull, with a watch that starts when the stream does. */
 const pulls = <A>(next: (watch: Stopwatch) => () => Effect.Effect<A>): Stream.Stream<A> =>
   Stream.unwrap(Effect.map(startStopwatch, (watch) => Stream.repeatEffect(Effect.suspend(next(watch)))))
 
-/** `wait` waits for the next tick, and yields how many were missed. */
-const ticks = (start: (watch: Stopwatch) => () => Effect.Effect<number>): Stream.Stream<Tick> =>
-  pulls((watch) => {
-    const wait = start(watch)
-    let number = 0
-    return () => Effect.map(wait(), (missed) => ({ number: ++number, elapsed: Duration.millis(watch.now()), missed }))
-  })
+/** Waits for the next tick. It yields how many were missed, and the time on the wall clock that it stands for. */
+type Wait = () => Effect.Effect<{ readonly missed: number; readonly at: number }>
+
+interface Pace {
+  /** `last` is the remembered time, if there is one. */
+  readonly start: (watch: Stopwatch, last: number | undefined, makeUp: boolean) => Wait
+  /** Whether to remember when a tick had been handled, rather than when it was due. */
+  readonly fromEnd?: boolean
+}
+
+const ticks = (
+  { fromEnd, start }: Pace,
+  { immediately, makeUp = true, resume }: Partial<ResumeOptions> & RateOptions = {}
+): never =>
+  Stream.unwrap(
+    Effect.gen(function* () {
+      const memory = resume === undefined ? undefined : yield* Memory
+      const last = yield* memory?.get(resume!) ?? Effect.void
+      return pulls((watch) => {
+        const now = (): number => watch.clock.unsafeCurrentTimeMillis()
+        const wait = start(watch, last ?? undefined, makeUp)
+        let number = 0
+        // The first start is remembered too, or a process that keeps restarting would never get to a tick.
+        let handled = last === undefined && !immediately ? now() : undefined
+        const next = (): Effect.Effect<Tick> =>
+          Effect.map(wait(), ({ at, missed }) => {
+            handled = at
+            return { number: ++number, elapsed: Duration.millis(watch.now()), missed }
+          })
+        return () =>
+          memory === undefined || handled === undefined
+            ? next()
+            : Effect.flatMap(memory.set(resume!, fromEnd ? now() : handled), next)
+      })
+    })
+  ) as never
 
 export interface RateOptions {
   /** After an overrun one tick comes at once. With `false`, one does for each period that passed. */
   readonly dampen?: boolean
-  /** Adds a tick at the start. */
+  /** Adds a tick at the start, unless it resumes from an earlier one. */
   readonly immediately?: boolean
 }
 
+export interface ResumeOptions {
+  /** Remembers the last tick that was handled under this id, and keeps its pace across restarts. */
+  readonly resume: string
+  /** Whether a tick that fell due during downtime comes at the start, as it does unless this is `false`. */
+  readonly makeUp?: boolean
+}
+
+/** Ticks that need `Memory` if they resume. */
+interface Ticking<First, Options> {
+  (first: First, options: Options & ResumeOptions): Stream.Stream<Tick, never, Memory>
+  (first: First, options?: Options): Stream.Stream<Tick>
+}
+
 /** Ticks at whole multiples of `period` from the start, however long each takes to handle. */
-export const fixedRate = (period: Duration.DurationInput, options?: RateOptions): Stream.Stream<Tick> => {
+export const fixedRate: Ticking<Duration.DurationInput, RateOptions> = (
+  period: Duration.DurationInput,
+  options?: RateOptions
+) => {
   const millis = periodMillis("The period", period)
-  return ticks((watch) => {
-    let slot = options?.immediately ? 0 : 1
+  const start: Pace["start"] = (watch, last, makeUp) => {
+    const { clock } = watch
+    const age = last === undefined ? 0 : Math.max(0, clock.unsafeCurrentTimeMillis() - last)
+    let slot = last === undefined && options?.immediately ? 0 : makeUp ? 1 : Math.max(1, Math.ceil(age / millis))
     return () =>
-      Effect.map(watch.until(slot * millis), () => {
-        const missed = options?.dampen === false ? 0 : Math.max(0, Math.floor(watch.now() / millis) - slot)
+      Effect.map(watch.until(slot * millis - age), () => {
+        const late = watch.now() + age - slot * millis
+        const missed = options?.dampen === false ? 0 : Math.max(0, Math.floor((watch.now() + age) / millis) - slot)
         slot += missed + 1
-        return missed
+        return { missed, at: clock.unsafeCurrentTimeMillis() - late + missed * millis }
       })
-  })
+  }
+  return ticks({ start }, options)
 }
 
 /** Waits for `period` before each tick, counted from when the last one has been handled. */
-export const fixedDelay = (
+export const fixedDelay: Ticking<Duration.DurationInput, Pick<RateOptions, "immediately">> = (
   period: Duration.DurationInput,
-  options?: Pick<RateOptions, "immediately">
-): Stream.Stream<Tick> => {
+  options?: RateOptions
+) => {
   const millis = periodMillis("The period", period)
-  return ticks(() => {
-    let first = options?.immediately === true
+  const start: Pace["start"] = ({ clock }, last, makeUp) => {
+    const left =
+      last === undefined ? (options?.immediately ? 0 : millis) : last + millis - clock.unsafeCurrentTimeMillis()
+    let delay = left < 0 && !makeUp ? millis : Math.min(left, millis)
     return () => {
-      const wait = first ? Effect.void : sleepFor(millis)
-      first = false
-      return Effect.as(wait, 0)
+      const wait = delay > 0 ? sleepFor(delay) : Effect.void
+      delay = millis
+      return Effect.map(wait, () => ({ missed: 0, at: clock.unsafeCurrentTimeMillis() }))
     }
-  })
+  }
+  return ticks({ start, fromEnd: true }, options)
 }
 
 /** The wall clock is read again this often, in case it has been set or the machine has slept. */
 const CRON_CHECK = 3_600_000
 const MOST_MISSED = 1000
 
+export interface CronOptions {
+  readonly timeZone?: string | DateTime.TimeZone
+}
+
 /**
  * Ticks when the wall clock matches a cron expression, in UTC unless a zone is given. After an overrun one tick comes at
  * once, and `missed` counts up to 1,000. A time of day runs once on the nights when clocks change, and no time runs twice
  * if the clock is set back. An expression that is wrong throws; `Cron.parse` checks one first.
  */
-export const cron = (
+export const cron: Ticking<string | Cron.Cron, CronOptions> = (
   expression: string | Cron.Cron,
-  options?: { readonly timeZone?: string | DateTime.TimeZone }
-): Stream.Stream<Tick> => {
-  const nextAfter = calendar(expression, options?.timeZone)
-  return ticks(({ clock }) => {
-    let due = nextAfter(clock.unsafeCurrentTimeMillis())
+  { timeZone, ...options }: CronOptions = {}
+) => {
+  const nextAfter = calendar(expression, timeZone)
+  const start: Pace["start"] = ({ clock }, last, makeUp) => {
+    const started = clock.unsafeCurrentTimeMillis()
+    let due = nextAfter(last === undefined ? started : makeUp ? last : Math.max(last, started))
     return () =>
       Effect.map(
         sleepWhile(clock, () => due - clock.unsafeCurrentTimeMillis(), CRON_CHECK),
@@ -95,10 +161,11 @@ export const cron = (
           const now = clock.unsafeCurrentTimeMillis()
           let missed = 0
           while ((due = nextAfter(missed < MOST_MISSED ? due : now)) <= now) missed++
-          return missed
+          return { missed, at: now }
         }
       )
-  })
+  }
+  return ticks({ start }, options)
 }
 
 const elapsedAt = (self: Stream.Stream<Tick>): Stream.Stream<Duration.Duration> =>

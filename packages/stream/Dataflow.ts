@@ -1,12 +1,18 @@
 /** The service that owns tables, their names, and one sequence of commits. */
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import type { CommitError } from "./errors.js"
+import * as Option from "effect/Option"
+import * as Schema from "effect/Schema"
+import { messageOf, show } from "../core/kernel.js"
+import { type CommitError, StoreError } from "./errors.js"
+import * as description from "./internal/description.js"
 import { Engine } from "./internal/engine.js"
 import { closeAll } from "./internal/lifecycle.js"
+import { getPosition, setPosition } from "./internal/positions.js"
 import * as transactions from "./internal/transactions.js"
 import { Dataflow, dataflowOf, withEngine } from "./model.js"
 
+export type { Description, TableDescription } from "./internal/description.js"
 export { Dataflow } from "./model.js"
 
 /** A dataflow in memory. When the layer is released, its tables close. */
@@ -31,3 +37,37 @@ export const transact = <A, E, R>(self: Effect.Effect<A, E, R>): Effect.Effect<A
 export const tableNames: Effect.Effect<ReadonlyArray<string>, never, Dataflow> = withEngine((engine) =>
   Effect.succeed([...engine.names.keys()])
 )
+
+/** The graph as it is now: each open table, with its inputs, listeners and subscribers. */
+export const describe: Effect.Effect<description.Description, never, Dataflow> = withEngine((engine) =>
+  Effect.succeed(description.describe(engine))
+)
+
+/** How far a source has got. Set it in the `transact` that writes its rows, and both are stored or neither is. */
+export interface Position<A> {
+  readonly get: Effect.Effect<Option.Option<A>, StoreError>
+  readonly set: (value: A) => Effect.Effect<void, CommitError>
+}
+
+/** The position with an id, such as a queue's offset. It lasts as long as the store, or without one the dataflow. */
+export const position = <A, I>(id: string, schema: Schema.Schema<A, I>): Effect.Effect<Position<A>, never, Dataflow> =>
+  withEngine((engine) => {
+    const json = Schema.parseJson(schema)
+    const mismatch = (cause: unknown): StoreError =>
+      new StoreError({
+        kind: "Mismatch",
+        reason: `Position ${show(id)} does not fit its schema: ${messageOf(cause)}`,
+        cause
+      })
+    return Effect.succeed({
+      get: Effect.flatMap(getPosition(engine, ["source", id]), (text) =>
+        text === undefined
+          ? Effect.succeedNone
+          : Effect.mapBoth(Schema.decodeUnknown(json)(text), { onFailure: mismatch, onSuccess: Option.some })
+      ),
+      set: (value) =>
+        Effect.flatMap(Effect.mapError(Schema.encode(json)(value), mismatch), (text) =>
+          setPosition(engine, ["source", id], text)
+        )
+    })
+  })

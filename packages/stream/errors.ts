@@ -43,11 +43,33 @@ export class ClosedError extends Data.TaggedError("ClosedError")<{ readonly tabl
   }
 }
 
+/** A store, or a snapshot's file, cannot do what was asked. Nothing was changed, unless the `kind` is `"Replaced"`. */
+export class StoreError extends Data.TaggedError("StoreError")<{
+  /**
+   * - `Unavailable`: there is no store, or it failed, as on a full disk. It is worth trying again.
+   * - `Locked`: another process is writing to it.
+   * - `Replaced`: this process is no longer its writer, and must start again.
+   * - `Newer`: it was written by a later release, or under a later version of the schema.
+   * - `Damaged`: what it holds is not what was written.
+   * - `Mismatch`: stored rows do not fit the schema, or a value cannot be stored.
+   */
+  readonly kind: "Unavailable" | "Locked" | "Replaced" | "Newer" | "Damaged" | "Mismatch"
+  readonly reason: string
+  readonly table?: string | undefined
+  readonly path?: string | undefined
+  readonly cause?: unknown
+}> {
+  override get message(): string {
+    const place = this.path ?? (this.table ? `Table ${show(this.table)}` : "Store")
+    return `${place}: ${this.reason}`
+  }
+}
+
 /** Why a commit failed. Every table is as it was before. */
-export type CommitError = RowError | KeyError | VetoError | LoopError | QueryError | ClosedError
+export type CommitError = RowError | KeyError | VetoError | LoopError | QueryError | StoreError | ClosedError
 
 export const isCommitError = (u: unknown): u is CommitError =>
-  [RowError, KeyError, VetoError, LoopError, QueryError, ClosedError].some((kind) => u instanceof kind)
+  [RowError, KeyError, VetoError, LoopError, QueryError, StoreError, ClosedError].some((kind) => u instanceof kind)
 
 /** A table cannot be made or found as asked. */
 export class TableError extends Data.TaggedError("TableError")<{ readonly table: string; readonly reason: string }> {

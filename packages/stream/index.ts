@@ -1,5 +1,5 @@
 export * as Dataflow from "./Dataflow.js"
-export { ClosedError, type CommitError, LoopError, OverflowError, TableError, VetoError } from "./errors.js"
+export { ClosedError, type CommitError, LoopError, OverflowError, StoreError, TableError, VetoError } from "./errors.js"
 export * as Pipe from "./Pipe.js"
 export * as Recompute from "./Recompute.js"
 export * as Table from "./Table.js"

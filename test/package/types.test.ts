@@ -22,7 +22,7 @@ const programsOf = (page) => {
   const samples = [...fs.readFileSync(page, "utf8").matchAll(/^```ts\n(.*?)^```$/gms)].map(([, code]) => code)
   const isWhole = (code) => code.startsWith("import ")
   const body = `
-    import { BigDecimal, Console, Context, Duration, Effect, Either, Fiber, Layer, Option, Predicate, Schedule, Schema, Stream, TestClock } from "effect"
+    import { BigDecimal, Console, Context, Duration, Effect, Either, Fiber, Layer, Metric, Option, Predicate, Schedule, Schema, Stream, TestClock } from "effect"
     import { ${library.join(", ")} } from "tidetable"
     export const page = Effect.gen(function* () {\n${samples.filter((code) => !isWhole(code)).join("\n")}\n})`
   return [...samples.filter(isWhole), body]

@@ -4,13 +4,16 @@ import { coversAll, type Members, selectedChanges } from "./areas.js"
 import { type AnyCellChange, changedCells, visitChangedRows } from "./diff.js"
 import { anythingDiffers, type LayoutChange, layoutChanges } from "./layoutChanges.js"
 import { offsetOf, type Page } from "./page.js"
-import type { Store } from "./store.js"
+import { emptySheet, type Store } from "./store.js"
 
 /** What happened to the row at an index. */
 export type RowChange<A> =
   | { readonly _tag: "Insert"; readonly row: number; readonly newRow: A }
   | { readonly _tag: "Update"; readonly row: number; readonly oldRow: A; readonly newRow: A }
   | { readonly _tag: "Delete"; readonly row: number; readonly oldRow: A }
+
+/** Empty, but not the empty sheet that a real commit may start from. */
+const nothing = emptySheet.copy()
 
 /** What is behind a `Commit`: two stores, whose differences are worked out when first asked for. */
 export class Change {
@@ -44,6 +47,10 @@ export class Change {
 
   get layout(): ReadonlyArray<LayoutChange> {
     return (this.otherChanges ??= this.selection === undefined ? layoutChanges(this.before, this.after) : [])
+  }
+
+  get reset(): boolean {
+    return this.before === nothing
   }
 
   get isEmpty(): boolean {
@@ -85,3 +92,7 @@ export class Change {
     return { _tag: "Update", row, oldRow, newRow: this.after.layout.readRow(b, offset) }
   }
 }
+
+/** A table's content as one change from nothing. */
+export const historyOf = (content: Store, version: number, selection: Members): Change =>
+  new Change(version, nothing, content, coversAll(selection) ? undefined : selection)

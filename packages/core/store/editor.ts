@@ -99,6 +99,18 @@ export class Editor {
     this.write(row, values)
   }
 
+  /** Checks the rows that the store came with, and puts them in its key index, which must be empty. */
+  adoptRows(): void {
+    const { fields, key } = this.draft.layout
+    const values = valueList(fields.length)
+    for (const row of this.base.indexes()) {
+      const page = (this.page = this.pageAt(row))
+      for (let i = 0; i < fields.length; i++) values[i] = page.get(fields[i]!.slot, offsetOf(row))
+      this.check(row, values)
+      if (key.length > 0) this.index(row, this.keyOf(values))
+    }
+  }
+
   setRank(row: number, rank: Rank): void {
     const page = this.pageAt(row)
     if (same(page.get(RANK_SLOT, offsetOf(row)), rank)) return
@@ -127,7 +139,13 @@ export class Editor {
     if (this.tags !== undefined) draft.notes = { ...draft.notes, rowTags: this.tags.finish() }
     if (draft.pages !== base.pages) {
       if (base.order !== undefined) draft.order = orderAfterEdit(base, draft)
-    } else if (draft.layout === base.layout && draft.next === base.next && draft.notes === base.notes) return base
+    } else if (
+      draft.layout === base.layout &&
+      draft.keys === base.keys &&
+      draft.next === base.next &&
+      draft.notes === base.notes
+    )
+      return base
     return draft
   }
 

@@ -24,6 +24,9 @@ export interface FieldOptions {
 export const TEXT_MARKS = ["\\N", "NA", "N/A", "n/a", "#N/A", "NULL", "null"]
 const OTHER_MARKS = [...TEXT_MARKS, "na", "n.a.", "Null", "None", "none", "nil", "-", "--", "–", "—", ".", "?"]
 
+/** What a column's own values have shown. */
+export type Learnt = readonly [column: string, decimal: DecimalMark | null, dateOrder: DateOrder | null]
+
 /** What all the columns of a file share. */
 export class Conventions {
   readonly decimal: DecimalMark | undefined
@@ -34,6 +37,8 @@ export class Conventions {
   readonly otherMarks: ReadonlySet<string>
   /** The mark that the other columns use, for one whose own numbers do not tell. */
   usualMark: DecimalMark | undefined = undefined
+  /** From an earlier reading of the same file. */
+  known: ReadonlyArray<Learnt> = []
 
   constructor(
     readonly options: FieldOptions,
@@ -71,9 +76,14 @@ export class Notation {
     readonly conventions: Conventions,
     private readonly column: string
   ) {
-    this.decimal = conventions.decimal
-    this.dateOrder = conventions.dateOrder
+    const known = conventions.known.find(([name]) => name === column)
+    this.decimal = conventions.decimal ?? known?.[1] ?? undefined
+    this.dateOrder = conventions.dateOrder ?? known?.[2] ?? undefined
     this.markByte = this.decimal?.charCodeAt(0) ?? NO_MARK
+  }
+
+  get learnt(): Learnt {
+    return [this.column, this.decimal ?? null, this.dateOrder ?? null]
   }
 
   /** Takes a value as evidence, and says whether it is a number at all. */

@@ -1,5 +1,5 @@
 /**
- * Follows a path as a series of sources, one for each file that comes to stand there.
+ * Follows a path. Each reading lasts as long as one file stands there.
  *
  * A file that is renamed away is read to its end first. One that is cut short or written over is noticed because each
  * read starts a little before the new bytes, and those, and the file's first ones, must be what they were.
@@ -11,20 +11,30 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import * as Scope from "effect/Scope"
-import * as Stream from "effect/Stream"
 import { CHUNK_BYTES, fileSource, type Pulled, type Reader, type Source } from "./source.js"
 
 /** How many bytes are checked, at each of the two places. */
-const WITNESS_BYTES = 4096
+export const WITNESS_BYTES = 4096
 
-const ifThere = <A>(effect: Effect.Effect<A, PlatformError>): Effect.Effect<Option.Option<A>, PlatformError> =>
+/** A place in a file, with the first and the last of the bytes before it. */
+export interface Start {
+  readonly offset: number
+  readonly head: Uint8Array
+  readonly tail: Uint8Array
+}
+
+const beginning: Start = { offset: 0, head: new Uint8Array(0), tail: new Uint8Array(0) }
+
+export const ifThere = <A, R>(
+  effect: Effect.Effect<A, PlatformError, R>
+): Effect.Effect<Option.Option<A>, PlatformError, R> =>
   Effect.catchIf(
     Effect.asSome(effect),
     (error) => error._tag === "SystemError" && error.reason === "NotFound",
     () => Effect.succeedNone
   )
 
-const readAt = (file: File, offset: number, buffer: Uint8Array): Effect.Effect<Uint8Array, PlatformError> =>
+export const readAt = (file: File, offset: number, buffer: Uint8Array): Effect.Effect<Uint8Array, PlatformError> =>
   Effect.map(Effect.zipRight(file.seek(offset, "start"), file.read(buffer)), (length) =>
     buffer.subarray(0, Number(length))
   )
@@ -34,7 +44,8 @@ const beginsWith = (bytes: Uint8Array, start: Uint8Array): boolean =>
 
 const follower = (
   path: string,
-  pollInterval: Duration.DurationInput
+  pollInterval: Duration.DurationInput,
+  start: Start
 ): Effect.Effect<Reader<PlatformError>, PlatformError, FileSystem | Scope.Scope> =>
   Effect.gen(function* () {
     const fs = yield* FileSystem
@@ -49,8 +60,7 @@ const follower = (
     })
     let { close, file } = yield* openFile
     const [buffer, headBuffer] = [new Uint8Array(WITNESS_BYTES + CHUNK_BYTES), new Uint8Array(WITNESS_BYTES)]
-    let [head, tail]: [Uint8Array, Uint8Array] = [new Uint8Array(0), new Uint8Array(0)]
-    let offset = 0
+    let { head, offset, tail } = start
 
     /** The bytes after those read so far, or `undefined` if those are no longer in the file. */
     const sequel = (from: File): Effect.Effect<Uint8Array | undefined, PlatformError> =>
@@ -99,10 +109,13 @@ const follower = (
     return { pull }
   })
 
-export const followedSources = (
+export const followedSource = (
   path: string,
-  pollInterval: Duration.DurationInput
-): Stream.Stream<Source<PlatformError, FileSystem>> =>
-  Stream.forever(
-    Stream.succeed({ path, isLive: true, open: follower(path, pollInterval), again: fileSource(path).open })
-  )
+  pollInterval: Duration.DurationInput,
+  start: Start = beginning
+): Source<PlatformError, FileSystem> => ({
+  path,
+  isLive: true,
+  open: follower(path, pollInterval, start),
+  again: fileSource(path).open
+})

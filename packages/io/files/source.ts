@@ -31,16 +31,18 @@ export interface Source<E, R> {
 
 export const CHUNK_BYTES = 256 * 1024
 
-export const fileSource = (path: string): Source<PlatformError, FileSystem> => {
-  const open = Effect.gen(function* () {
-    const file = yield* (yield* FileSystem).open(path)
-    const buffer = new Uint8Array(CHUNK_BYTES)
-    const next = Effect.map(file.read(buffer), (length): Pulled =>
-      length === 0n ? "end" : buffer.subarray(0, Number(length))
-    )
-    return { pull: () => next }
-  })
-  return { path, isLive: false, open, again: open }
+export const fileSource = (path: string, offset = 0): Source<PlatformError, FileSystem> => {
+  const from = (start: number): Source<PlatformError, FileSystem>["open"] =>
+    Effect.gen(function* () {
+      const file = yield* (yield* FileSystem).open(path)
+      if (start > 0) yield* file.seek(start, "start")
+      const buffer = new Uint8Array(CHUNK_BYTES)
+      const next = Effect.map(file.read(buffer), (length): Pulled =>
+        length === 0n ? "end" : buffer.subarray(0, Number(length))
+      )
+      return { pull: () => next }
+    })
+  return { path, isLive: false, open: from(offset), again: from(0) }
 }
 
 /** How long detection waits for a fuller sample of a stream, from its first bytes on. */

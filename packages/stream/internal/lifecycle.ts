@@ -22,6 +22,7 @@ const detach = (first: Node): void => {
     const { engine } = node
     if (!engine.tables.delete(node)) continue
     release(node)
+    node.meters.resized(0)
     for (const subscription of node.subscribers.members) subscription.end()
     for (const listener of node.listeners.members) listener.remove()
     node.derivation?.inputs.forEach((input) => input.dependents.delete(node))
@@ -54,6 +55,7 @@ export const close = (node: Node): Effect.Effect<void> =>
 export const closeAll = (engine: Engine): void => {
   engine.closed = true
   engine.tables.forEach(shut)
+  if (engine.positions !== undefined) engine.positions.closed = true
 }
 
 type Build = (name: string) => { readonly content: Store; readonly derivation?: Node["derivation"] }
@@ -70,6 +72,8 @@ const create = (engine: Engine, given: string | undefined, build: Build): Exit.E
     const { content, derivation } = build(table)
     const node = new Node(engine, id, table, content, derivation)
     engine.tables.add(node)
+    node.meters.resized(content.size)
+    node.restored = derivation?.inputs.some((input) => input.restored) ?? false
     if (given !== undefined) engine.names.set(given, node)
     return Exit.succeed(node)
   } catch (error) {
@@ -95,16 +99,22 @@ const scoped = <E>(make: (made: (node: Node) => void) => Effect.Effect<Node, E>)
     return yield* Effect.onError(make(made), () => Scope.close(scope, Exit.void))
   })
 
-export const make = (
+/** `prepare` runs before the table can be found by its name. If it fails, the table closes. */
+export const make = <E = never>(
   engine: Engine,
   name: string | undefined,
-  content: () => Store
-): Effect.Effect<Node, TableError, Scope.Scope> =>
+  content: () => Store,
+  prepare?: (node: Node) => Effect.Effect<void, E>
+): Effect.Effect<Node, TableError | E, Scope.Scope> =>
   scoped((made) =>
-    Effect.suspend(() => {
+    Effect.suspend((): Effect.Effect<Node, TableError | E> => {
       const exit = create(engine, name, () => ({ content: content() }))
-      if (Exit.isSuccess(exit)) made(exit.value)
-      return exit as Exit.Exit<Node, TableError>
+      if (Exit.isFailure(exit)) return exit as Exit.Exit<Node, TableError>
+      const node = exit.value
+      made(node)
+      if (prepare === undefined) return Effect.succeed(node)
+      node.isReady = false
+      return Effect.map(prepare(node), () => Object.assign(node, { isReady: true }))
     })
   )
 

@@ -2,10 +2,9 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { Change, type Members, type Store } from "../../core/kernel.js"
+import { Change, historyOf, type Members, type Store } from "../../core/kernel.js"
 import type { CommitError } from "../errors.js"
 import { frameOf } from "./frame.js"
-import { historyOf } from "./history.js"
 import type { Node } from "./node.js"
 import { requireCount } from "./options.js"
 import { owned } from "./owned.js"
@@ -56,7 +55,7 @@ export class Registration {
     readonly context: Context.Context<never>,
     private readonly options: Options
   ) {
-    const { allowLoop = false, distinct, mirrors, name, order = 0, skipHistory = false } = options
+    const { allowLoop = false, distinct, mirrors, name, order = 0, skipHistory = node.restored } = options
     this.age = node.engine.nextId()
     this.name = name ?? `#${this.age}`
     this.order = order

@@ -4,6 +4,7 @@ import type { Change, Evaluation, Store } from "../../core/kernel.js"
 import { Audience } from "./audience.js"
 import type { Engine } from "./engine.js"
 import type { Registration } from "./listeners.js"
+import { TableMeters } from "./meters.js"
 import type { Subscription } from "./subscription.js"
 
 export interface Derivation {
@@ -28,12 +29,24 @@ export class Node {
   readonly subscribers = new Audience<Subscription>()
   readonly dependents = new Set<Node>()
   closed = false
+  /** Not while it is being restored. */
+  isReady = true
   /** Whether it is filled by a query or a recomputation, and by no user's write. */
   readOnly = false
   /** Whether it is a derived table that takes in changes only when told to. */
   held = false
   /** The rows that its query has left out, if it skips bad ones. */
   errors: Node | undefined = undefined
+
+  /** The tables that a recomputation fills it from. */
+  computedFrom: ReadonlyArray<Node> = []
+  /** Set if it is durable: gives the last commit that each subscriber with `resume` has finished. */
+  cursors: (() => ReadonlyArray<number>) | undefined = undefined
+  /** Whether it began with rows from an earlier process, its own or its inputs'. */
+  restored = false
+  /** Takes out the rows that it does not retain. */
+  trim: ((store: Store) => Store) | undefined = undefined
+  readonly meters: TableMeters
 
   // Whether it is in the engine's lists of tables to publish, to tell listeners of, and to bring up to date.
   touched = false
@@ -50,6 +63,7 @@ export class Node {
     public derivation: Derivation | undefined
   ) {
     this.current = this.heard = this.published = content
+    this.meters = new TableMeters(id === 0 || name === `#${id}` ? undefined : name)
   }
 
   assign(store: Store): void {

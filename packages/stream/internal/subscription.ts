@@ -3,10 +3,10 @@ import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { Select } from "../../core/index.js"
-import type { Change, Members } from "../../core/kernel.js"
+import { type Change, historyOf, type Members } from "../../core/kernel.js"
 import { OverflowError } from "../errors.js"
 import type { AnyFiber } from "./frame.js"
-import { historyOf } from "./history.js"
+import { SubscriberMeters } from "./meters.js"
 import type { Node } from "./node.js"
 import { requireCount } from "./options.js"
 
@@ -19,10 +19,16 @@ export interface Options {
   readonly skipHistory?: boolean | undefined
   readonly capacity?: number | undefined
   readonly overflow?: Overflow | undefined
+  readonly name?: string | undefined
+  readonly resume?: string | undefined
+  readonly acknowledge?: "pull" | "manual" | undefined
 }
 
 export class Subscription {
   readonly selection: Members
+  readonly name: string | undefined
+  /** Set if it has nothing to hear of up to this version. */
+  startsAfter: number | undefined = undefined
   /** No more commits will come. Those in the buffer can still be pulled. */
   ended = false
   /** Closed while the buffer is past its bound. */
@@ -35,7 +41,8 @@ export class Subscription {
   /** Open while a pull has something to return. */
   private readonly ready = Effect.unsafeMakeLatch(false)
   /** Kept apart, so that it neither counts against the capacity nor merges. */
-  private history: Change | undefined = undefined
+  private history: ReadonlyArray<Change> = []
+  private readonly meters: SubscriberMeters
   private buffer: Array<Change> = []
   private merged = false
   private failure: OverflowError | undefined = undefined
@@ -44,12 +51,15 @@ export class Subscription {
     private readonly node: Node,
     /** The fiber that subscribed, until one pulls. */
     public subscriber: AnyFiber | undefined,
-    { capacity = DEFAULT_CAPACITY, overflow = "wait", select = Select.all, skipHistory = false }: Options
+    { capacity = DEFAULT_CAPACITY, name, overflow = "wait", resume, select = Select.all, skipHistory = false }: Options
   ) {
     this.selection = select
     this.capacity = requireCount("capacity", capacity)
     this.overflow = overflow
-    if (!skipHistory) this.history = historyOf(node.published, node.engine.version, select)
+    this.name = name ?? resume
+    this.meters = new SubscriberMeters(node.meters.table, this.name)
+    if (skipHistory) this.startsAfter = node.engine.version
+    else this.history = [historyOf(node.published, node.engine.version, select)]
     // A closed table stays among the engine's until the commit that was open then has ended.
     if (node.engine.tables.has(node)) node.subscribers.add(this, node.published.layout)
     else this.ended = true
@@ -57,6 +67,17 @@ export class Subscription {
 
   get isFull(): boolean {
     return !this.ended && this.buffer.length > this.capacity
+  }
+
+  get buffered(): number {
+    return this.buffer.length
+  }
+
+  /** Puts commits from before it began in front of the rest. */
+  replay(missed: ReadonlyArray<Change>): void {
+    if (missed.length === 0) return
+    this.history = missed
+    this.startsAfter = undefined
   }
 
   /** Takes a commit. Returns false if its writer should now wait for room. */
@@ -73,18 +94,19 @@ export class Subscription {
     } else {
       buffer.push(change)
       this.room.unsafeClose()
-      return false
     }
-    return true
+    this.meters.buffered(buffer.length)
+    return !this.isFull
   }
 
   /** All that is waiting, as soon as there is anything. */
   readonly pull: Effect.Effect<Chunk.Chunk<Change>, Option.Option<OverflowError>> = Effect.suspend(() => {
-    const changes = this.buffer
-    if (this.merged && changes.at(-1)!.isEmpty) changes.pop()
-    if (this.history !== undefined) changes.unshift(this.history)
+    if (this.merged && this.buffer.at(-1)!.isEmpty) this.buffer.pop()
+    const changes = this.history.length === 0 ? this.buffer : this.history.concat(this.buffer)
     this.buffer = []
-    this.history = undefined
+    this.history = []
+    this.meters.buffered(0)
+    this.meters.pulled(changes.length)
     this.merged = false
     this.room.unsafeOpen()
     if (changes.length > 0) return Effect.succeed(Chunk.unsafeFromArray(changes))
@@ -104,7 +126,9 @@ export class Subscription {
   discard(): void {
     this.end()
     this.buffer = []
-    this.history = this.subscriber = undefined
+    this.history = []
+    this.subscriber = undefined
+    this.meters.buffered(0)
     this.merged = false
   }
 }

@@ -1,5 +1,5 @@
 /**
- * The life of a commit: take the lock, write, settle, publish, and wait for room among the subscribers.
+ * The life of a commit: take the lock, write, settle, store, publish, and wait for room among the subscribers.
  *
  * All of it is uninterruptible, except where it waits or runs a user's effect, so the lock is always released and a
  * commit is whole or absent. While nothing has to wait, it is one synchronous call.
@@ -17,7 +17,18 @@ import type { Restore } from "./lock.js"
 import type { Node } from "./node.js"
 import type { Pending } from "./waves.js"
 
-/** Settles and publishes the open commit, or rolls it back; either way the lock is released. */
+const published = <A, E>(engine: Engine, exit: Exit.Exit<A, E>, restore: Restore): Effect.Effect<A, E> => {
+  const full = engine.publish()
+  return full === undefined ? exit : Effect.zipRight(restore(awaitRoom(full)), exit)
+}
+
+/** Notes that the lock has been taken for a new commit. */
+const begin = (engine: Engine): Engine => {
+  engine.began = performance.now()
+  return engine
+}
+
+/** Settles, stores and publishes the open commit, or rolls it back; either way the lock is released. */
 const conclude = <A, E>(engine: Engine, exit: Exit.Exit<A, E>, restore: Restore): Effect.Effect<A, E | CommitError> => {
   if (Exit.isFailure(exit)) {
     engine.abort()
@@ -31,8 +42,12 @@ const conclude = <A, E>(engine: Engine, exit: Exit.Exit<A, E>, restore: Restore)
     return isCommitError(error) ? Exit.fail(error) : Exit.die(error)
   }
   if (pending === undefined) {
-    const full = engine.publish()
-    return full === undefined ? exit : Effect.zipRight(restore(awaitRoom(full)), exit)
+    const saving = engine.save(restore)
+    if (saving === undefined) return published(engine, exit, restore)
+    return Effect.matchCauseEffect(saving, {
+      onFailure: (cause) => conclude<A, CommitError>(engine, Exit.failCause(cause), restore),
+      onSuccess: () => published(engine, exit, restore)
+    })
   }
   const listener = pending as Effect.Effect<unknown, CommitError>
   return Effect.withFiberRuntime((fiber) =>
@@ -88,8 +103,9 @@ const inTurn = <A, E, R>(
 export const atomically = <A, E>(engine: Engine, step: () => Exit.Exit<A, E>): Effect.Effect<A, E | CommitError> =>
   Effect.uninterruptibleMask((restore) =>
     engine.abandonedFrames === 0 && engine.lock.tryTake()
-      ? conclude(engine, step(), restore)
+      ? conclude(begin(engine), step(), restore)
       : inTurn(engine, restore, (frame) => {
+          if (frame === undefined) begin(engine)
           const exit = step()
           if (frame === undefined) return conclude(engine, exit, restore)
           frame.lock.release()
@@ -103,6 +119,7 @@ const applied = (node: Node, edit: (store: Store) => Store): Exit.Exit<void, Com
     node.assign(edit(node.current))
     return Exit.void
   } catch (error) {
+    if (!node.touched) node.meters.rejected(1)
     return isSnapshotError(error) ? Exit.fail(inTable(error, node.name)) : Exit.die(error)
   }
 }
@@ -122,6 +139,7 @@ export const write = (node: Node, edit: (store: Store) => Store): Effect.Effect<
 export const transact = <A, E, R>(engine: Engine, body: Effect.Effect<A, E, R>): Effect.Effect<A, E | CommitError, R> =>
   Effect.uninterruptibleMask((restore) =>
     inTurn(engine, restore, (outer, fiber) => {
+      if (outer === undefined) begin(engine)
       const savepoint = engine.journal.savepoint()
       return inFrame(new Frame(engine, fiber, outer), body, restore, (exit): Effect.Effect<A, E | CommitError> => {
         if (outer === undefined) return conclude(engine, exit, restore)

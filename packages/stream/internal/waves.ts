@@ -12,6 +12,8 @@ import type { Node } from "./node.js"
 /** A listener's effect, still to be run in a frame of its own. */
 export type Pending = Effect.Effect<unknown, unknown>
 
+const MOST_TRIMS = 10_000
+
 const byTurn = (a: Registration, b: Registration): number => a.order - b.order || a.age - b.age
 
 const inTurn = (a: Call, b: Call): number => byTurn(a.listener, b.listener)
@@ -47,6 +49,7 @@ export class Waves {
   /** The running call. There are more where a listener registers another, whose history call then runs inside its own. */
   private readonly running: Array<Call> = []
   private commit = 0
+  private trims = 0
   /** Listeners of this age or more were added after the wave began. */
   private began = 0
   /** What the running call has handed on so far. */
@@ -73,8 +76,8 @@ export class Waves {
         if (pending !== undefined) return pending
       }
       this.engine.derivations.refreshAll()
-      if (this.unheard.length === 0) return undefined
-      this.nextWave()
+      if (this.unheard.length > 0) this.nextWave()
+      else if (!this.trim()) return undefined
     }
   }
 
@@ -93,7 +96,21 @@ export class Waves {
     while (this.running.length > 0) this.running.pop()
     this.position = 0
     this.writing = this.written = this.handed = undefined
+    this.trims = 0
     this.commit++
+  }
+
+  /** Old rows leave once all else is quiet, so listeners hear of every row that came. */
+  private trim(): boolean {
+    const table = this.engine.trim()?.name
+    if (table === undefined || ++this.trims <= MOST_TRIMS) return table !== undefined
+    throw new LoopError({
+      table,
+      listener: "retain",
+      row: undefined,
+      path: [{ table, listener: "retain" }],
+      rounds: undefined
+    })
   }
 
   private nextWave(): void {

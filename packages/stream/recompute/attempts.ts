@@ -3,6 +3,7 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { Retry } from "../../schedule/index.js"
 import { periodMillis, sleepFor, stepperOf } from "../../schedule/kernel.js"
+import { retriesOf } from "../internal/meters.js"
 
 export interface AttemptOptions {
   readonly retry?: Retry.Policy<unknown, unknown> | undefined
@@ -16,12 +17,23 @@ export const runner = (
 ): (<A>(attempt: Effect.Effect<A, unknown, unknown>) => Effect.Effect<A, unknown, unknown>) => {
   const limit = timeout === undefined ? undefined : periodMillis("timeout", timeout)
   if (retry !== undefined) stepperOf(retry)
+  const retried = retriesOf(table?.startsWith("#") ? undefined : table)
   const attributes = table === undefined ? {} : { table }
   const expire = (millis: number): Effect.Effect<never, Cause.TimeoutException> =>
     Effect.flatMap(sleepFor(millis), () => new Cause.TimeoutException(`The run took more than ${millis} ms`))
   return (attempt) => {
     const timed = limit === undefined ? attempt : Effect.raceFirst(attempt, Effect.interruptible(expire(limit)))
-    return (retry === undefined ? timed : Retry.run(timed, retry)).pipe(
+    const retrying = (
+      policy: Retry.Policy<unknown, unknown>
+    ): Effect.Effect<Effect.Effect.Success<typeof attempt>, unknown, unknown> =>
+      Effect.suspend(() => {
+        let attempts = 0
+        return Retry.run(
+          Effect.suspend(() => (retried(Math.min(attempts++, 1)), timed)),
+          policy
+        )
+      })
+    return (retry === undefined ? timed : retrying(retry)).pipe(
       Effect.withSpan("tidetable.recompute", { attributes, captureStackTrace: false }),
       Effect.annotateLogs(attributes)
     )

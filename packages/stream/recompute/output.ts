@@ -54,6 +54,7 @@ export const start = (
   runNow: Effect.Effect<void, unknown>
 ): Effect.Effect<Node, never, unknown> =>
   Effect.map(maintain(work, node, `Recomputing table ${show(node.name)}`), (fiber) => {
+    node.computedFrom = inputs
     fiber.addObserver(() => monitor.end())
     const stopped = Effect.flatMap(fiber.await, (exit) =>
       exit._tag === "Failure" && !Cause.isInterruptedOnly(exit.cause) ? exit : new ClosedError({ table: node.name })

@@ -7,13 +7,14 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { Commit, Select, Snapshot } from "../../core/index.js"
 import type { ColumnOf } from "../../core/kernel.js"
-import type { OverflowError } from "../errors.js"
+import type { CommitError, OverflowError, StoreError } from "../errors.js"
 import { Node } from "../internal/node.js"
+import * as resuming from "../internal/resuming.js"
 import * as subscribers from "../internal/subscribers.js"
 import type { Overflow } from "../internal/subscription.js"
 import { nodeOf, type ReadonlyTable } from "../model.js"
 
-export interface SubscribeOptions<A, O extends Overflow = Overflow> {
+export interface SubscribeOptions<A, O extends Overflow = Overflow, Id extends string = string> {
   /** Narrows each commit to these cells, and leaves out those that change none of them. */
   readonly select?: Select.Selection<ColumnOf<A>>
   /** Leaves out the first element, which is the present content as inserts. */
@@ -25,28 +26,45 @@ export interface SubscribeOptions<A, O extends Overflow = Overflow> {
    * fuses it with the last one; `"fail"` ends the stream with an `OverflowError`.
    */
   readonly overflow?: O
+  /** For logs, metrics and `Dataflow.describe`. */
+  readonly name?: string
+  /**
+   * Goes on after the last commit that a subscriber with this id finished, even in an earlier process. A commit may come
+   * twice, with the same version. If those that it missed are not kept, it gets the present content, marked `reset`.
+   */
+  readonly resume?: Id
+  /**
+   * When a commit counts as finished: when the next is pulled, or with `"manual"` when it is given to `acknowledge`. A
+   * pipe that pulls ahead, as a debounce or a buffer does, needs the latter.
+   */
+  readonly acknowledge?: "pull" | "manual"
 }
 
-export interface ListenOptions<A, O extends Overflow = Overflow> extends SubscribeOptions<A, O> {
-  /** For the log, if the pipe fails. */
-  readonly name?: string
+export interface ListenOptions<A, O extends Overflow = Overflow, Id extends string = string> extends SubscribeOptions<
+  A,
+  O,
+  Id
+> {
   /** How long closing waits for the pipe to finish, before it interrupts it: 5 seconds unless set. */
   readonly drainTimeout?: Duration.DurationInput
 }
 
-type Commits<A, K, O> = Stream.Stream<Commit.Commit<A, K>, O extends "fail" ? OverflowError : never>
+type Commits<A, K, O, Id> = Stream.Stream<
+  Commit.Commit<A, K>,
+  (O extends "fail" ? OverflowError : never) | (Id extends string ? StoreError : never)
+>
 
 /** The table's commits, in order, from when the stream starts to run until the table closes. */
-export const changes = <A, K, O extends Overflow = "wait">(
+export const changes = <A, K, O extends Overflow = "wait", Id extends string = never>(
   self: ReadonlyTable<A, K>,
-  options?: SubscribeOptions<NoInfer<A>, O>
-): Commits<A, K, NoInfer<O>> => subscribers.changes(nodeOf(self), options ?? {}) as never
+  options?: SubscribeOptions<NoInfer<A>, O, Id>
+): Commits<A, K, NoInfer<O>, NoInfer<Id>> => subscribers.changes(nodeOf(self), options ?? {}) as never
 
 /** As `changes`, but subscribed on return: commits wait until the stream is run. It can be run once. */
-export const subscribe = <A, K, O extends Overflow = "wait">(
+export const subscribe = <A, K, O extends Overflow = "wait", Id extends string = never>(
   self: ReadonlyTable<A, K>,
-  options?: SubscribeOptions<NoInfer<A>, O>
-): Effect.Effect<Commits<A, K, NoInfer<O>>, never, Scope.Scope> =>
+  options?: SubscribeOptions<NoInfer<A>, O, Id>
+): Effect.Effect<Commits<A, K, NoInfer<O>, NoInfer<Id>>, never, Scope.Scope> =>
   subscribers.subscribe(nodeOf(self), options ?? {}) as never
 
 /**
@@ -55,14 +73,14 @@ export const subscribe = <A, K, O extends Overflow = "wait">(
  * `drainTimeout` to finish.
  */
 export const listen: {
-  <A, K, E, R, O extends Overflow = "wait">(
-    pipe: (commits: Commits<A, K, NoInfer<O>>) => Stream.Stream<unknown, E, R>,
-    options?: ListenOptions<NoInfer<A>, O>
+  <A, K, E, R, O extends Overflow = "wait", Id extends string = never>(
+    pipe: (commits: Commits<A, K, NoInfer<O>, NoInfer<Id>>) => Stream.Stream<unknown, E, R>,
+    options?: ListenOptions<NoInfer<A>, O, Id>
   ): (self: ReadonlyTable<A, K>) => Effect.Effect<Fiber.RuntimeFiber<void, E>, never, R | Scope.Scope>
-  <A, K, E, R, O extends Overflow = "wait">(
+  <A, K, E, R, O extends Overflow = "wait", Id extends string = never>(
     self: ReadonlyTable<A, K>,
-    pipe: (commits: Commits<NoInfer<A>, NoInfer<K>, NoInfer<O>>) => Stream.Stream<unknown, E, R>,
-    options?: ListenOptions<NoInfer<A>, O>
+    pipe: (commits: Commits<NoInfer<A>, NoInfer<K>, NoInfer<O>, NoInfer<Id>>) => Stream.Stream<unknown, E, R>,
+    options?: ListenOptions<NoInfer<A>, O, Id>
   ): Effect.Effect<Fiber.RuntimeFiber<void, E>, never, R | Scope.Scope>
 } = dual(
   (args) => args[0] instanceof Node,
@@ -75,3 +93,18 @@ export const snapshots = <A, K>(self: ReadonlyTable<A, K>): Stream.Stream<Snapsh
   Stream.mapChunks(changes(self, { capacity: 1, overflow: "merge" }), (commits) =>
     Chunk.of(Chunk.unsafeLast(commits).after)
   )
+
+/** Notes that the subscriber with this `resume` has finished a commit and all before it. It joins a transaction. */
+export const acknowledge: {
+  (
+    id: string,
+    commit: { readonly version: number }
+  ): (self: ReadonlyTable<unknown, unknown>) => Effect.Effect<void, CommitError>
+  (
+    self: ReadonlyTable<unknown, unknown>,
+    id: string,
+    commit: { readonly version: number }
+  ): Effect.Effect<void, CommitError>
+} = dual(3, (self: Node, id: string, { version }: { readonly version: number }) =>
+  resuming.acknowledge(self, id, version)
+)

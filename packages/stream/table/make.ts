@@ -1,9 +1,14 @@
 import * as Effect from "effect/Effect"
 import { identity } from "effect/Function"
 import type * as Scope from "effect/Scope"
-import { type AnySchema, astOf } from "../../core/kernel.js"
-import type { Query, QueryError } from "../../core/index.js"
+import { EditError, type Query, type QueryError } from "../../core/index.js"
 import {
+  type AnySchema,
+  astOf,
+  type ColumnOf,
+  type Input,
+  same,
+  showNames,
   columnList,
   type Columns,
   emptySheet,
@@ -13,38 +18,66 @@ import {
   schemaLayout,
   Store
 } from "../../core/kernel.js"
-import { same, showNames } from "../../core/kernel.js"
-import { TableError } from "../errors.js"
+import { type StoreError, TableError } from "../errors.js"
+import { makeDurable } from "../internal/durable.js"
 import * as lifecycle from "../internal/lifecycle.js"
 import { Node } from "../internal/node.js"
 import { read, write } from "../internal/transactions.js"
 import { refreshOn } from "../internal/refresh.js"
+import * as retention from "../internal/retention.js"
+import type { Retain } from "../internal/retention.js"
+import type { Durability } from "../internal/storage.js"
 import type { AnyWhen, When, WhenContext } from "../internal/triggers.js"
 import { type Dataflow, nodeOf, type ReadonlyTable, type Table, tableOf, withEngine } from "../model.js"
 
 export const isTable = (u: unknown): u is ReadonlyTable<unknown, unknown> => u instanceof Node
 
+export type { Durability, Retain }
+
+export interface MakeOptions<A = Row> {
+  readonly name?: string
+  /** Removes old rows, as ordinary deletes, also while the table is idle. */
+  readonly retain?: Retain<ColumnOf<A>>
+  /** Restores the table from `Store.layer` by its name, and stores each commit before the write returns. */
+  readonly durable?: boolean | Durability<Input<A>>
+}
+
+type Typed<S extends AnySchema, K> = MakeOptions<RowOf<NoInfer<S>>> & { readonly schema: S; readonly key?: K }
+type Untyped = MakeOptions & { readonly schema?: never; readonly key?: never }
+type InMemory = { readonly durable?: false }
+type Made<A, K, E> = Effect.Effect<Table<A, K>, TableError | E, Dataflow | Scope.Scope>
+
 /**
- * An empty table, which closes with its scope. A name must be unique among the dataflow's open tables.
+ * A table, empty unless it is durable, which closes with its scope. A name must be unique among the dataflow's open tables.
  *
  * With a schema, it holds that schema's decoded rows and checks every write; fields that the schema does not have are
  * left out. Without one it is a sheet, which takes any column and any cell value.
  */
 export const make: {
-  <S extends AnySchema, const K extends Columns<RowOf<S>> = never>(options: {
-    readonly name?: string
-    readonly schema: S
-    readonly key?: K
-  }): Effect.Effect<Table<RowOf<S>, NoInfer<K>>, TableError, Dataflow | Scope.Scope>
-  (options?: {
-    readonly name?: string
-    readonly schema?: never
-    readonly key?: never
-  }): Effect.Effect<Table<Row>, TableError, Dataflow | Scope.Scope>
-} = (options?: { readonly name?: string; readonly schema?: AnySchema; readonly key?: Columns<Row> }) => {
-  const content = (): Store =>
-    options?.schema === undefined ? emptySheet : new Store(schemaLayout(options.schema, columnList(options.key)))
-  return withEngine((engine) => lifecycle.make(engine, options?.name, content)) as Effect.Effect<never, TableError>
+  <S extends AnySchema, const K extends Columns<RowOf<S>> = never>(
+    options: Typed<S, K> & InMemory
+  ): Made<RowOf<S>, NoInfer<K>, never>
+  (options?: Untyped & InMemory): Made<Row, never, never>
+  (options: Untyped): Made<Row, never, StoreError>
+  <S extends AnySchema, const K extends Columns<RowOf<S>> = never>(
+    options: Typed<S, K>
+  ): Made<RowOf<S>, NoInfer<K>, StoreError>
+} = (options: object = {}) => {
+  const { durable, key, name, retain, schema } = options as MakeOptions & { schema?: AnySchema; key?: Columns<Row> }
+  const content = (): Store => {
+    const empty = schema === undefined ? emptySheet : new Store(schemaLayout(schema, columnList(key)))
+    const reason = retain && retention.checkRetain(retain, empty)
+    if (reason !== undefined) throw new EditError({ reason })
+    return empty
+  }
+  const made = withEngine((engine) =>
+    durable
+      ? makeDurable(engine, name, content, durable === true ? {} : durable)
+      : lifecycle.make(engine, name, content)
+  )
+  return (
+    retain === undefined ? made : Effect.tap(made, (node) => retention.retain(node, retain))
+  ) as Effect.Effect<never>
 }
 
 export interface DeriveOptions<W, OnError> {
@@ -120,8 +153,7 @@ export const find: {
   withEngine((engine) => {
     const node = engine.names.get(table)
     const refuse = (reason: string): Effect.Effect<never, TableError> => Effect.fail(new TableError({ table, reason }))
-    if (node === undefined)
-      return refuse(`There is no such table. The names are ${showNames([...engine.names.keys()])}`)
+    if (!node?.isReady) return refuse(`There is no such table. The names are ${showNames([...engine.names.keys()])}`)
     const { contract, keyNames } = node.published.layout
     if (
       options !== undefined &&

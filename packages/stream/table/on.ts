@@ -34,7 +34,10 @@ export interface OnOptions<A, T, Old, New, R> extends ValueFilters<Old, New> {
   readonly name?: string
   /** Within a wave, lower goes first, and then older. It is 0 unless set. */
   readonly order?: number
-  /** Leaves out the first call, which has the present content as inserts. */
+  /**
+   * Leaves out the first call, which has the present content as inserts. That is the default for a table with rows
+   * restored from a store, so that a rule does not run twice on them.
+   */
   readonly skipHistory?: boolean
   /** Lets it be called with changes that its own writes caused: `true` for 10,000 rounds, or a number of them. */
   readonly allowLoop?: boolean | number

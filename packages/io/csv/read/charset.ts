@@ -25,7 +25,7 @@ const hidesAscii = (name: string): boolean =>
 
 export class Charset {
   name: string
-  private basis: Encoding["basis"]
+  basis: Encoding["basis"]
   private readonly transcoder: ReturnType<typeof iconv.getDecoder> | undefined
 
   constructor(

@@ -14,7 +14,7 @@ import { looseName } from "../detect/cells.js"
 import type { Format } from "../detect/format.js"
 import type { ReadOptions } from "../options.js"
 import { Warnings } from "../warnings.js"
-import { attempt, type Opened, openSession } from "./session.js"
+import { attempt, type Opened, openSession, type Progress, type Resuming } from "./session.js"
 
 export interface RowOptions extends ReadOptions {
   /** Without a schema: with `false`, every column is text. */
@@ -23,16 +23,22 @@ export interface RowOptions extends ReadOptions {
 
 export interface Rows<A, E> {
   readonly columns: ReadonlyArray<string>
+  /** As of the last chunk of results, if the reading `tracks` its records. */
+  readonly progress: () => Progress
   /** Each record's row, or what is wrong with it, as `settle` would have that. It can be run once. */
   readonly results: <B>(settle: (result: A | CsvError, line: number) => B | undefined) => Stream.Stream<B, E | CsvError>
 }
 
-export const conventionsOf = ({ syntax }: Format, options: ReadOptions, warnings: Warnings): Conventions =>
-  new Conventions(
+export const conventionsOf = ({ syntax }: Format, options: ReadOptions & Resuming, warnings: Warnings): Conventions => {
+  const conventions = new Conventions(
     options.strict ? { missing: [], ...(options.locale ? {} : { decimal: "." }), ...options } : options,
     syntax.delimiter === ";",
     (warning, line) => warnings.add(warning, line)
   )
+  conventions.known = options.resumed?.columns ?? []
+  conventions.usualMark = options.resumed?.usualMark ?? undefined
+  return conventions
+}
 
 /** Each wanted field's place among some names, or -1 if it may be left out and is. */
 export const placesOf = (
@@ -102,6 +108,16 @@ const rowsOf = <A, E>(
   path: string | undefined
 ): Rows<A, E> => ({
   columns,
+  progress: () => {
+    const { charset, format, last } = session
+    const notations = binding.columns.map(({ notation }) => notation)
+    return {
+      format: { ...format, encoding: { ...format.encoding, name: charset.name, basis: charset.basis } },
+      last: last!,
+      columns: notations.map(({ learnt }) => learnt),
+      usualMark: notations[0]?.conventions.usualMark ?? null
+    }
+  },
   results: (settle) =>
     session.scan((record) => {
       const result = binding.read(record)

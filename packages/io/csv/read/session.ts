@@ -6,9 +6,12 @@ import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { CsvError } from "../../errors.js"
+import type { Learnt } from "../../fields/notation.js"
+import type { DecimalMark } from "../../fields/numbers.js"
 import type { RawRecord } from "../../fields/record.js"
 import type { Pulled, Reader, Source } from "../../files/source.js"
 import { looseName } from "../detect/cells.js"
+import { detectEncoding } from "../detect/encoding.js"
 import { detectFormat, type Format, type Sampled } from "../detect/format.js"
 import { limitsOf, type ReadOptions } from "../options.js"
 import { unheard, type Warnings } from "../warnings.js"
@@ -48,8 +51,39 @@ const joined = (pieces: ReadonlyArray<Uint8Array>, length: number): Uint8Array =
   return bytes
 }
 
+/** A record's place, and its length as the tokenizer had it. */
+export interface Place {
+  readonly offset: number
+  readonly line: number
+  readonly row: number
+  readonly span: number
+}
+
+/** What a later reading needs to go on after the `last` record. It is stored, so its form must not change. */
+export interface Progress {
+  readonly format: Format
+  readonly last: Place
+  readonly columns: ReadonlyArray<Learnt>
+  readonly usualMark: DecimalMark | null
+}
+
+export interface Resuming {
+  /** Whether to keep the place of each record. */
+  readonly tracks?: boolean
+  /** The source starts at its last record, which is passed over. */
+  readonly resumed?: Progress | undefined
+}
+
+const spanOf = ({ count, ends, starts }: RawRecord): number => ends[count - 1]! - starts[0]!
+
+const GROWN =
+  "This record had no line end when it was last read, and has grown since. To read a file while it is written, set `follow`. " +
+  "Mend its row, and give `resume` a new id to read the file again"
+
 export class Session<E> {
   readonly charset: Charset
+  /** Of the last record that was visited, if it `tracks`. */
+  last: Place | undefined = undefined
 
   constructor(
     readonly format: Format,
@@ -57,7 +91,7 @@ export class Session<E> {
     private readonly reader: Reader<E>,
     /** What has been pulled already. */
     private readonly ahead: Array<Pulled>,
-    private readonly options: ReadOptions,
+    private readonly options: ReadOptions & Resuming,
     private readonly warnings: Warnings
   ) {
     this.charset = new Charset(format.encoding, warnings)
@@ -69,9 +103,11 @@ export class Session<E> {
    */
   scan<A>(visit: (record: RawRecord) => A | undefined, all = false): Stream.Stream<A, E | CsvError> {
     const { ahead, charset, format, options, reader, source, warnings } = this
-    const tokens = new Tokenizer(format.syntax, charset, limitsOf(options), format.encoding.mark)
+    const from = options.resumed?.last
+    const tokens = new Tokenizer(format.syntax, charset, limitsOf(options), from?.offset ?? format.encoding.mark)
+    if (from !== undefined) tokens.startAt(from.line, from.row)
     const records = all ? allRecords(tokens) : bodyRecords(tokens, format.heading, options, source.isLive, warnings)
-    let toSkip = format.encoding.mark
+    let toSkip = from === undefined ? format.encoding.mark : 0
     let bytes: Uint8Array = new Uint8Array(0)
     let state: "reading" | "ending" | "done" = "reading"
     let failure: CsvError | undefined
@@ -79,9 +115,13 @@ export class Session<E> {
     const fill = (rows: Array<A>): void => {
       while (rows.length < CHUNK_ROWS && state !== "done") {
         const record = records(state === "ending")
-        if (record !== undefined) {
+        if (record !== undefined && record.row === from?.row) {
+          if (spanOf(record) !== from.span) throw new CsvError({ reason: GROWN, line: from.line, row: from.row })
+        } else if (record !== undefined) {
           const row = visit(record)
           if (row !== undefined) rows.push(row)
+          if (options.tracks)
+            this.last = { offset: record.offset, line: record.line, row: record.row, span: spanOf(record) }
         } else if (bytes.length > 0) {
           tokens.feed(charset.prepare(bytes.subarray(0, PIECE_BYTES)))
           bytes = bytes.subarray(PIECE_BYTES)
@@ -120,7 +160,14 @@ export class Session<E> {
 
   /** Goes through the same bytes once more in the same format, reporting nothing, until `visit` returns true. */
   rescan(reader: Reader<E>, visit: (record: RawRecord) => boolean): Effect.Effect<Charset, E | CsvError> {
-    const other = new Session(this.format, this.source, reader, [], this.options, unheard())
+    const other = new Session(
+      this.format,
+      this.source,
+      reader,
+      [],
+      { ...this.options, tracks: false, resumed: undefined },
+      unheard()
+    )
     // A file that is still being written may end in half a row.
     const pull = reader.pull
     if (this.source.isLive)
@@ -133,15 +180,29 @@ export interface Opened<E> extends Pick<Sampled, "body"> {
   readonly session: Session<E>
 }
 
+/** A remembered format, with what the user has set since, as an error may have advised. */
+const overridden = ({ encoding, heading, syntax }: Format, options: ReadOptions): Format => ({
+  encoding:
+    options.encoding === undefined || encoding.mark > 0
+      ? encoding
+      : detectEncoding(new Uint8Array(0), options.encoding),
+  syntax: { ...syntax, escape: options.escape === undefined ? syntax.escape : options.escape },
+  heading
+})
+
 /** `names` are those of the columns that are wanted, if they are known: they help to find the header. */
 export const openSession = <E, R>(
   source: Source<E, R>,
-  given: ReadOptions,
+  given: ReadOptions & Resuming,
   names: ReadonlyArray<string>,
   warnings: Warnings
 ): Effect.Effect<Opened<E>, E | CsvError, R | Scope.Scope> =>
   Effect.gen(function* () {
     const reader = yield* source.open
+    if (given.resumed !== undefined) {
+      const format = yield* attempt(source.path, () => overridden(given.resumed!.format, given))
+      return { session: new Session(format, source, reader, [], given, warnings), body: () => undefined }
+    }
     const wanted = new Set(names.length === 0 ? [] : [...names, ...Object.keys(given.rename ?? {})].map(looseName))
     const pieces: Array<Uint8Array> = []
     let [size, goal, impatient] = [0, SAMPLE_BYTES, true]

@@ -103,6 +103,12 @@ export class Tokenizer extends RawRecord {
     return this.offsetAt(this.recordStart)
   }
 
+  /** For input that starts at a later record of its file. */
+  startAt(line: number, row: number): void {
+    this.nextLine = line
+    this.row = row - 1
+  }
+
   /** After the bytes comes a line feed, which stops every scan without a bounds check. */
   feed(chunk: Uint8Array): void {
     const done = this.midRecord ? this.recordStart : this.position

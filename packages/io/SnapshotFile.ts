@@ -1,0 +1,105 @@
+/** A snapshot as one compact file, with a format version and checksums. Every value, index, tag and order comes back. */
+import type { PlatformError } from "@effect/platform/Error"
+import { FileSystem } from "@effect/platform/FileSystem"
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import { deflateRawSync, inflateRawSync } from "node:zlib"
+import type { Snapshot } from "../core/index.js"
+import {
+  type AnySchema,
+  columnList,
+  type Columns,
+  openLayout,
+  queryResult,
+  type Row,
+  type RowOf,
+  schemaLayout,
+  sheet,
+  Store,
+  storeOf,
+  writes
+} from "../core/kernel.js"
+import { StoreError } from "../stream/index.js"
+import { writeAtomically } from "./files/atomic.js"
+import { attempt } from "./stored/attempt.js"
+import { damaged, type Heading, partsOf, seal, unpack } from "./stored/patch.js"
+import { adopted, applied, inOrder, unchecked } from "./stored/replay.js"
+
+const MAGIC = "tidetable snapshot\n"
+const FORMAT = 1
+const MOST_PART_BYTES = 2 ** 30
+
+const uint32 = (n: number): Uint8Array => new Uint8Array(Buffer.from([n, n >>> 8, n >>> 16, n >>> 24]))
+
+const encode = (store: Store): ReadonlyArray<Uint8Array> => {
+  const { layout } = store
+  // The order that a query gave its rows becomes that of their indexes.
+  const plain = store.order?.ranked
+    ? writes.appendRows(new Store(openLayout(queryResult, layout.names, layout.keyNames)), store.rows())
+    : store
+  const parts = partsOf(undefined, plain)
+  const frames = parts.map(({ bytes }, i) => deflateRawSync(seal(bytes, `${i}/${parts.length}`), { level: 1 }))
+  return [
+    Buffer.from(MAGIC),
+    uint32(FORMAT),
+    uint32(parts.length),
+    ...frames.flatMap((frame) => [uint32(frame.length), frame])
+  ]
+}
+
+const decode = (file: Uint8Array): readonly [Store, Heading] => {
+  const bytes = Buffer.from(file.buffer, file.byteOffset, file.length)
+  if (bytes.toString("latin1", 0, MAGIC.length) !== MAGIC)
+    throw new StoreError({ kind: "Damaged", reason: "This is not a file that SnapshotFile.save wrote" })
+  let at = MAGIC.length
+  const take = (length: number): Buffer => {
+    if (at + length > bytes.length) throw damaged("the file is cut short")
+    return bytes.subarray(at, (at += length))
+  }
+  const format = take(4).readUInt32LE()
+  if (format > FORMAT)
+    throw new StoreError({ kind: "Newer", reason: `It has format ${format}. Upgrade Tidetable to read it` })
+  const count = take(4).readUInt32LE()
+  let store = unchecked
+  let heading: Heading | undefined
+  for (let i = 0; i < count; i++) {
+    const patch = unpack(
+      inflateRawSync(take(take(4).readUInt32LE()), { maxOutputLength: MOST_PART_BYTES }),
+      `${i}/${count}`
+    )
+    heading ??= patch.heading
+    store = applied(store, [patch])
+  }
+  if (format !== FORMAT || heading === undefined || at < bytes.length) throw damaged("its start or its end is wrong")
+  return [store, heading]
+}
+
+/** Replaces a file all at once, so that no reader and no crash finds half of one. */
+export const save = (
+  path: string,
+  snapshot: Snapshot.Snapshot<unknown, unknown>
+): Effect.Effect<void, StoreError | PlatformError, FileSystem> =>
+  Effect.flatMap(
+    attempt({ path }, () => encode(storeOf(snapshot))),
+    (pieces) => writeAtomically(path, Stream.fromIterable(pieces))
+  )
+
+type Loaded<A, K> = Effect.Effect<Snapshot.Snapshot<A, K>, StoreError | PlatformError, FileSystem>
+
+/** With a schema, its rows are checked and typed. Without one, it has the key that it was saved with. */
+export const load: {
+  <S extends AnySchema, const K extends Columns<RowOf<S>> = never>(
+    path: string,
+    options: { readonly schema: S; readonly key?: K }
+  ): Loaded<RowOf<S>, NoInfer<K>>
+  (path: string): Loaded<Row, never>
+} = (path: string, options?: { readonly schema: AnySchema; readonly key?: Columns<Row> }) =>
+  Effect.gen(function* () {
+    const given = options && schemaLayout(options.schema, columnList(options.key))
+    const file = yield* (yield* FileSystem).readFile(path)
+    return yield* attempt({ path }, () => {
+      const [store, heading] = decode(file)
+      const open = openLayout(heading.keepsEmptyRows ? queryResult : sheet, store.layout.names, heading.key)
+      return inOrder(adopted(store, given ?? open, "Load it without a schema to mend it"), heading)
+    })
+  }) as never

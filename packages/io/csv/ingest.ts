@@ -1,0 +1,100 @@
+/** From a source into a live table. Where that is durable, each commit also says how far the file has been read. */
+import type { PlatformError } from "@effect/platform/Error"
+import type { FileSystem } from "@effect/platform/FileSystem"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import * as Stream from "effect/Stream"
+import { type CommitError, Table } from "../../stream/index.js"
+import { getPosition, nodeOf, setPosition, transact } from "../../stream/kernel.js"
+import { CsvError } from "../errors.js"
+import { followedSource, type Start } from "../files/follow.js"
+import { fileSource, type Source } from "../files/source.js"
+import { type Bookmark, startOf, Witness } from "./bookmarks.js"
+import { openRows, orThrow, type RowOptions } from "./read/rows.js"
+import type { Progress, Resuming } from "./read/session.js"
+import { Warnings } from "./warnings.js"
+
+/** A row of a table of rejects: one flaw of a bad record, with the record's fields as a JSON array. */
+export const Reject = Schema.Struct({
+  line: Schema.Int,
+  row: Schema.Int,
+  column: Schema.NullOr(Schema.String),
+  text: Schema.NullOr(Schema.String),
+  reason: Schema.String,
+  record: Schema.String
+})
+
+export type Reject = typeof Reject.Type
+
+type Target = Table.Table<object, unknown>
+
+export interface Options extends RowOptions, Resuming {
+  readonly rejects?: Table.Table<Reject, unknown>
+  readonly resume?: string | false
+}
+
+const rejectsOf = ({ fields, flaws = [] }: CsvError): ReadonlyArray<Reject> =>
+  flaws.map((flaw) => ({ ...flaw, record: JSON.stringify(fields) }))
+
+/** `note` runs in each commit. */
+export const ingest = <E, R>(
+  table: Target,
+  source: Source<E, R>,
+  options: Options,
+  note?: (progress: Progress) => Effect.Effect<void, CommitError>
+): Effect.Effect<void, E | CsvError | CommitError, R> =>
+  Effect.gen(function* () {
+    const { engine, meters, published } = nodeOf(table)
+    const { rejects } = options
+    const rows = yield* openRows<object, E, R>(source, published.layout.contract.schema, {
+      ...options,
+      tracks: note !== undefined
+    } as RowOptions)
+    const add = published.layout.key.length > 0 ? Table.upsert : Table.append
+    yield* Stream.runForEachChunk(rows.results(rejects === undefined ? orThrow : (result) => result), (chunk) => {
+      const all = [...chunk]
+      const bad = rejects === undefined ? [] : all.filter((result) => result instanceof CsvError)
+      const steps = [add(table, bad.length === 0 ? all : all.filter((result) => !(result instanceof CsvError)))]
+      if (bad.length > 0) steps.push(Table.append(rejects!, bad.flatMap(rejectsOf)))
+      if (note !== undefined) steps.push(note(rows.progress()))
+      if (steps.length === 1) return steps[0]!
+      return Effect.map(transact(engine, Effect.all(steps, { discard: true })), () => meters.rejected(bad.length))
+    })
+  }).pipe(Effect.scoped)
+
+/** With a `pollInterval`, it follows the path without end. */
+export const ingestFile = (
+  table: Target,
+  path: string,
+  pollInterval: Duration.DurationInput | undefined,
+  options: Options
+): Effect.Effect<void, CsvError | CommitError | PlatformError, FileSystem> =>
+  Effect.gen(function* () {
+    const { cursors, engine, name } = nodeOf(table)
+    const id = cursors !== undefined && (options.resume ?? path)
+    const owner = ["csv", name, String(id)] as const
+    const sourceFrom = (start?: Start): Source<PlatformError, FileSystem> =>
+      pollInterval === undefined ? fileSource(path, start?.offset) : followedSource(path, pollInterval, start)
+    const read = (
+      start?: Start,
+      resumed?: Progress
+    ): Effect.Effect<void, CsvError | CommitError | PlatformError, FileSystem> => {
+      if (id === false) return ingest(table, sourceFrom(), options)
+      const witness = new Witness(start)
+      return ingest(table, witness.watching(sourceFrom(start)), { ...options, resumed }, (progress) =>
+        setPosition(engine, owner, witness.bookmark(progress))
+      )
+    }
+    const bookmark = id === false ? undefined : ((yield* getPosition(engine, owner)) as Bookmark | undefined)
+    const start = bookmark && (yield* startOf(path, bookmark))
+    if (bookmark !== undefined && start === undefined) {
+      const warnings = new Warnings(options.onWarning, path)
+      warnings.add(
+        `The file that was read up to line ${bookmark.last.line} has been replaced. The new one is read from its start`
+      )
+      yield* warnings.flush
+    }
+    yield* read(start, start && bookmark)
+    while (pollInterval !== undefined) yield* read()
+  })

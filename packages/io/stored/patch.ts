@@ -1,0 +1,143 @@
+/**
+ * The difference between two snapshots as bytes, in parts of bounded size. A whole snapshot is its difference from
+ * nothing. `docs/formats.md` gives the format, which must not change.
+ */
+import { crc32 } from "node:zlib"
+import { changedCells, emptySheet, offsetOf, type SortKey, type Store, visitChangedRows } from "../../core/kernel.js"
+import { StoreError } from "../../stream/index.js"
+import { fromJson, toJson } from "./values.js"
+
+const PART_CELLS = 100_000
+const PART_TEXT = 4_000_000
+
+/** All of a snapshot but its rows and their tags. */
+export interface Heading {
+  readonly columns: ReadonlyArray<readonly [name: string, tag: string | null]>
+  readonly key: ReadonlyArray<string>
+  readonly keepsEmptyRows: boolean
+  readonly order: ReadonlyArray<SortKey>
+  readonly metadata: unknown
+}
+
+/** Pairs of a first index and a count. */
+type Runs = Array<number>
+
+interface Envelope {
+  readonly heading?: Heading | undefined
+  readonly next: number
+  readonly tags: ReadonlyArray<readonly [row: number, tag: string | null]>
+  readonly deleted: Runs
+  readonly written: Runs
+  /** For each column, its written cells; or, if they are all numbers or all dates, that they follow as doubles. */
+  readonly cells: ReadonlyArray<"numbers" | "dates" | ReadonlyArray<unknown>>
+}
+
+export interface Patch extends Omit<Envelope, "cells"> {
+  readonly cells: ReadonlyArray<ReadonlyArray<unknown>>
+}
+
+const extend = (runs: Runs, row: number): void => {
+  if (runs.length > 0 && runs[runs.length - 2]! + runs[runs.length - 1]! === row) runs[runs.length - 1]!++
+  else runs.push(row, 1)
+}
+
+export const countOf = (runs: Runs): number => runs.reduce((sum, n, i) => sum + (i % 2) * n, 0)
+
+export const forEachIn = (runs: Runs, visit: (row: number, position: number) => void): void => {
+  for (let i = 0, position = 0; i < runs.length; i += 2)
+    for (let n = 0; n < runs[i + 1]!; n++) visit(runs[i]! + n, position++)
+}
+
+const headingOf = ({ layout, notes, order }: Store): Heading => ({
+  columns: layout.fields.map(({ name, tag }) => [name, tag ?? null]),
+  key: layout.keyNames,
+  keepsEmptyRows: layout.contract.keepsEmptyRows,
+  order: order?.by.map(({ column, direction }) => ({ column, direction })) ?? [],
+  metadata: toJson(notes.metadata)
+})
+
+const pack = (envelope: Omit<Envelope, "cells">, columns: ReadonlyArray<ReadonlyArray<unknown>>): Buffer => {
+  const cells = columns.map((values) => {
+    if (values.every((value) => typeof value === "number")) return "numbers"
+    if (values.every((value) => value instanceof Date)) return "dates"
+    return values.every((value) => typeof value === "string") ? values : values.map((value) => toJson(value))
+  })
+  const json = JSON.stringify({ ...envelope, cells })
+  const doubles = columns.filter((_, i) => typeof cells[i] === "string") as Array<Array<number | Date>>
+  let at = 8 + Buffer.byteLength(json)
+  const bytes = Buffer.allocUnsafe(at + 8 * doubles.length * countOf(envelope.written))
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+  view.setUint32(4, bytes.write(json, 8), true)
+  for (const values of doubles) {
+    for (let i = 0; i < values.length; i++, at += 8) {
+      const value = values[i]!
+      view.setFloat64(at, typeof value === "number" ? value : value.getTime(), true)
+    }
+  }
+  return bytes
+}
+
+/** The parts of a change, or without `before` of a whole snapshot. Each must be sealed. There is at least one. */
+export const partsOf = (
+  before: Store | undefined,
+  after: Store
+): ReadonlyArray<{ readonly bytes: Buffer; readonly rows: number }> => {
+  const { fields } = after.layout
+  const isAlike =
+    before?.layout === after.layout &&
+    before.notes.metadata === after.notes.metadata &&
+    before.order?.by === after.order?.by
+  let heading = isAlike ? undefined : headingOf(after)
+  let tags = changedCells(before?.notes.rowTags ?? emptySheet, after.notes.rowTags ?? emptySheet).map(
+    ({ newValue, row }) => [row, newValue as string | null] as const
+  )
+  const parts: Array<{ bytes: Buffer; rows: number }> = []
+  let [deleted, written]: [Runs, Runs] = [[], []]
+  let columns = fields.map((): Array<unknown> => [])
+  let [rows, text] = [0, 0]
+  const flush = (): void => {
+    parts.push({ bytes: pack({ heading, next: after.next, tags, deleted, written }, columns), rows })
+    ;[heading, tags, deleted, written, rows, text] = [undefined, [], [], [], 0, 0]
+    columns = fields.map(() => [])
+  }
+  visitChangedRows(before ?? emptySheet, after, false, (row, _, page) => {
+    if (rows * (fields.length + 1) > PART_CELLS || text > PART_TEXT) flush()
+    rows++
+    const offset = offsetOf(row)
+    if (!page.has(offset)) return extend(deleted, row)
+    extend(written, row)
+    for (let i = 0; i < fields.length; i++) {
+      const value = page.get(fields[i]!.slot, offset)
+      if (typeof value === "string") text += value.length
+      columns[i]!.push(value)
+    }
+  })
+  flush()
+  return parts
+}
+
+/** Gives a part its checksum, which also covers its `place`: so one that is intact but stands elsewhere is refused too. */
+export const seal = (bytes: Buffer, place: string): Buffer => {
+  bytes.writeUInt32LE(crc32(bytes.subarray(4), crc32(place)))
+  return bytes
+}
+
+export const damaged = (what: string): StoreError =>
+  new StoreError({ kind: "Damaged", reason: `The stored data is damaged: ${what}. Restore it from a backup` })
+
+export const unpack = (part: Uint8Array, place: string): Patch => {
+  const bytes = Buffer.from(part.buffer, part.byteOffset, part.length)
+  if (bytes.length < 8 || bytes.readUInt32LE() !== crc32(bytes.subarray(4), crc32(place)))
+    throw damaged("a checksum is wrong")
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+  let at = 8 + view.getUint32(4, true)
+  const envelope = JSON.parse(bytes.toString("utf8", 8, at)) as Envelope
+  const count = countOf(envelope.written)
+  const cells = envelope.cells.map((given) => {
+    if (typeof given !== "string") return given.map(fromJson)
+    const values: Array<number> = []
+    for (let i = 0; i < count; i++, at += 8) values.push(view.getFloat64(at, true))
+    return given === "dates" ? values.map((time) => new Date(time)) : values
+  })
+  return { ...envelope, cells }
+}

@@ -1,0 +1,63 @@
+/** Cell values as JSON, exactly. What JSON lacks is an array that starts with a tag. */
+import * as BigDecimal from "effect/BigDecimal"
+import * as DateTime from "effect/DateTime"
+import * as Option from "effect/Option"
+import { Html, show } from "../../core/kernel.js"
+import { StoreError } from "../../stream/index.js"
+
+const MOST_NESTING = 100
+
+const refuse = (reason: string): never => {
+  throw new StoreError({ kind: "Mismatch", reason })
+}
+
+export const toJson = (value: unknown, depth = 0): unknown => {
+  if (typeof value === "string" || typeof value === "boolean" || value === null) return value
+  if (typeof value === "number")
+    return Object.is(value, -0) ? ["n", "-0"] : Number.isFinite(value) ? value : ["n", String(value)]
+  if (typeof value === "bigint") return ["i", String(value)]
+  if (value === undefined) return ["u"]
+  if (value instanceof Date) return ["t", String(value.getTime())]
+  if (BigDecimal.isBigDecimal(value)) return ["d", String(value.value), value.scale]
+  if (value instanceof Html) return ["h", value.markup]
+  if (value instanceof Uint8Array) return ["b", Buffer.from(value).toString("base64")]
+  if (DateTime.isDateTime(value) && DateTime.isUtc(value)) return ["z", value.epochMillis]
+  if (depth > MOST_NESTING) return refuse(`A value is nested more than ${MOST_NESTING} deep, and cannot be stored`)
+  const inner = (part: unknown): unknown => toJson(part, depth + 1)
+  if (Option.isOption(value)) return ["s", ...Option.toArray(value).map(inner)]
+  if (Array.isArray(value)) return ["a", ...Array.from(value, inner)]
+  if (typeof value === "object" && [Object.prototype, null].includes(Object.getPrototypeOf(value)))
+    return ["o", ...Object.entries(value).map(([name, part]) => [name, inner(part)])]
+  return refuse(`${show(value)} cannot be stored. Keep it as text, or as a plain object or array`)
+}
+
+export const fromJson = (json: unknown): unknown => {
+  if (!Array.isArray(json)) return json
+  const [tag, first, second] = json
+  switch (tag) {
+    case "n":
+      return Number(first)
+    case "i":
+      return BigInt(first)
+    case "u":
+      return undefined
+    case "t":
+      return new Date(Number(first))
+    case "d":
+      return BigDecimal.make(BigInt(first), second)
+    case "h":
+      return new Html(first)
+    case "b":
+      return new Uint8Array(Buffer.from(first, "base64"))
+    case "z":
+      return DateTime.unsafeMake(first as number)
+    case "s":
+      return json.length === 1 ? Option.none() : Option.some(fromJson(first))
+    case "a":
+      return json.slice(1).map(fromJson)
+    case "o":
+      return Object.fromEntries(json.slice(1).map(([name, part]) => [name, fromJson(part)]))
+    default:
+      throw new Error(`${show(tag)} is no kind of value`)
+  }
+}

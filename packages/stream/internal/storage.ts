@@ -1,0 +1,32 @@
+/** The port through which a dataflow stores its durable tables. `io` implements it over SQL. */
+import type * as Effect from "effect/Effect"
+import type { Change, Fields, Store } from "../../core/kernel.js"
+import type { StoreError } from "../errors.js"
+import type { Restore } from "./lock.js"
+
+export interface Durability<A = unknown> {
+  /** The version of your schema: 1 unless set. Raise it to have `migrate` run. */
+  readonly version?: number
+  /** Makes a row of a stored one that has an older version or does not fit. With `undefined`, it is left out. */
+  readonly migrate?: (row: Fields, version: number) => A | undefined
+  /** How many of the table's commits a subscriber with `resume` may miss: 10,000 unless set. */
+  readonly history?: number
+}
+
+export interface TableChange {
+  readonly name: string
+  readonly before: Store
+  readonly after: Store
+  /** The last commit that each subscriber with `resume` has finished. */
+  readonly cursors: () => ReadonlyArray<number>
+}
+
+/** The dataflow's lock is held during each call. `version` is that of its last commit, or of the one being saved. */
+export interface Storage {
+  /** A table's stored content, under the rules of `empty`. */
+  open(name: string, empty: Store, options: Durability, version: number): Effect.Effect<Store, StoreError>
+  /** Stores all the changes or none. Call it uninterruptibly. */
+  save(changes: ReadonlyArray<TableChange>, version: number, restore: Restore): Effect.Effect<void, StoreError>
+  /** An open table's commits after a version, or `undefined` if they are no longer kept. */
+  since(name: string, version: number): Effect.Effect<ReadonlyArray<Change> | undefined, StoreError>
+}
