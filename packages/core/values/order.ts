@@ -120,11 +120,11 @@ export const hash = (value: unknown, previous: number = SEED): number => {
   const token = value instanceof Date ? value.getTime() : tokenOf(value)
   let state = previous
   if (typeof token === "number") {
-    if ((token | 0) === token || token !== token) state = mix(state, token | 0)
-    else {
-      double[0] = token
-      state = mix(mix(state, halves[0]!), halves[1]!)
-    }
+    // Eight neighbours differ only in the bits that an index looks at last, so a batch of serial ids touches few nodes.
+    if ((token | 0) === token || token !== token)
+      return (mix(mix(state, token >> 3), SEED) & 0x7ffffff) | ((token & 7) << 27)
+    double[0] = token
+    state = mix(mix(state, halves[0]!), halves[1]!)
   } else {
     const text = String(token)
     for (let i = 0; i < text.length; i++) state = mix(state, text.charCodeAt(i))

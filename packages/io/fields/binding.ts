@@ -3,8 +3,10 @@ import * as Either from "effect/Either"
 import * as ParseResult from "effect/ParseResult"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
-import { issueText, type Rule, ruleOf, shapeOf, show, valueList } from "../../core/kernel.js"
+import { isDateType, issueText, type Rule, ruleOf, shapeOf, show, valueList } from "../../core/kernel.js"
 import { CsvError, type Flaw } from "../errors.js"
+import { isoDate } from "./dates.js"
+import { utc } from "./locale.js"
 import { type Conventions, Notation } from "./notation.js"
 import { emptyMeaning, type Kind, kindsOf, mismatch, readerFor } from "./readers.js"
 import type { RawRecord } from "./record.js"
@@ -46,6 +48,17 @@ export const targetOf = (schema: AST.AST): Target => {
   })
 }
 
+type Plain = "text" | "number" | "integer" | "date"
+
+const validDate = Schema.Date.ast as AST.Refinement
+
+const plainKindOf = (type: AST.AST, { options }: Conventions): Plain | undefined => {
+  if (type === Schema.Int.ast) return "integer"
+  if (type === Schema.Number.ast) return "number"
+  if (type === Schema.String.ast) return options.unguardFormulas ? undefined : "text"
+  return isDateType(AST.isRefinement(type) && type.filter === validDate.filter ? type.from : type) ? "date" : undefined
+}
+
 /** What a column gives for a field that it does not take. */
 const BAD = Symbol()
 
@@ -70,7 +83,9 @@ export class Column {
       readonly marks?: ReadonlySet<string>
     },
     notation: Notation,
-    private readonly rule: Rule | undefined
+    private readonly rule: Rule | undefined,
+    /** Its kind, if it takes every value of that, and nothing else. */
+    private readonly plain?: Plain
   ) {
     this.kinds = type.kinds
     this.notation = notation
@@ -89,12 +104,25 @@ export class Column {
     const { field, notation } = this
     if (field < 0 || record.isEmpty(field)) return
     if (this.isNumeric) notation.observeNumber(record.text(field))
-    if (this.kinds.includes("date")) notation.observeDate(record.text(field))
+    if (this.kinds.includes("date") && Number.isNaN(isoDate(record, field, utc)))
+      notation.observeDate(record.text(field))
   }
 
   valueIn(record: RawRecord): unknown {
     const { empty, field } = this
     if (field < 0) return undefined
+    // The commonest columns, without a call through `read` and `rule`: those have too many targets for V8 to inline.
+    const { plain } = this
+    if (plain !== undefined && field < record.count) {
+      if (plain === "text") return record.text(field)
+      if (plain === "date") {
+        const time = isoDate(record, field, this.notation.conventions.zone)
+        if (time === time) return new Date(time)
+      } else {
+        const n = this.notation.quickNumber(record, field)
+        if (plain === "number" ? n === n : Number.isSafeInteger(n)) return n
+      }
+    }
     if (field >= record.count || (empty !== BAD && this.isMissing(record))) {
       return empty !== BAD ? empty : this.takesText ? this.checked("") : this.refuse("")
     }
@@ -195,7 +223,8 @@ export const bind = <A>(
       fields[i]!,
       { kinds: kindsOf(type), empty: emptyMeaning(type, isOptional) },
       new Notation(conventions, shown),
-      rule
+      rule,
+      isOptional ? undefined : plainKindOf(type, conventions)
     )
   })
   if (AST.isTypeLiteral(ast) && wanted.every(({ isOptional, type }) => !isOptional && !transforms(type))) {

@@ -8,6 +8,10 @@ export const WIDE = 0x80
 /** V8 copies a shorter slice of a string. A longer one would keep the whole chunk's text alive. */
 const SHORTEST_VIEW = 13
 
+/** A part of a text that does not hold on to the rest. */
+export const copiedSlice = (text: string, start: number, end: number): string =>
+  end - start < SHORTEST_VIEW ? text.slice(start, end) : ` ${text.slice(start, end)}`.slice(1)
+
 const oneByOne = new TextDecoder("latin1")
 const utf8 = { encoder: new TextEncoder(), decoder: new TextDecoder("utf-8", { ignoreBOM: true }) }
 
@@ -83,10 +87,7 @@ export class RawRecord {
     const flags = this.flags[field]!
     let text: string
     if ((flags & WIDE) !== 0) text = this.spelling.decode(this.bytes.subarray(start, end), this)
-    else {
-      text = (this.characters ??= oneByOne.decode(this.bytes.subarray(0, this.length))).slice(start, end)
-      if (end - start >= SHORTEST_VIEW) text = ` ${text}`.slice(1)
-    }
+    else text = copiedSlice((this.characters ??= oneByOne.decode(this.bytes.subarray(0, this.length))), start, end)
     return (flags & ESCAPED) === 0 ? text : this.spelling.unescape(text, (flags & QUOTED) !== 0)
   }
 

@@ -36,11 +36,27 @@ export const fileSource = (path: string, offset = 0): Source<PlatformError, File
     Effect.gen(function* () {
       const file = yield* (yield* FileSystem).open(path)
       if (start > 0) yield* file.seek(start, "start")
-      const buffer = new Uint8Array(CHUNK_BYTES)
-      const next = Effect.map(file.read(buffer), (length): Pulled =>
-        length === 0n ? "end" : buffer.subarray(0, Number(length))
-      )
-      return { pull: () => next }
+      const scope = yield* Effect.scope
+      const buffers = [new Uint8Array(CHUNK_BYTES), new Uint8Array(CHUNK_BYTES)]
+      const read = Effect.suspend(() => {
+        const buffer = buffers.reverse()[0]!
+        return Effect.map(file.read(buffer), (length): Pulled =>
+          length === 0n ? "end" : buffer.subarray(0, Number(length))
+        )
+      })
+      // The next chunk is read while this one is parsed. Yielding lets that start.
+      let ahead: Effect.Effect<Pulled, PlatformError> = read
+      const readAhead = Effect.flatMap(Effect.forkIn(Effect.uninterruptible(read), scope), (fiber) => {
+        ahead = Fiber.join(fiber)
+        return Effect.yieldNow()
+      })
+      return {
+        pull: () =>
+          Effect.tap(
+            Effect.suspend(() => ahead),
+            (pulled) => (pulled === "end" ? Effect.void : readAhead)
+          )
+      }
     })
   return { path, isLive: false, open: from(offset), again: from(0) }
 }

@@ -5,6 +5,7 @@
 import { crc32 } from "node:zlib"
 import { changedCells, emptySheet, offsetOf, type SortKey, type Store, visitChangedRows } from "../../core/kernel.js"
 import { StoreError } from "../../stream/index.js"
+import { copiedSlice } from "../fields/record.js"
 import { fromJson, toJson } from "./values.js"
 
 const PART_CELLS = 100_000
@@ -22,6 +23,12 @@ export interface Heading {
 /** Pairs of a first index and a count. */
 type Runs = Array<number>
 
+/** A column of only text. As one string it parses several times faster than as many. */
+interface Texts {
+  readonly text: string
+  readonly lengths: ReadonlyArray<number>
+}
+
 interface Envelope {
   readonly heading?: Heading | undefined
   readonly next: number
@@ -29,7 +36,7 @@ interface Envelope {
   readonly deleted: Runs
   readonly written: Runs
   /** For each column, its written cells; or, if they are all numbers or all dates, that they follow as doubles. */
-  readonly cells: ReadonlyArray<"numbers" | "dates" | ReadonlyArray<unknown>>
+  readonly cells: ReadonlyArray<"numbers" | "dates" | Texts | ReadonlyArray<unknown>>
 }
 
 export interface Patch extends Omit<Envelope, "cells"> {
@@ -60,7 +67,9 @@ const pack = (envelope: Omit<Envelope, "cells">, columns: ReadonlyArray<Readonly
   const cells = columns.map((values) => {
     if (values.every((value) => typeof value === "number")) return "numbers"
     if (values.every((value) => value instanceof Date)) return "dates"
-    return values.every((value) => typeof value === "string") ? values : values.map((value) => toJson(value))
+    if (values.every((value) => typeof value === "string"))
+      return { text: values.join(""), lengths: values.map(({ length }) => length) }
+    return values.map((value) => toJson(value))
   })
   const json = JSON.stringify({ ...envelope, cells })
   const doubles = columns.filter((_, i) => typeof cells[i] === "string") as Array<Array<number | Date>>
@@ -125,6 +134,11 @@ export const seal = (bytes: Buffer, place: string): Buffer => {
 export const damaged = (what: string): StoreError =>
   new StoreError({ kind: "Damaged", reason: `The stored data is damaged: ${what}. Restore it from a backup` })
 
+const split = ({ lengths, text }: Texts): ReadonlyArray<string> => {
+  let at = 0
+  return lengths.map((length) => copiedSlice(text, at, (at += length)))
+}
+
 export const unpack = (part: Uint8Array, place: string): Patch => {
   const bytes = Buffer.from(part.buffer, part.byteOffset, part.length)
   if (bytes.length < 8 || bytes.readUInt32LE() !== crc32(bytes.subarray(4), crc32(place)))
@@ -134,7 +148,7 @@ export const unpack = (part: Uint8Array, place: string): Patch => {
   const envelope = JSON.parse(bytes.toString("utf8", 8, at)) as Envelope
   const count = countOf(envelope.written)
   const cells = envelope.cells.map((given) => {
-    if (typeof given !== "string") return given.map(fromJson)
+    if (typeof given !== "string") return "text" in given ? split(given) : given.map(fromJson)
     const values: Array<number> = []
     for (let i = 0; i < count; i++, at += 8) values.push(view.getFloat64(at, true))
     return given === "dates" ? values.map((time) => new Date(time)) : values

@@ -37,6 +37,16 @@ const tableOf = (...bytes: ReadonlyArray<number>): Uint8Array => {
 
 const ESCAPES: Readonly<Record<string, string>> = { n: "\n", r: "\r", t: "\t" }
 
+const undoubled = (text: string, quote: string): string => {
+  let [result, from] = ["", 0]
+  for (let at = text.indexOf(quote); at >= 0; at = text.indexOf(quote, at + 1)) {
+    if (text[at + 1] !== quote) continue
+    result += text.slice(from, ++at)
+    from = at + 1
+  }
+  return result + text.slice(from)
+}
+
 const spellingOf = ({ delimiter, escape, quote }: Syntax, charset: Charset): Spelling => {
   const escapes = new RegExp(`\\\\[^]|\\x${(quote ?? "\0").charCodeAt(0).toString(16).padStart(2, "0")}{2}`, "g")
   const unescaped = (pair: string, quoted: boolean): string => {
@@ -47,9 +57,7 @@ const spellingOf = ({ delimiter, escape, quote }: Syntax, charset: Charset): Spe
   return {
     decode: (bytes, record) => charset.decode(bytes, record),
     unescape: (text, quoted) =>
-      escape === null
-        ? text.replaceAll(quote! + quote!, () => quote!)
-        : text.replace(escapes, (pair) => unescaped(pair, quoted))
+      escape === null ? undoubled(text, quote!) : text.replace(escapes, (pair) => unescaped(pair, quoted))
   }
 }
 
