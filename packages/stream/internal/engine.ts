@@ -4,6 +4,7 @@ import { Change, Journal } from "../../core/kernel.js"
 import type { StoreError } from "../errors.js"
 import { Derivations } from "./derivations.js"
 import { Lock, type Restore } from "./lock.js"
+import { now } from "./meters.js"
 import type { Node } from "./node.js"
 import type { Storage } from "./storage.js"
 import type { Subscription } from "./subscription.js"
@@ -78,7 +79,7 @@ export class Engine {
   publish(): ReadonlyArray<Subscription> | undefined {
     const { touched } = this
     const version = this.version + 1
-    const seconds = (performance.now() - this.began) / 1000
+    const seconds = (now() - this.began) / 1000
     for (const node of touched) {
       const { current, lastChange, published } = node
       if (current === published) continue

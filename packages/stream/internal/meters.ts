@@ -12,6 +12,11 @@ const UNNAMED = "(unnamed)"
 const NO_LABELS: ReadonlyArray<MetricLabel.MetricLabel> = []
 const SECONDS = MetricBoundaries.exponential({ start: 1e-5, factor: 4, count: 12 })
 
+const timer = globalThis.performance
+
+/** Real time in milliseconds, also under a `TestClock`. */
+export const now = (): number => timer.now()
+
 type Add = (amount: number) => void
 
 /** The labels go into the key, as `Metric.tagged` would look them up again on each update. */

@@ -14,6 +14,7 @@ import { awaitRoom } from "./backpressure.js"
 import type { Engine } from "./engine.js"
 import { type AnyFiber, currentFrame, Frame, frameOf } from "./frame.js"
 import type { Restore } from "./lock.js"
+import { now } from "./meters.js"
 import type { Node } from "./node.js"
 import type { Pending } from "./waves.js"
 
@@ -24,7 +25,7 @@ const published = <A, E>(engine: Engine, exit: Exit.Exit<A, E>, restore: Restore
 
 /** Notes that the lock has been taken for a new commit. */
 const begin = (engine: Engine): Engine => {
-  engine.began = performance.now()
+  engine.began = now()
   return engine
 }
 

@@ -24,16 +24,14 @@ const SAMPLE_BYTES = 128 * 1024
 const PIECE_BYTES = 64 * 1024
 const CHUNK_ROWS = 1024
 
-let warmUps = 20_000
+const dummies = Array.from({ length: 500 }, () => Effect.void)
 
 /**
- * Until V8 has optimised `Channel.fromEffect`, it makes that function's closure in the old generation, where it keeps
- * each chunk of rows alive long after its use; V8 then concludes that chunks are long-lived, and reading stays 2.5 times
- * slower for good. Large chunks come too seldom to get it optimised in time, so this does, once, in about 2 ms.
+ * While V8 has not optimised `Channel.fromEffect`, it makes that function's closure in the old generation, where it keeps
+ * each chunk of rows alive long after its use, and reading is 2.5 times slower. Large chunks come too seldom to get it
+ * optimised, or optimised again, so this goes with each full one. It costs about 1% of the chunk's time.
  */
-const warmUp = (): void => {
-  for (; warmUps > 0; warmUps--) Channel.fromEffect(Effect.void)
-}
+const keepWarm = (): void => dummies.forEach(Channel.fromEffect)
 
 /** Runs a step that throws `CsvError`s, and signs them with the path. */
 export const attempt = <A>(path: string | undefined, step: () => A): Effect.Effect<A, CsvError> =>
@@ -149,12 +147,12 @@ export class Session<E> {
           failure = Option.getOrUndefined(yield* Effect.option(Effect.flip(attempt(source.path, () => fill(rows)))))
         if (state === "done") warnings.sumUp()
         yield* warnings.flush
+        if (rows.length === CHUNK_ROWS) keepWarm()
         if (rows.length > 0) return Chunk.unsafeFromArray(rows)
         if (failure !== undefined || state === "done") return yield* Effect.fail(Option.fromNullable(failure))
         take(ahead.shift() ?? (yield* Effect.mapError(reader.pull(false), Option.some)))
       }
     })
-    warmUp()
     return Stream.repeatEffectChunkOption(next)
   }
 
