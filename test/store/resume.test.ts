@@ -53,7 +53,7 @@ describe("an ingest", () => {
     expect((yield* Effect.flip(ingested(place, path))).message).toMatch(/line 3.*has grown/)
   })
 
-  liveFlow("that follows keeps its place across a rotation and a restart", function* () {
+  liveFlow("that follows keeps its place across a rotation, and a restart before the file is back", function* () {
     const [place, path] = [newFile(), fileWith("s,v\na,1\nb,")]
     const following = (count, meanwhile) =>
       life(place, function* () {
@@ -68,6 +68,13 @@ describe("an ingest", () => {
     fs.appendFileSync(path, "2\n")
     yield* following(3, () => (fs.renameSync(path, `${path}.1`), fs.writeFileSync(path, "v;s\n3;c\n")))
     fs.appendFileSync(path, "4;d\n")
+    fs.renameSync(path, `${path}.away`)
+    yield* Effect.fork(
+      Effect.delay(
+        Effect.sync(() => fs.renameSync(`${path}.away`, path)),
+        200
+      )
+    )
     expect(yield* following(4)).toEqual(["a1", "b2", "c3", "d4"])
   })
 })

@@ -5,6 +5,7 @@ import { type AnyCellChange, changedCells, visitChangedRows } from "./diff.js"
 import { anythingDiffers, type LayoutChange, layoutChanges } from "./layoutChanges.js"
 import { offsetOf, type Page } from "./page.js"
 import { emptySheet, type Store } from "./store.js"
+import { isOneWriteAfter } from "./trie.js"
 
 /** What happened to the row at an index. */
 export type RowChange<A> =
@@ -56,7 +57,10 @@ export class Change {
   get isEmpty(): boolean {
     const { after, before } = this
     if (this.selection !== undefined) return this.cells.length === 0
-    return (this.cellChanges?.length ?? 0) === 0 && !anythingDiffers(before, after)
+    // For so small a change, the cells cost no more than the question, and whoever asks is about to read them.
+    const cells =
+      before.layout === after.layout && isOneWriteAfter(before.pages, after.pages) ? this.cells : this.cellChanges
+    return (cells?.length ?? 0) === 0 && !anythingDiffers(before, after)
   }
 
   /** The net change of this one and the next. */

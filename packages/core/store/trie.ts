@@ -15,6 +15,9 @@ const TOP_LEVEL = 10
 /** How many pages a node of each level spans. */
 const SPAN = Float64Array.from({ length: TOP_LEVEL + 1 }, (_, level) => WIDTH ** level)
 
+/** Exact, as they are powers of two, and quicker than dividing. */
+const PER_SPAN = SPAN.map((span) => 1 / span)
+
 export type Trie = Branch | Page | undefined
 
 const noChildren: Array<Trie> = Array.from({ length: WIDTH }, () => undefined)
@@ -33,7 +36,7 @@ export class Branch {
 
   /** The child that spans a page; outside 0 to 31 if this branch does not. */
   indexOf(page: number): number {
-    return Math.floor((page - this.start) / SPAN[this.level - 1]!)
+    return Math.floor((page - this.start) * PER_SPAN[this.level - 1]!)
   }
 
   ownedBy(owner: number): Branch {
@@ -107,6 +110,17 @@ export function* pagesOf(trie: Trie, first = -Infinity, last = Infinity, downwar
     if (child instanceof Page) yield child
     else yield* pagesOf(child, first, last, downwards)
   }
+}
+
+/** Whether `b` was made from `a` by one batch that wrote one page. */
+export const isOneWriteAfter = (a: Trie, b: Trie): boolean => {
+  if (a === undefined || b?.origin !== a.owner) return false
+  let node: Trie = b
+  while (node !== undefined && isBranch(node)) {
+    if (node.written === 0 || (node.written & (node.written - 1)) !== 0) return false
+    node = node.children[firstOffset(node.written)]
+  }
+  return node !== undefined && a.level === b.level
 }
 
 /** Receives the pages with one number from two tries; the empty page stands in for a missing one. */

@@ -6,7 +6,7 @@ import type { PlatformError } from "@effect/platform/Error"
 import { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import { crc32 } from "node:zlib"
-import { ifThere, readAt, type Start, WITNESS_BYTES } from "../files/follow.js"
+import { readAt, type Start, WITNESS_BYTES } from "../files/follow.js"
 import type { Source } from "../files/source.js"
 import type { Progress } from "./read/session.js"
 
@@ -68,12 +68,11 @@ export const startOf = (
   { end, head, last, tail }: Bookmark
 ): Effect.Effect<Start | undefined, PlatformError, FileSystem> =>
   Effect.gen(function* () {
-    const opened = yield* ifThere((yield* FileSystem).open(path))
-    if (opened._tag === "None") return undefined
+    const file = yield* (yield* FileSystem).open(path)
     const before = (offset: number): Effect.Effect<Uint8Array, PlatformError> =>
       offset === 0
         ? Effect.succeed(new Uint8Array(0))
-        : readAt(opened.value, Math.max(0, offset - WITNESS_BYTES), new Uint8Array(Math.min(offset, WITNESS_BYTES)))
+        : readAt(file, Math.max(0, offset - WITNESS_BYTES), new Uint8Array(Math.min(offset, WITNESS_BYTES)))
     const first = yield* before(Math.min(end, WITNESS_BYTES))
     if (crc32(first) !== head || crc32(yield* before(end)) !== tail) return undefined
     return { offset: last.offset, head: first.subarray(0, last.offset), tail: yield* before(last.offset) }

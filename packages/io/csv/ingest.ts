@@ -3,12 +3,14 @@ import type { PlatformError } from "@effect/platform/Error"
 import type { FileSystem } from "@effect/platform/FileSystem"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import * as Schedule from "effect/Schedule"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
+import { normalize } from "node:path"
 import { type CommitError, Table } from "../../stream/index.js"
 import { getPosition, nodeOf, setPosition, transact } from "../../stream/kernel.js"
 import { CsvError } from "../errors.js"
-import { followedSource, type Start } from "../files/follow.js"
+import { followedSource, isNotFound, type Start } from "../files/follow.js"
 import { fileSource, type Source } from "../files/source.js"
 import { type Bookmark, startOf, Witness } from "./bookmarks.js"
 import { openRows, orThrow, type RowOptions } from "./read/rows.js"
@@ -72,7 +74,7 @@ export const ingestFile = (
 ): Effect.Effect<void, CsvError | CommitError | PlatformError, FileSystem> =>
   Effect.gen(function* () {
     const { cursors, engine, name } = nodeOf(table)
-    const id = cursors !== undefined && (options.resume ?? path)
+    const id = cursors !== undefined && (options.resume ?? normalize(path))
     const owner = ["csv", name, String(id)] as const
     const sourceFrom = (start?: Start): Source<PlatformError, FileSystem> =>
       pollInterval === undefined ? fileSource(path, start?.offset) : followedSource(path, pollInterval, start)
@@ -87,7 +89,10 @@ export const ingestFile = (
       )
     }
     const bookmark = id === false ? undefined : ((yield* getPosition(engine, owner)) as Bookmark | undefined)
-    const start = bookmark && (yield* startOf(path, bookmark))
+    // A file that is not there yet may still turn out to be the same one.
+    const schedule: Schedule.Schedule<unknown> =
+      pollInterval === undefined ? Schedule.stop : Schedule.spaced(pollInterval)
+    const start = bookmark && (yield* Effect.retry(startOf(path, bookmark), { while: isNotFound, schedule }))
     if (bookmark !== undefined && start === undefined) {
       const warnings = new Warnings(options.onWarning, path)
       warnings.add(

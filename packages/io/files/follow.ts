@@ -25,14 +25,10 @@ export interface Start {
 
 const beginning: Start = { offset: 0, head: new Uint8Array(0), tail: new Uint8Array(0) }
 
-export const ifThere = <A, R>(
-  effect: Effect.Effect<A, PlatformError, R>
-): Effect.Effect<Option.Option<A>, PlatformError, R> =>
-  Effect.catchIf(
-    Effect.asSome(effect),
-    (error) => error._tag === "SystemError" && error.reason === "NotFound",
-    () => Effect.succeedNone
-  )
+export const isNotFound = (error: PlatformError): boolean => error._tag === "SystemError" && error.reason === "NotFound"
+
+const ifThere = <A, R>(effect: Effect.Effect<A, PlatformError, R>): Effect.Effect<Option.Option<A>, PlatformError, R> =>
+  Effect.catchIf(Effect.asSome(effect), isNotFound, () => Effect.succeedNone)
 
 export const readAt = (file: File, offset: number, buffer: Uint8Array): Effect.Effect<Uint8Array, PlatformError> =>
   Effect.map(Effect.zipRight(file.seek(offset, "start"), file.read(buffer)), (length) =>
