@@ -19,6 +19,7 @@ import type { ReadOptions } from "./csv/options.js"
 import * as inspection from "./csv/read/inspection.js"
 import { cellsOf, recordsOf } from "./csv/read/plain.js"
 import { openRows, orThrow, type RowOptions } from "./csv/read/rows.js"
+import type { Resuming } from "./csv/read/session.js"
 import * as staged from "./csv/staged.js"
 import { LineWriter, type WriteOptions } from "./csv/write/lines.js"
 import * as output from "./csv/write/output.js"
@@ -59,7 +60,7 @@ export interface FollowOptions {
 
 const POLL_INTERVAL = "100 millis"
 
-type Loose = RowOptions & { readonly schema?: AnySchema | undefined }
+type Loose = RowOptions & Resuming & { readonly schema?: AnySchema | undefined }
 
 const results = <B, E, R>(
   source: Source<E, R>,
@@ -116,7 +117,10 @@ export const tail = <A>(
   path: string,
   options: DecodeOptions<A> & FollowOptions
 ): Stream.Stream<A, CsvError | PlatformError, FileSystem> =>
-  Stream.forever(results(followedSource(path, options.pollInterval ?? POLL_INTERVAL), options, orThrow)) as never
+  Stream.suspend(() => {
+    const following: Loose = { ...options, lineage: {} }
+    return Stream.forever(results(followedSource(path, options.pollInterval ?? POLL_INTERVAL), following, orThrow))
+  }) as never
 
 /** A snapshot of all the rows. Without a schema it infers each column's type, and keeps as text what a number would spoil. */
 export const load: {

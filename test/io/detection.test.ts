@@ -193,3 +193,15 @@ describe("refusals", () => {
     ).toMatch(/binary/)
   })
 })
+
+describe("a last row is no footnote", () => {
+  flow("for its #, or for the blank lines of a spaced file", function* () {
+    expect((yield* load("name,age,city\n#1001,3,X\n#1002,,\n")).at(-1).name).toBe("#1002")
+    expect((yield* load("name,age,city\r\r\nAnn,3,X\r\r\nMary Ann Smith,,\r\r\n")).at(-1).name).toBe("Mary Ann Smith")
+  })
+
+  flow("for being of the wrong width after a blank line", function* () {
+    for (const last of ["Bob,4,Paris, France", "2,2"])
+      expect(yield* refusal(load(`name,age,city\nAnn,3,X\nCy,5,Y\n\n${last}\n`))).toMatch(/line 5.*fields/)
+  })
+})

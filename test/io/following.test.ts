@@ -1,8 +1,8 @@
 import { Effect, Schema, Stream } from "effect"
 import * as fs from "node:fs"
-import { Csv } from "tidetable"
+import { Csv, Table } from "tidetable"
 import { describe, expect } from "vitest"
-import { eventually, fileWith, liveFlow } from "../support/harness.js"
+import { eventually, fileWith, liveFlow, rowsOf } from "../support/harness.js"
 
 const schema = Schema.Struct({ s: Schema.String, v: Schema.Int })
 
@@ -52,4 +52,36 @@ describe("following a file", () => {
       expect(warnings.join()).toMatch(/half a row is lost/)
     })
   }
+})
+
+describe("the next file at a path", () => {
+  liveFlow("is the same one if it starts the same, as after a save with a backup", function* () {
+    const path = fileWith("s,v\na,1\n")
+    const { sees } = yield* follow(path)
+    yield* sees("a1")
+    fs.renameSync(path, `${path}.bak`)
+    fs.writeFileSync(path, "s,v\na,1\nb,2\n")
+    yield* sees("a1", "b2")
+  })
+
+  liveFlow("keeps the header if it has none, and the decimal mark if it does not tell", function* () {
+    const path = fileWith("s;v\na;1,0\n")
+    const { sees, warnings } = yield* follow(path)
+    yield* sees("a1")
+    fs.writeFileSync(path, "b;2,000\n")
+    yield* sees("a1", "b2")
+    fs.writeFileSync(path, "c;3\n")
+    yield* sees("a1", "b2", "c3")
+    expect(warnings.join()).toMatch(/has no header, and was read under/)
+  })
+
+  liveFlow("keeps the date order, also into a sheet", function* () {
+    const [path, sheet] = [fileWith("name,day\nAnn,13/02/2024\n"), yield* Table.make()]
+    yield* Effect.forkScoped(Csv.ingest(sheet, path, { follow: true, pollInterval: 5, onWarning: () => Effect.void }))
+    const has = (n) => eventually(Effect.map(rowsOf(sheet), (rows) => rows.length === n))
+    yield* has(1)
+    fs.writeFileSync(path, "Bob,01/03/2024\n")
+    yield* has(2)
+    expect((yield* rowsOf(sheet))[1]).toEqual({ name: "Bob", day: new Date("2024-03-01") })
+  })
 })

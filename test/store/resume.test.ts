@@ -1,6 +1,7 @@
 import { Effect, Fiber, Schema, Stream, TestClock } from "effect"
 import iconv from "iconv-lite"
 import * as fs from "node:fs"
+import { relative } from "node:path"
 import { Csv, Query, Table, Tick } from "tidetable"
 import { describe, expect } from "vitest"
 import { collect, eventually, fileWith, flow, liveFlow, range, rowsOf, settle } from "../support/harness.js"
@@ -34,6 +35,7 @@ describe("an ingest", () => {
   liveFlow("notices a file that was replaced, and reads one again if told to", function* () {
     const [place, path, said] = [newFile(), fileWith("s,v\na,1\n"), []]
     yield* ingested(place, path)
+    expect(yield* ingested(place, relative(".", path))).toEqual(["a1"])
     fs.writeFileSync(path, "s,v\nb,2\nc,3\n")
     expect(yield* ingested(place, path, { onWarning: (text) => Effect.sync(() => said.push(text)) })).toEqual([
       "a1",
@@ -126,6 +128,23 @@ onEachDatabase((newDatabase) => {
       [3, 2, 3]
     ])
     expect(yield* hear(place, [4, 5, 6], { history: 2, skipHistory: true })).toEqual([[6, "reset", 6]])
+  })
+
+  liveFlow("its history outlasts a new column, and a migration resets it though it has missed nothing", function* () {
+    const place = newDatabase()
+    const schema = Schema.Struct({ id: Schema.Int, n: Schema.Int, note: Schema.NullOr(Schema.String) })
+    const reopened = (durable) =>
+      life(place, function* () {
+        const table = yield* Table.make({ name: "counter", schema, key: "id", durable })
+        const commits = yield* Table.subscribe(table, { resume: "mail" })
+        yield* Table.close(table)
+        return (yield* collect(commits)).map(({ reset, rows }) => [reset, rows[0].newRow])
+      })
+    yield* Effect.zipRight(hear(place, [1]), hear(place, [2], { acknowledge: "manual" }))
+    expect(yield* reopened(true)).toEqual([[false, { id: 0, n: 2, note: null }]])
+    expect(yield* reopened({ version: 2, migrate: (row) => ({ ...row, n: 7 }) })).toEqual([
+      [true, { id: 0, n: 7, note: null }]
+    ])
   })
 
   liveFlow("it can acknowledge by hand, and a derived table gives it the content again", function* () {

@@ -1,4 +1,4 @@
-import { Effect, Metric, Schedule, Schema, Stream, TestClock } from "effect"
+import { DateTime, Effect, Metric, Schedule, Schema, Stream, TestClock } from "effect"
 import { Aggregate, Csv, Dataflow, Query, Recompute, Select, Table } from "tidetable"
 import { describe, expect } from "vitest"
 import { flow, heapUsed, range, record, rowsOf, settle } from "../support/harness.js"
@@ -41,6 +41,18 @@ describe("retain", () => {
       yield* pass(wait)
       expect(yield* ids(table)).toEqual(left)
     }
+  })
+
+  flow("goes by a DateTime too", function* () {
+    const table = yield* Table.make({
+      schema: Schema.Struct({ at: Schema.DateTimeUtc }),
+      retain: { age: 10, column: "at" }
+    })
+    yield* Table.append(
+      table,
+      [-20, 0].map((time) => ({ at: DateTime.unsafeMake(time) }))
+    )
+    expect((yield* rowsOf(table)).map(({ at }) => at.epochMillis)).toEqual([0])
   })
 
   flow("refuses a column that has no times", function* () {

@@ -6,7 +6,7 @@ import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
-import { normalize } from "node:path"
+import { normalize, relative, resolve } from "node:path"
 import { type CommitError, Table } from "../../stream/index.js"
 import { getPosition, nodeOf, setPosition, transact } from "../../stream/kernel.js"
 import { CsvError } from "../errors.js"
@@ -52,7 +52,7 @@ export const ingest = <E, R>(
     const rows = yield* openRows<object, E, R>(source, published.layout.contract.schema, {
       ...options,
       tracks: note !== undefined
-    } as RowOptions)
+    })
     const add = published.layout.key.length > 0 ? Table.upsert : Table.append
     yield* Stream.runForEachChunk(rows.results(rejects === undefined ? orThrow : (result) => result), (chunk) => {
       const all = [...chunk]
@@ -65,30 +65,39 @@ export const ingest = <E, R>(
     })
   }).pipe(Effect.scoped)
 
+/** A bookmark is kept under the path as it was first given, since either the file or the working folder may move. */
+const spellingsOf = (path: string): ReadonlyArray<string> => [normalize(path), resolve(path), relative(".", path)]
+
 /** With a `pollInterval`, it follows the path without end. */
 export const ingestFile = (
   table: Target,
   path: string,
   pollInterval: Duration.DurationInput | undefined,
-  options: Options
+  given: Options
 ): Effect.Effect<void, CsvError | CommitError | PlatformError, FileSystem> =>
   Effect.gen(function* () {
     const { cursors, engine, name } = nodeOf(table)
-    const id = cursors !== undefined && (options.resume ?? normalize(path))
-    const owner = ["csv", name, String(id)] as const
+    const keeps = cursors !== undefined && given.resume !== false
+    const ids = !keeps ? [] : typeof given.resume === "string" ? [given.resume] : spellingsOf(path)
+    const found = yield* Effect.forEach(ids, (id) => getPosition(engine, ["csv", name, id]))
+    const at = Math.max(0, found.findIndex(Boolean))
+    const [owner, bookmark] = [["csv", name, ids[at]!] as const, found[at] as Bookmark | undefined]
+    const options = {
+      ...given,
+      lineage: { previous: pollInterval === undefined ? undefined : bookmark && (() => bookmark) }
+    }
     const sourceFrom = (start?: Start): Source<PlatformError, FileSystem> =>
       pollInterval === undefined ? fileSource(path, start?.offset) : followedSource(path, pollInterval, start)
     const read = (
       start?: Start,
       resumed?: Progress
     ): Effect.Effect<void, CsvError | CommitError | PlatformError, FileSystem> => {
-      if (id === false) return ingest(table, sourceFrom(), options)
+      if (!keeps) return ingest(table, sourceFrom(), options)
       const witness = new Witness(start)
       return ingest(table, witness.watching(sourceFrom(start)), { ...options, resumed }, (progress) =>
         setPosition(engine, owner, witness.bookmark(progress))
       )
     }
-    const bookmark = id === false ? undefined : ((yield* getPosition(engine, owner)) as Bookmark | undefined)
     // A file that is not there yet may still turn out to be the same one.
     const schedule: Schedule.Schedule<unknown> =
       pollInterval === undefined ? Schedule.stop : Schedule.spaced(pollInterval)

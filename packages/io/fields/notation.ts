@@ -39,6 +39,8 @@ export class Conventions {
   usualMark: DecimalMark | undefined = undefined
   /** From an earlier reading of the same file. */
   known: ReadonlyArray<Learnt> = []
+  /** From the file that stood at the path before, for a column whose own values do not tell. */
+  inherited: ReadonlyArray<Learnt> = []
 
   constructor(
     readonly options: FieldOptions,
@@ -127,8 +129,10 @@ export class Notation {
 
   /** Goes by the evidence so far. Where there is none, the first value that tells will decide. */
   settle(): void {
-    if (this.shownMark !== undefined) this.useMark(this.shownMark)
-    this.useOrder(winner(this.votes, "dmy", "mdy"))
+    const [, oldMark, oldOrder] = this.conventions.inherited.find(([name]) => name === this.column) ?? []
+    const mark = this.shownMark ?? oldMark
+    if (mark) this.useMark(mark)
+    this.useOrder(winner(this.votes, "dmy", "mdy") ?? oldOrder ?? undefined)
   }
 
   /** A field as a double, if that can be had without making a string; otherwise NaN. */

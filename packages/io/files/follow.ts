@@ -81,7 +81,7 @@ const follower = (
     })
     /** An editor saves by putting a new file in the old one's place. If that starts the same, it is the same. */
     const moveToSavedCopy = Effect.gen(function* () {
-      if (offset === 0 || Option.getOrElse((yield* file.stat).nlink, () => 1) > 0) return false
+      if (offset === 0) return false
       const copy = yield* openFile
       const isSame = (yield* sequel(copy.file)) !== undefined
       yield* isSame ? close : copy.close

@@ -104,7 +104,7 @@ export const storageOf = (database: Database, writer: Writer): Storage => {
       () => steps.forEach(({ next }, name) => tables.set(name, next))
     )
 
-  const open: Storage["open"] = (table, empty, options, version) =>
+  const open: Storage["open"] = (table, empty, options, last, cursors) =>
     Effect.gen(function* () {
       const log = new Log(table)
       const { history = DEFAULT_HISTORY, version: revision = 1 } = options
@@ -124,6 +124,7 @@ export const storageOf = (database: Database, writer: Writer): Storage => {
           ? [empty, false]
           : yield* attempt({ table }, () => fitted(stored, empty.layout, options, found.revision))
       const content = inOrder(rows, heading)
+      const version = isMigrated ? last + 1 : last
       const kept = {
         log,
         rules: empty.layout,
@@ -136,10 +137,10 @@ export const storageOf = (database: Database, writer: Writer): Storage => {
       if (found?.revision === revision && !isMigrated && same(content.layout.names, stored.layout.names))
         tables.set(table, kept)
       else {
-        const step = yield* attempt({ table }, () => rebased(kept, content, version, []))
+        const step = yield* attempt({ table }, () => rebased(kept, content, version, isMigrated ? [] : cursors))
         yield* Effect.uninterruptibleMask((restore) => perform(new Map([[table, step]]), version, restore))
       }
-      return content
+      return { content, version }
     })
 
   const save: Storage["save"] = (changes, version, restore) =>

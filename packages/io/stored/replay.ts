@@ -17,7 +17,7 @@ import {
   writes
 } from "../../core/kernel.js"
 import { StoreError } from "../../stream/index.js"
-import { forEachIn, type Heading, type Patch } from "./patch.js"
+import { damaged, forEachIn, type Heading, type Patch } from "./patch.js"
 import { fromJson } from "./values.js"
 
 /** Takes any column and any value, and has no key. */
@@ -51,19 +51,21 @@ export const applied = (start: Store, parts: ReadonlyArray<Patch>): Store => {
   const editor = new Editor(store)
   const { key, names } = store.layout
   const values = valueList(names.length)
+  // A part may be from before the last columns were added to the schema.
+  if (parts.some(({ cells }) => cells.length > names.length)) throw damaged("a part has more columns than its table")
   // Under a key, a new row may take the one that an old row gives up, so old rows go first.
   for (const { cells, deleted, written } of parts) {
     forEachIn(deleted, (row) => editor.remove(row))
     if (key.length > 0)
       forEachIn(
         written,
-        (row, at) => store.has(row) && names.forEach((name, i) => editor.setCell(name, row, cells[i]![at]))
+        (row, at) => store.has(row) && names.forEach((name, i) => editor.setCell(name, row, cells[i]?.[at]))
       )
   }
   for (const { cells, written } of parts) {
     forEachIn(written, (row, at) => {
       if (key.length > 0 && store.has(row)) return
-      for (let i = 0; i < cells.length; i++) values[i] = cells[i]![at]
+      for (let i = 0; i < names.length; i++) values[i] = cells[i]?.[at] ?? null
       editor.putValues(row, values)
     })
   }

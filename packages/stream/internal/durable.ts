@@ -36,12 +36,16 @@ export const makeDurable = (
       if ([...engine.tables].some((other) => other.closed && other.cursors !== undefined && other.name === name))
         return yield* refuse("It was closed in this same transaction. Open it again once that has ended")
       const restore = (node: Node): Effect.Effect<void, StoreError> =>
-        Effect.map(storage.open(name, node.published, options, engine.version), (content) => {
-          node.current = node.heard = node.published = content
-          node.restored = content.size > 0
-          node.cursors = () => cursorsOf(node)
-          node.meters.resized(content.size)
-        })
+        Effect.map(
+          storage.open(name, node.published, options, engine.version, cursorsOf(node)),
+          ({ content, version }) => {
+            engine.version = version
+            node.current = node.heard = node.published = content
+            node.restored = content.size > 0
+            node.cursors = () => cursorsOf(node)
+            node.meters.resized(content.size)
+          }
+        )
       return yield* make(engine, name, empty, restore)
     })
   )

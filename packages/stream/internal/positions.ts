@@ -41,7 +41,7 @@ export const cursorsOf = ({ engine, name }: Node): ReadonlyArray<number> => {
 }
 
 export const withStorage = (engine: Engine, storage: Storage, version: number): Effect.Effect<void, StoreError> =>
-  Effect.map(storage.open(POSITIONS, noPositions, {}, version), (content) => {
+  Effect.map(storage.open(POSITIONS, noPositions, {}, version, []), ({ content }) => {
     engine.version = version
     engine.storage = storage
     positionsOf(engine, content).cursors = () => []

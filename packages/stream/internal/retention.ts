@@ -1,5 +1,6 @@
 /** Takes a table's old rows out: at the end of each commit to it, and by a timer while it is idle. */
 import * as Clock from "effect/Clock"
+import * as DateTime from "effect/DateTime"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
@@ -45,19 +46,23 @@ class Ages {
 
   private timeIn(store: Store, row: number): number | undefined {
     const value = store.get(this.column, row)
-    const time = value instanceof Date ? value.getTime() : value
+    const time = value instanceof Date ? value.getTime() : DateTime.isDateTime(value) ? value.epochMillis : value
     return typeof time === "number" && Number.isFinite(time) ? time : undefined
   }
 }
 
-/** Throws if the option is wrong. */
+const SOME_TIME = Date.UTC(2030, 0)
+
+/** Says what is wrong with the option, if anything. A count or an age that can never be right throws. */
 export const checkRetain = ({ age, column, rows }: Retain, { layout }: Store): string | undefined => {
   if (rows !== undefined) requireCount("retain.rows", rows)
   if (age === undefined) return rows === undefined ? "`retain` needs `rows`, or `age` and `column`" : undefined
   periodMillis("retain.age", age)
   if (typeof column !== "string") return "`retain` needs the `column` that has each row's time"
   const rule = layout.field(column)?.rule ?? layout.contract.newColumns
-  const holdsTimes = [new Date(Date.UTC(2030, 0)), Date.UTC(2030, 0)].some((time) => rule?.accepts(time))
+  const holdsTimes = [SOME_TIME, new Date(SOME_TIME), DateTime.unsafeMake(SOME_TIME)].some((time) =>
+    rule?.accepts(time)
+  )
   return holdsTimes ? undefined : `\`retain\` needs a column of dates or milliseconds, which ${show(column)} is not`
 }
 

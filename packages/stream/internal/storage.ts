@@ -23,8 +23,14 @@ export interface TableChange {
 
 /** The dataflow's lock is held during each call. `version` is that of its last commit, or of the one being saved. */
 export interface Storage {
-  /** A table's stored content, under the rules of `empty`. */
-  open(name: string, empty: Store, options: Durability, version: number): Effect.Effect<Store, StoreError>
+  /** A table's stored content, under the rules of `empty`. A migration counts as a commit, and so raises the version. */
+  open(
+    name: string,
+    empty: Store,
+    options: Durability,
+    version: number,
+    cursors: ReadonlyArray<number>
+  ): Effect.Effect<{ readonly content: Store; readonly version: number }, StoreError>
   /** Stores all the changes or none. Call it uninterruptibly. */
   save(changes: ReadonlyArray<TableChange>, version: number, restore: Restore): Effect.Effect<void, StoreError>
   /** An open table's commits after a version, or `undefined` if they are no longer kept. */

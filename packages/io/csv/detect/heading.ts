@@ -15,6 +15,8 @@ export interface Heading {
   readonly header: ReadonlyArray<string> | null
   /** The columns' names: renamed, and none empty or repeated. */
   readonly names: ReadonlyArray<string>
+  /** Whether the names were given, for a file without a header. */
+  readonly isNamed?: boolean
 }
 
 const SEARCHED = 50
@@ -158,6 +160,7 @@ export const detectHeading = (
   return {
     skipRows,
     header,
+    isNamed: listed !== undefined,
     names: names
       ? uniqueNames(names, warnings)
       : Array.from({ length: width }, (_, position) => Column.letters(position))

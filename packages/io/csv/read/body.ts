@@ -34,6 +34,7 @@ export const bodyRecords = (
   const held: Array<RawRecord> = []
   let released: Array<RawRecord> = []
   let afterBlank = false
+  let isSpaced = false
 
   const hasWidth = (record: RawRecord): boolean =>
     record.count === width || (record.count < width ? padRows === true : !strict && record.extent <= width)
@@ -46,11 +47,19 @@ export const bodyRecords = (
   }
   const mayBeFootnote = (): boolean => {
     if (width < 2 || tokens.flaw !== undefined) return false
-    const isSetApart = afterBlank || held.length > 0
-    if (!hasWidth(tokens))
-      return isSetApart || NOTE.test(tokens.text(0)) || (tokens.count === 1 && /\p{L}.* /u.test(tokens.text(0)))
+    const first = tokens.text(0)
+    // Where blank lines lie between the rows, one sets nothing apart.
+    const isSetApart = (afterBlank && !isSpaced) || held.length > 0
+    const words = /\p{L}/u.test(first) ? first.split(" ").length : 0
+    if (!hasWidth(tokens)) {
+      if (NOTE.test(first) && words > 0) return true
+      return (
+        tokens.count < width &&
+        words > (isSetApart && tokens.extent === 1 ? 0 : isSetApart || tokens.count === 1 ? 1 : Infinity)
+      )
+    }
     if (isLive || tokens.extent !== 1 || tokens.isQuoted(0)) return false
-    return NOTE.test(tokens.text(0)) || (isSetApart && /\p{L}.* /u.test(tokens.text(0)))
+    return words > (NOTE.test(first) ? 1 : isSetApart ? 2 : Infinity)
   }
   const skip = (what: string, record: RawRecord): void =>
     warnings.add(`${what} was skipped: ${show(record.texts(record.extent).join(", "))}`, record.line)
@@ -70,6 +79,7 @@ export const bodyRecords = (
         warnings.add("A comment was skipped", tokens.line)
       else if (!isFull && held.length < MOST_FOOTNOTES && mayBeFootnote()) held.push(tokens.detach())
       else {
+        isSpaced = afterBlank
         afterBlank = false
         if (tokens.strayQuotes > 0 && tokens.flaw === undefined)
           warnings.add("A quote inside a field was read as text", tokens.line)

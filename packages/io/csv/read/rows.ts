@@ -36,6 +36,8 @@ export const conventionsOf = ({ syntax }: Format, options: ReadOptions & Resumin
     (warning, line) => warnings.add(warning, line)
   )
   conventions.known = options.resumed?.columns ?? []
+  const previous = options.lineage?.previous?.()
+  if (previous?.format.syntax.delimiter === syntax.delimiter) conventions.inherited = previous.columns
   conventions.usualMark = options.resumed?.usualMark ?? undefined
   return conventions
 }
@@ -69,7 +71,7 @@ export const placesOf = (
 }
 
 const bindHeading = <A>(target: Target, format: Format, options: ReadOptions, conventions: Conventions): Binding<A> => {
-  const { header, names, skipRows } = format.heading
+  const { header, isNamed, names, skipRows } = format.heading
   const byPosition = options.match === "position" || options.header === false
   if (names.length === 0 && !options.strict)
     return bind(
@@ -78,7 +80,7 @@ const bindHeading = <A>(target: Target, format: Format, options: ReadOptions, co
       [],
       conventions
     )
-  if (header === null && options.header === undefined && !byPosition && !target.isTuple) {
+  if (header === null && !isNamed && options.header === undefined && !byPosition && !target.isTuple) {
     const reason = `There is no header with ${showNames(target.wanted.map(({ name }) => name))}. To match the columns by position, set \`header\` to false`
     throw new CsvError({ reason, row: skipRows + 1 })
   }
@@ -227,9 +229,15 @@ const inferredRows = <A, E, R>(
 export const openRows = <A, E, R>(
   source: Source<E, R>,
   schema: AST.AST | undefined,
-  options: RowOptions
+  options: RowOptions & Resuming
 ): Effect.Effect<Rows<A, E>, E | CsvError, R | Scope.Scope> =>
-  schema === undefined ? inferredRows(source, options) : typedRows(source, schema, options)
+  Effect.tap(
+    schema === undefined ? inferredRows<A, E, R>(source, options) : typedRows<A, E, R>(source, schema, options),
+    ({ progress }) => {
+      if (options.lineage !== undefined && progress().format.heading.names.length > 0)
+        options.lineage.previous = progress
+    }
+  )
 
 /** For `results`: stops at the first bad record. */
 export const orThrow = <A>(result: A | CsvError): A => {

@@ -70,6 +70,8 @@ export interface Resuming {
   readonly tracks?: boolean
   /** The source starts at its last record, which is passed over. */
   readonly resumed?: Progress | undefined
+  /** Shared by the readings of the files that stand at one path in turn. Each leaves what it has learnt for the next. */
+  readonly lineage?: { previous?: (() => Progress) | undefined }
 }
 
 const spanOf = ({ count, ends, starts }: RawRecord): number => ends[count - 1]! - starts[0]!
@@ -188,6 +190,27 @@ const overridden = ({ encoding, heading, syntax }: Format, options: ReadOptions)
   heading
 })
 
+/** A log that is emptied in place goes on without a header. It has the old width, and none of the old names. */
+const inheritedHeader = (
+  previous: Format | undefined,
+  options: ReadOptions,
+  detect: (options: ReadOptions, warnings: Warnings) => Sampled | undefined
+): ReadonlyArray<string> | undefined => {
+  if (
+    previous === undefined ||
+    (previous.heading.header === null && !previous.heading.isNamed) ||
+    options.header !== undefined ||
+    options.strict
+  )
+    return undefined
+  const old = new Set(previous.heading.names.map(looseName))
+  const heading = detect(options, unheard())?.format.heading
+  const isBare =
+    heading?.names.length === old.size &&
+    (heading.header === null || !heading.names.some((name) => old.has(looseName(name))))
+  return isBare ? previous.heading.names : undefined
+}
+
 /** `names` are those of the columns that are wanted, if they are known: they help to find the header. */
 export const openSession = <E, R>(
   source: Source<E, R>,
@@ -214,9 +237,13 @@ export const openSession = <E, R>(
       const sample = joined(pieces, size).subarray(0, goal)
       const options = reader.isText?.() ? { ...given, encoding: "utf-8" } : given
       const isWhole = pulled === "end" && size <= goal
-      const found = yield* attempt(source.path, () =>
-        detectFormat(sample, isWhole, isLast && size <= goal, options, wanted, warnings)
-      )
+      const detect = (settings: ReadOptions, told: Warnings): Sampled | undefined =>
+        detectFormat(sample, isWhole, isLast && size <= goal, settings, wanted, told)
+      const found = yield* attempt(source.path, () => {
+        const header = inheritedHeader(given.lineage?.previous?.().format, options, detect)
+        if (header !== undefined) warnings.add("The new file has no header, and was read under that of the one before")
+        return detect(header === undefined ? options : { ...options, header }, warnings)
+      })
       if (found !== undefined) {
         const session = new Session(
           found.format,
