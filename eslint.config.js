@@ -8,7 +8,8 @@ const layers = {
   schedule: [],
   stream: ["core", "schedule"],
   io: ["core", "schedule", "stream"],
-  cli: ["core", "schedule", "stream", "io"]
+  view: ["core", "schedule", "stream", "io"],
+  cli: ["core", "schedule", "stream", "io", "view"]
 }
 const portable = ["core", "schedule", "stream"]
 
@@ -34,7 +35,7 @@ const restrictions = (folder) => [
 ]
 
 export default defineConfig(
-  { ignores: ["dist", "out", ".scratch", "test/types/samples"] },
+  { ignores: ["dist", "out", ".scratch", "test/types/samples", "packages/view/server/bundle.ts"] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {
@@ -44,7 +45,7 @@ export default defineConfig(
     }
   },
   {
-    files: ["bench/**"],
+    files: ["bench/**", "scripts/**"],
     languageOptions: { globals: { console: "readonly", performance: "readonly", process: "readonly" } }
   },
   { files: ["packages/**"], rules: { "@typescript-eslint/explicit-module-boundary-types": "error" } },

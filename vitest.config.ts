@@ -5,6 +5,7 @@ export default defineConfig({
   resolve: { alias: { tidetable: fileURLToPath(new URL("packages/index.ts", import.meta.url)) } },
   test: {
     include: ["test/**/*.test.ts"],
+    globalSetup: "scripts/bundle.js",
     testTimeout: 60_000,
     poolOptions: { forks: { execArgv: ["--expose-gc"] } }
   }

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import type * as Stream from "effect/Stream"
 import { Csv, Ndjson } from "../io/index.js"
 import { openRows, orThrow, writeAtomically } from "../io/kernel.js"
-import { file, readOptions } from "./flags.js"
+import { file, readOptions, text } from "./flags.js"
 import { openInput } from "./input.js"
 import { complain, print } from "./terminal.js"
 
@@ -17,7 +17,7 @@ const flags = {
     Options.map((path) => (path === "-" ? undefined : path)),
     Options.withDefault(undefined)
   ),
-  text: Options.boolean("text").pipe(Options.withDescription("Keep every field as text.")),
+  text,
   keepFormulas: Options.boolean("keep-formulas").pipe(
     Options.withDescription("Put no ' before text that a spreadsheet would run.")
   ),

@@ -15,6 +15,8 @@ export const withStandardInput = (args: ReadonlyArray<string>): ReadonlyArray<st
 
 export const file = Args.text({ name: "file" }).pipe(Args.withDescription("A CSV file, or - for standard input."))
 
+export const text = Options.boolean("text").pipe(Options.withDescription("Keep every field as text."))
+
 const flag = <A>(options: Options.Options<A>, description: string): Options.Options<Option.Option<A>> =>
   options.pipe(Options.withDescription(description), Options.optional)
 
@@ -75,7 +77,7 @@ export const readOptions: Options.Options<Csv.ReadOptions> = Options.map(
 /** A message of the library's, with its options named as flags. */
 export const inFlags = (message: string): string =>
   message.replace(/`(\w+)`/g, (whole, name: string) =>
-    Object.hasOwn(flags, name) || name === "infer"
+    Object.hasOwn(flags, name) || ["infer", "host", "port"].includes(name)
       ? `--${name === "infer" ? "text" : name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`
       : whole
   )

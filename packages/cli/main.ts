@@ -14,11 +14,12 @@ import { convert } from "./convert.js"
 import { withStandardInput } from "./flags.js"
 import { inspect } from "./inspect.js"
 import { complain } from "./terminal.js"
+import { view } from "./view.js"
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string }
 
 const run = Command.make("tidetable").pipe(
-  Command.withSubcommands([inspect, convert]),
+  Command.withSubcommands([inspect, convert, view]),
   Command.run({ name: "Tidetable", version })
 )
 

@@ -28,6 +28,7 @@ export { isDateType, isDecimalType, issueText, type Rule, ruleOf } from "./store
 export { type AnySchema, astOf } from "./store/schemas.js"
 export { shapeOf, valueList } from "./store/shape.js"
 export { offsetOf, type Page } from "./store/page.js"
+export { positionOf, rowsFrom } from "./store/positions.js"
 export { sortedBy } from "./store/sorting.js"
 export * as Tree from "./store/tree.js"
 export { Html } from "./values/html.js"

@@ -1,4 +1,5 @@
 /** What the folders above may use, and users may not. */
+export { ingest } from "./csv/ingest.js"
 export { inspect } from "./csv/read/inspection.js"
 export { openRows, orThrow } from "./csv/read/rows.js"
 export { writeAtomically } from "./files/atomic.js"

@@ -1,6 +1,8 @@
 /** What the other folders may use of stream's insides. It is no part of the package's exports. */
-export { dataflowOf, nodeOf } from "./model.js"
-export { transact } from "./internal/transactions.js"
+export { dataflowOf, nodeOf, withEngine } from "./model.js"
+export { transact, write } from "./internal/transactions.js"
+export { describeTable } from "./internal/description.js"
+export type { Node } from "./internal/node.js"
 export { Engine } from "./internal/engine.js"
 export { closeAll } from "./internal/lifecycle.js"
 export type { Restore } from "./internal/lock.js"

@@ -48,7 +48,7 @@ it.each(Object.keys(sources))(
     write("typed.ts", program.replace("  const report", `${typeTest}  const report`))
     write(
       "subpaths.ts",
-      ["core", "schedule", "stream", "io"].map((path) => `export * from "tidetable/${path}"\n`).join("")
+      ["core", "schedule", "stream", "io", "view"].map((path) => `export * from "tidetable/${path}"\n`).join("")
     )
     await sh(
       app,

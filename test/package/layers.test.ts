@@ -10,6 +10,8 @@ it.each([
   ["stream", "node:fs", false],
   ["stream", "../core/store/page.js", false],
   ["io", "effect", false],
+  ["io", "../view/index.js", false],
+  ["view", "../io/index.js", true],
   ["stream", "../core/kernel.js", true],
   ["io", "../stream/index.js", true]
 ])("%s importing %s is allowed: %s", async (folder, path, allowed) => {

@@ -4,8 +4,7 @@ import { same } from "../values/order.js"
 import { anyRowDiffers, changedCells, columnsOfBoth, visitChangedRows } from "./diff.js"
 import type { Layout } from "./layout.js"
 import { offsetOf, type Page } from "./page.js"
-import { comparePlaced, placed } from "./sorting.js"
-import { positionOf } from "./tree.js"
+import { positionOf } from "./positions.js"
 import { emptySheet, type SortKey, type Store } from "./store.js"
 
 /** A change to a table other than to a cell. */
@@ -57,7 +56,7 @@ function* headingChanges(before: Store, after: Store): Generator<LayoutChange> {
 const positionChanges = (before: Store, after: Store): ReadonlyArray<LayoutChange> => {
   if (after.order?.ranked !== true) return []
   const positionIn = (store: Store, row: number): number =>
-    store.order === undefined || !store.has(row) ? -1 : positionOf(store.order.tree, placed(store, row), comparePlaced)
+    store.order === undefined || !store.has(row) ? -1 : positionOf(store, row)
   const moved: Array<{ readonly _tag: "Position"; readonly row: number; readonly position: number }> = []
   let inPlace = true
   visitChangedRows(before, after, true, (row) => {

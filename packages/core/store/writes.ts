@@ -34,6 +34,16 @@ export const upsertRows = (store: Store, rows: Iterable<unknown>): Store => {
   return editor.finish()
 }
 
+/** Adds those that are missing, at the end. Only for a store that takes new columns. */
+export const addColumns = (store: Store, names: ReadonlyArray<string>): Store => {
+  const missing = names.filter((name) => store.layout.field(name) === undefined)
+  if (missing.length === 0) return store
+  const next = store.copy()
+  next.layout = store.layout.copy()
+  for (const name of missing) next.layout.add(name, store.layout.contract.newColumns!)
+  return next
+}
+
 /** Upserts where there is a key, and appends otherwise. */
 export const addRows = (store: Store, rows: Iterable<unknown>): Store =>
   store.layout.key.length > 0 ? upsertRows(store, rows) : appendRows(store, rows)

@@ -7,8 +7,9 @@ import * as Schedule from "effect/Schedule"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 import { normalize, relative, resolve } from "node:path"
+import { writes } from "../../core/kernel.js"
 import { type CommitError, Table } from "../../stream/index.js"
-import { getPosition, nodeOf, setPosition, transact } from "../../stream/kernel.js"
+import { getPosition, nodeOf, setPosition, transact, write } from "../../stream/kernel.js"
 import { CsvError } from "../errors.js"
 import { followedSource, isNotFound, type Start } from "../files/follow.js"
 import { fileSource, type Source } from "../files/source.js"
@@ -54,6 +55,9 @@ export const ingest = <E, R>(
       tracks: note !== undefined
     })
     const add = published.layout.key.length > 0 ? Table.upsert : Table.append
+    // In the file's order, which a row cannot tell: an object lists names such as `2024` first.
+    if (published.layout.contract.newColumns !== undefined)
+      yield* write(nodeOf(table), (sheet) => writes.addColumns(sheet, rows.columns)) as Effect.Effect<void, CommitError>
     yield* Stream.runForEachChunk(rows.results(rejects === undefined ? orThrow : (result) => result), (chunk) => {
       const all = [...chunk]
       const bad = rejects === undefined ? [] : all.filter((result) => result instanceof CsvError)

@@ -22,7 +22,7 @@ export interface Description {
   readonly tables: ReadonlyArray<TableDescription>
 }
 
-const describeTable = (node: Node): TableDescription => {
+export const describeTable = (node: Node): TableDescription => {
   const { layout, size } = node.published
   return {
     name: node.name,
@@ -31,7 +31,7 @@ const describeTable = (node: Node): TableDescription => {
     rows: size,
     columns: layout.names,
     key: layout.keyNames,
-    inputs: [...new Set(node.derivation?.inputs ?? node.computedFrom)].map(({ name }) => name),
+    inputs: node.inputs.map(({ name }) => name),
     listeners: Array.from(node.listeners.members, ({ name }) => name),
     subscribers: Array.from(node.subscribers.members, ({ buffered, name }) => ({ name: name ?? null, buffered }))
   }

@@ -86,6 +86,7 @@ export class Engine {
       node.published = current
       if (node === this.positions) continue
       this.version = version
+      node.commits++
       node.meters.committed(1)
       node.meters.took(seconds)
       node.meters.resized(current.size)

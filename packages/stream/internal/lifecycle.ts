@@ -70,7 +70,7 @@ const create = (engine: Engine, given: string | undefined, build: Build): Exit.E
     return refuse("Another table has this name. Close it, or choose another")
   try {
     const { content, derivation } = build(table)
-    const node = new Node(engine, id, table, content, derivation)
+    const node = new Node(engine, id, given, content, derivation)
     engine.tables.add(node)
     node.meters.resized(content.size)
     node.restored = derivation?.inputs.some((input) => input.restored) ?? false

@@ -14,6 +14,7 @@ export interface Derivation {
 
 /** What is behind a `Table`. Between commits its three snapshots are the same one. */
 export class Node {
+  readonly name: string
   /** With the open commit's writes. */
   current: Store
   /** As of the last wave of listeners. */
@@ -47,6 +48,8 @@ export class Node {
   /** Takes out the rows that it does not retain. */
   trim: ((store: Store) => Store) | undefined = undefined
   readonly meters: TableMeters
+  /** How many commits have changed it. */
+  commits = 0
 
   // Whether it is in the engine's lists of tables to publish, to tell listeners of, and to bring up to date.
   touched = false
@@ -58,12 +61,19 @@ export class Node {
     readonly engine: Engine,
     /** Grows with age, so a derived table's is higher than its inputs'. */
     readonly id: number,
-    readonly name: string,
+    /** The user's, if there is one. */
+    readonly givenName: string | undefined,
     content: Store,
     public derivation: Derivation | undefined
   ) {
     this.current = this.heard = this.published = content
-    this.meters = new TableMeters(id === 0 || name === `#${id}` ? undefined : name)
+    this.name = givenName ?? `#${id}`
+    this.meters = new TableMeters(givenName)
+  }
+
+  /** The tables that it is computed from. */
+  get inputs(): ReadonlyArray<Node> {
+    return [...new Set(this.derivation?.inputs ?? this.computedFrom)]
   }
 
   assign(store: Store): void {

@@ -6,6 +6,8 @@ import { periodMillis, sleepFor, stepperOf } from "../../schedule/kernel.js"
 import { retriesOf } from "../internal/meters.js"
 
 export interface AttemptOptions {
+  /** The user's. `table` is set even without one. */
+  readonly name?: string | undefined
   readonly retry?: Retry.Policy<unknown, unknown> | undefined
   readonly timeout?: Duration.DurationInput | undefined
 }
@@ -13,11 +15,11 @@ export interface AttemptOptions {
 /** Checks the options, and gives what makes one run of an attempt: a span, around its retries, each with the timeout. */
 export const runner = (
   table: string | undefined,
-  { retry, timeout }: AttemptOptions
+  { name, retry, timeout }: AttemptOptions
 ): (<A>(attempt: Effect.Effect<A, unknown, unknown>) => Effect.Effect<A, unknown, unknown>) => {
   const limit = timeout === undefined ? undefined : periodMillis("timeout", timeout)
   if (retry !== undefined) stepperOf(retry)
-  const retried = retriesOf(table?.startsWith("#") ? undefined : table)
+  const retried = retriesOf(name)
   const attributes = table === undefined ? {} : { table }
   const expire = (millis: number): Effect.Effect<never, Cause.TimeoutException> =>
     Effect.flatMap(sleepFor(millis), () => new Cause.TimeoutException(`The run took more than ${millis} ms`))

@@ -1,0 +1,2 @@
+export { ViewError } from "./errors.js"
+export * as View from "./View.js"

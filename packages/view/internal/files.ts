@@ -1,0 +1,38 @@
+/** A view's file is the snapshot's file of its settings, whose metadata has the format's version. */
+import type { PlatformError } from "@effect/platform/Error"
+import type { FileSystem } from "@effect/platform/FileSystem"
+import * as Effect from "effect/Effect"
+import { Snapshot } from "../../core/index.js"
+import { isSnapshotError, snapshotOf, type Store, writes } from "../../core/kernel.js"
+import { SnapshotFile } from "../../io/index.js"
+import { StoreError, Table } from "../../stream/index.js"
+import { storable } from "./settings.js"
+import { noSettings, type ViewImpl } from "./views.js"
+
+const FORMAT = 1
+
+type Filed<A> = Effect.Effect<A, StoreError | PlatformError, FileSystem>
+
+export const save = (path: string, view: ViewImpl): Filed<void> =>
+  Effect.flatMap(Table.snapshot(view.settings), (settings) => {
+    const rows = [...Snapshot.rows(settings)].flatMap((setting) => storable(setting) ?? [])
+    return SnapshotFile.save(
+      path,
+      Snapshot.setMetadata(snapshotOf(writes.appendRows(noSettings, rows)), { view: FORMAT })
+    )
+  })
+
+export const load = (path: string): Filed<Store> =>
+  Effect.flatMap(SnapshotFile.load(path), (snapshot) => {
+    const { view: format } = Snapshot.metadata(snapshot)
+    if (typeof format !== "number")
+      return new StoreError({ kind: "Mismatch", path, reason: "This is a snapshot, not a file that View.save wrote" })
+    if (format > FORMAT)
+      return new StoreError({ kind: "Newer", path, reason: `It has format ${format}. Upgrade Tidetable to read it` })
+    try {
+      return Effect.succeed(writes.appendRows(noSettings, Snapshot.rows(snapshot)))
+    } catch (cause) {
+      if (!isSnapshotError(cause)) throw cause
+      return new StoreError({ kind: "Damaged", path, reason: cause.message, cause })
+    }
+  })

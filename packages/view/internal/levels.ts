@@ -1,0 +1,60 @@
+/** One version of a view's settings, sorted by level, and what they come to for a cell. */
+import type { Store } from "../../core/kernel.js"
+import { type Setting, unset } from "./settings.js"
+
+export const DEFAULT_HEIGHT = 20
+export const DEFAULT_WIDTH = 100
+
+const known = new WeakMap<Store, Levels>()
+
+export class Levels {
+  view: Setting = unset
+  readonly columns = new Map<string, Setting>()
+  readonly rows = new Map<number, Setting>()
+  readonly cells = new Map<string, Map<number, Setting>>()
+  /** The columns, rows and cells that have a transformer. */
+  readonly transformed: Array<Setting> = []
+
+  static of(settings: Store): Levels {
+    if (!known.has(settings)) known.set(settings, new Levels(settings))
+    return known.get(settings)!
+  }
+
+  private constructor(settings: Store) {
+    for (const setting of settings.rows() as Iterable<Setting>) {
+      const { column, row, transform } = setting
+      if (column === null && row === null) this.view = setting
+      else if (transform !== null) this.transformed.push(setting)
+      if (column === null) {
+        if (row !== null) this.rows.set(row, setting)
+      } else if (row === null) this.columns.set(column, setting)
+      else this.cells.set(column, (this.cells.get(column) ?? new Map()).set(row, setting))
+    }
+  }
+
+  cell(column: string, row: number): Setting | undefined {
+    return this.cells.get(column)?.get(row)
+  }
+
+  get height(): number {
+    return this.view.height ?? DEFAULT_HEIGHT
+  }
+
+  get width(): number {
+    return this.view.width ?? DEFAULT_WIDTH
+  }
+
+  heightOf(column: string, row: number): number {
+    return this.cell(column, row)?.height ?? this.rows.get(row)?.height ?? this.height
+  }
+
+  widthOf(column: string, row: number): number {
+    return this.cell(column, row)?.width ?? this.columns.get(column)?.width ?? this.width
+  }
+
+  /** Each word once: the view's, the column's, the row's, and the cell's. */
+  wordsOf(kind: "classes" | "topics", column: string, row: number): ReadonlyArray<string> {
+    const levels = [this.view, this.columns.get(column), this.rows.get(row), this.cell(column, row)]
+    return [...new Set(levels.flatMap((level) => level?.[kind] ?? []))]
+  }
+}

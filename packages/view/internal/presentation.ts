@@ -1,0 +1,142 @@
+/**
+ * One snapshot under one version of a view's settings. Only the view's own transformer works on the whole table. The
+ * others run for the cells that are asked for, so a window costs the same whatever the table's size.
+ */
+import {
+  Editor,
+  emptySheet,
+  Layout,
+  messageOf,
+  openLayout,
+  positionOf,
+  queryResult,
+  rowsFrom,
+  show,
+  sortedBy,
+  Store
+} from "../../core/kernel.js"
+import { ViewError } from "../errors.js"
+import { Levels } from "./levels.js"
+import type { Place, Setting } from "./settings.js"
+
+type Transform = NonNullable<Setting["transform"]>
+
+/** The levels of transformers in turn. Each works on what the one before has left. */
+const [TABLE, COLUMN, ROW, CELL, EACH_CELL] = [0, 1, 2, 3, 4]
+
+/** So that several browsers, and several reads, share one run. */
+const results = new WeakMap<Store, WeakMap<Transform, Store | ViewError>>()
+
+const failure = (view: string, place: Place, cause: unknown): ViewError =>
+  cause instanceof ViewError
+    ? cause
+    : new ViewError({ view, ...place, cause, reason: `A transformer failed: ${messageOf(cause)}` })
+
+const transformed = (view: string, source: Store, transform: Transform): Store | ViewError => {
+  try {
+    const result: unknown = transform(source)
+    if (result instanceof Store) return result
+    return new ViewError({ view, reason: `The view's transformer must return a snapshot, not ${show(result)}` })
+  } catch (cause) {
+    return failure(view, {}, cause)
+  }
+}
+
+const baseOf = (view: string, source: Store | undefined, transform: Transform | null): Store => {
+  if (source === undefined || transform === null) return source ?? emptySheet
+  const known = results.get(source) ?? new WeakMap<Transform, Store | ViewError>()
+  const result = known.get(transform) ?? transformed(view, source, transform)
+  results.set(source, known.set(transform, result))
+  if (result instanceof ViewError) throw result
+  return result
+}
+
+/** A store that has these rows too, if only for their places in the order of the indexes. */
+const withRows = (store: Store, rows: ReadonlyArray<number>): Store => {
+  const layout = new Layout([], [], queryResult)
+  const editor = new Editor(new Store(layout, store.pages, undefined, store.size, store.next))
+  for (const row of rows) editor.putValues(row, [])
+  return editor.finish()
+}
+
+/** Making one, and asking it for a value, throws a `ViewError` if a transformer fails. */
+export class Presentation {
+  readonly levels: Levels
+  /** What the view's own transformer has left. */
+  readonly base: Store
+  readonly columns: ReadonlyArray<string>
+  /** Rows that transformers add go by their index, but in a sorted table at the end. */
+  private readonly ordered: Store
+  private readonly appended: ReadonlyArray<number>
+
+  /** Without a `source`, the view is unbound and shows nothing. */
+  constructor(
+    private readonly view: string,
+    settings: Store,
+    source: Store | undefined
+  ) {
+    const levels = (this.levels = Levels.of(settings))
+    const base = (this.base = baseOf(view, source, levels.view.transform))
+    const adding = source === undefined ? [] : levels.transformed
+    const columns = adding.flatMap(({ column }) => (column === null || base.layout.field(column) ? [] : [column]))
+    const rows = [...new Set(adding.flatMap(({ row }) => (row === null || base.has(row) ? [] : [row])))]
+    this.columns = columns.length === 0 ? base.layout.names : [...base.layout.names, ...new Set(columns)]
+    this.ordered = base.order === undefined && rows.length > 0 ? withRows(base, rows) : base
+    this.appended = base.order === undefined ? [] : rows.sort((a, b) => a - b)
+  }
+
+  get size(): number {
+    return this.ordered.size + this.appended.length
+  }
+
+  has(row: number): boolean {
+    return this.ordered.has(row) || this.appended.includes(row)
+  }
+
+  rowsFrom(position: number, count: number): ReadonlyArray<number> {
+    const beyond = position - this.ordered.size
+    const appended = this.appended.slice(Math.max(0, beyond), Math.max(0, beyond + count))
+    return [...rowsFrom(this.ordered, position, count), ...appended]
+  }
+
+  positionOf(row: number): number {
+    return this.ordered.has(row) ? positionOf(this.ordered, row) : this.ordered.size + this.appended.indexOf(row)
+  }
+
+  valueAt(column: string, row: number, level: number = EACH_CELL): unknown {
+    if (level === TABLE) return this.base.get(column, row)
+    const value = this.valueAt(column, row, level - 1)
+    const transform = this.transformerAt(column, row, level, value)
+    if (transform === null || transform === undefined) return value
+    const get = (otherColumn: string, otherRow: number): unknown => this.valueAt(otherColumn, otherRow, level - 1)
+    try {
+      return transform(value, { column, row, snapshot: this.base, get }) ?? null
+    } catch (cause) {
+      throw failure(this.view, { column, row }, cause)
+    }
+  }
+
+  /** All of it, with the same row indexes and in the same order. */
+  toStore(): Store {
+    const { base, columns, levels, size } = this
+    if (size === base.size && levels.transformed.length === 0 && levels.view.transformCells === null) return base
+    const editor = new Editor(new Store(openLayout(queryResult, columns, [])))
+    editor.draft.notes = base.notes
+    this.rowsFrom(0, size).forEach((row, position) => {
+      editor.putValues(
+        row,
+        columns.map((column) => this.valueAt(column, row))
+      )
+      if (base.order !== undefined) editor.setRank(row, position)
+    })
+    return sortedBy(editor.finish(), base.order && { by: [], ranked: true })
+  }
+
+  private transformerAt(column: string, row: number, level: number, value: unknown): Transform | null | undefined {
+    const { levels } = this
+    if (level === COLUMN) return this.base.has(row) ? levels.columns.get(column)?.transform : null
+    if (level === ROW) return this.columns.includes(column) ? levels.rows.get(row)?.transform : null
+    if (level === CELL) return this.columns.length > 0 ? levels.cell(column, row)?.transform : null
+    return value === null ? null : levels.view.transformCells
+  }
+}

@@ -1,0 +1,103 @@
+/** What is behind a `View`, and how one comes to be. Its name is that of its table of settings, without the suffix. */
+import * as Effect from "effect/Effect"
+import * as Inspectable from "effect/Inspectable"
+import * as Pipeable from "effect/Pipeable"
+import type * as Scope from "effect/Scope"
+import { isSnapshotError, schemaLayout, showNames, snapshotOf, Store, storeOf } from "../../core/kernel.js"
+import { type CommitError, Dataflow, Table } from "../../stream/index.js"
+import { dataflowOf, type Node, nodeOf, withEngine } from "../../stream/kernel.js"
+import { ViewError } from "../errors.js"
+import { checkLevel, KEY, type Place, Setting, withSettings } from "./settings.js"
+
+const SUFFIX = ".view"
+
+const views = new WeakMap<Node, ViewImpl>()
+
+export const isSettingsTable = (node: Node): boolean => views.has(node)
+
+export class ViewImpl {
+  readonly node: Node
+  readonly name: string
+
+  constructor(
+    readonly settings: Table.Table<Setting, typeof KEY>,
+    readonly givenName: string | undefined
+  ) {
+    this.node = nodeOf(settings)
+    this.name = givenName ?? settings.name
+    views.set(this.node, this)
+  }
+
+  pipe(...steps: ReadonlyArray<unknown>): unknown {
+    return Pipeable.pipeArguments(this, steps as unknown as IArguments)
+  }
+
+  toJSON(): unknown {
+    return { _id: "View", name: this.name }
+  }
+
+  toString(): string {
+    return Inspectable.format(this.toJSON())
+  }
+
+  [Inspectable.NodeInspectSymbol](): unknown {
+    return this.toJSON()
+  }
+}
+
+export const noSettings = new Store(schemaLayout(Setting, KEY))
+
+export const edit = (view: ViewImpl, f: (store: Store) => Store): Effect.Effect<void, CommitError> =>
+  Table.update(view.settings, (snapshot) => snapshotOf(f(storeOf(snapshot)))) as Effect.Effect<void, CommitError>
+
+export const set = (view: ViewImpl, place: Place, given: object): Effect.Effect<void, CommitError> =>
+  edit(view, (store) => {
+    checkLevel(place, given)
+    return withSettings(store, place, given)
+  })
+
+/** `content` gives its first settings, and may throw what an edit does. */
+export const make = (
+  name: string | undefined,
+  content: () => Store
+): Effect.Effect<ViewImpl, ViewError, Dataflow.Dataflow | Scope.Scope> =>
+  Effect.gen(function* () {
+    const first = yield* Effect.try({
+      try: content,
+      catch: (cause) => {
+        if (!isSnapshotError(cause)) throw cause
+        const reason = cause.column === undefined ? cause.reason : `${cause.column}: ${cause.reason}`
+        return new ViewError({ view: name, reason, cause })
+      }
+    })
+    const settings = yield* Effect.mapError(
+      Table.make({ schema: Setting, key: KEY, ...(name === undefined ? {} : { name: name + SUFFIX }) }),
+      (cause) => new ViewError({ view: name, reason: cause.reason.replace("Another table", "Another view"), cause })
+    )
+    const view = new ViewImpl(settings, name)
+    yield* Effect.orDie(edit(view, () => first))
+    return view
+  })
+
+/** As `make`, in the dataflow of a table. */
+export const makeBeside = (
+  node: Node,
+  name: string | undefined,
+  content: () => Store
+): Effect.Effect<ViewImpl, ViewError, Scope.Scope> =>
+  Effect.provideService(make(name, content), Dataflow.Dataflow, dataflowOf(node.engine))
+
+const named: Effect.Effect<ReadonlyArray<ViewImpl>, never, Dataflow.Dataflow> = withEngine((engine) =>
+  Effect.succeed([...engine.names.values()].flatMap((node) => views.get(node) ?? []))
+)
+
+export const names: Effect.Effect<ReadonlyArray<string>, never, Dataflow.Dataflow> = Effect.map(named, (all) =>
+  all.map(({ name }) => name)
+)
+
+export const find = (view: string): Effect.Effect<ViewImpl, ViewError, Dataflow.Dataflow> =>
+  Effect.flatMap(named, (all) => {
+    const found = all.find(({ name }) => name === view)
+    const reason = `There is no such view. The names are ${showNames(all.map(({ name }) => name))}`
+    return found === undefined ? new ViewError({ view, reason }) : Effect.succeed(found)
+  })

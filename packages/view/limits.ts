@@ -1,0 +1,18 @@
+/** The limits of views and of their server. The browser knows them too, so this imports nothing. */
+
+export const MOST_PIXELS = 10_000
+export const MOST_SERIES = 12
+export const MOST_CHART_ROWS = 5_000
+
+export const MOST_WINDOW_ROWS = 500
+export const MOST_WINDOW_COLUMNS = 200
+export const MOST_WINDOW_CELLS = 20_000
+export const MOST_COPIED_CELLS = 100_000
+/** For the cells of one answer together. */
+export const MOST_CHARACTERS = 4_000_000
+
+export const MOST_MESSAGE_BYTES = 64 * 1024
+export const MOST_REQUESTS_A_SECOND = 500
+export const MOST_OPEN_REQUESTS = 128
+/** A browser cannot add to a view that has settings for this many places. */
+export const MOST_RESIZED = 100_000

@@ -1,0 +1,116 @@
+/**
+ * What the server tells a browser. A page is a list of parts, each known by a digest of its content. The browser says
+ * which it has, and is sent the others, so the server keeps nothing for any browser.
+ */
+
+export interface Cell {
+  readonly text: string
+  /** How to show the text: as plain text unless this says otherwise. */
+  readonly kind?: "html" | "error"
+  readonly isNumber?: true
+  readonly classes?: string
+  readonly topics?: string
+  /** Set where the cell has a size of its own. */
+  readonly height?: number
+  readonly width?: number
+}
+
+export interface Row {
+  readonly part: "row"
+  readonly row: number
+  readonly cells: ReadonlyArray<Cell>
+}
+
+/** The usual size along one direction, and the positions that have another. */
+export interface Sizes {
+  readonly usual: number
+  readonly others: ReadonlyArray<readonly [position: number, size: number]>
+}
+
+export interface Shape {
+  readonly part: "shape"
+  readonly columns: number
+  /** How many labels the deepest header has. */
+  readonly depth: number
+  readonly heights: Sizes
+  readonly widths: Sizes
+}
+
+export interface Columns {
+  readonly part: "columns"
+  readonly first: number
+  readonly columns: ReadonlyArray<{ readonly name: string; readonly labels: ReadonlyArray<string> }>
+}
+
+export interface Recomputation {
+  readonly state: "running" | "failed" | "stale" | "current"
+  /** Times are in milliseconds since 1970. */
+  readonly lastSuccess: number | null
+  readonly nextRun: number | null
+  readonly error: string | null
+}
+
+export interface Status {
+  readonly part: "status"
+  /** How the view is asked for. */
+  readonly id: string
+  readonly title: string
+  /** The table's name, if the view has one. */
+  readonly table: string | null
+  readonly rows: number
+  readonly commits: number
+  readonly isClosed: boolean
+  readonly recomputation: Recomputation | null
+}
+
+export interface Page {
+  readonly part: "page"
+  readonly hasList: boolean
+  /** The position of the first of the rows. */
+  readonly firstRow: number
+  readonly problem: string | null
+}
+
+export interface Style {
+  readonly part: "style"
+  readonly css: string
+}
+
+export interface Chart {
+  readonly part: "chart"
+  readonly type: "line" | "bar"
+  readonly labels: ReadonlyArray<string>
+  readonly series: ReadonlyArray<{ readonly name: string; readonly values: ReadonlyArray<number | null> }>
+}
+
+/** A table in the drawing of the dataflow. Each comes after its inputs. */
+export interface Vertex {
+  readonly name: string
+  readonly kind: "table" | "derived" | "recomputed"
+  readonly durable: boolean
+  readonly rows: number
+  /** Positions in the list of vertices. */
+  readonly inputs: ReadonlyArray<number>
+  /** The id of a view that shows it. */
+  readonly view: string | null
+}
+
+export interface Graph {
+  readonly part: "graph"
+  readonly vertices: ReadonlyArray<Vertex>
+  /** How many tables did not fit. */
+  readonly more: number
+}
+
+export type Part = Row | Shape | Columns | Status | Page | Style | Chart | Graph
+
+/** Each part's digest, with the part if the browser lacks it. */
+export type Frame = ReadonlyArray<readonly [digest: string, part?: Part]>
+
+/** Rows and columns by position. */
+export interface Window {
+  readonly firstRow: number
+  readonly rows: number
+  readonly firstColumn: number
+  readonly columns: number
+}

@@ -1,0 +1,2 @@
+export { serve } from "./listening.js"
+export { routes } from "./routes.js"

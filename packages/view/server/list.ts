@@ -1,0 +1,25 @@
+/** The parts of the page that lists several views. */
+import { describeTable, type Node } from "../../stream/kernel.js"
+import { isSettingsTable } from "../internal/views.js"
+import type { Graph, Part } from "../protocol.js"
+import type { Exhibit } from "./exhibits.js"
+
+const MOST_DRAWN = 200
+
+const graphOf = (exhibits: ReadonlyArray<Exhibit>): Graph => {
+  const shown = new Map(exhibits.toReversed().map(({ id, table }) => [table, id]))
+  const engines = new Set(exhibits.map(({ table, view }) => (table ?? view.node).engine))
+  const all = [...engines].flatMap(({ tables }) => [...tables].filter((node) => !node.closed && !isSettingsTable(node)))
+  const positions = new Map<Node, number>(all.slice(0, MOST_DRAWN).map((node, i) => [node, i]))
+  const vertices = [...positions.keys()].map((node) => {
+    const { durable, kind, name, rows } = describeTable(node)
+    const inputs = node.inputs.flatMap((input) => positions.get(input) ?? [])
+    return { name, kind, durable, rows, inputs, view: shown.get(node) ?? null }
+  })
+  return { part: "graph", vertices, more: all.length - vertices.length }
+}
+
+export const listParts = (exhibits: ReadonlyArray<Exhibit>): ReadonlyArray<Part> => [
+  ...exhibits.map((exhibit) => exhibit.status()),
+  graphOf(exhibits)
+]

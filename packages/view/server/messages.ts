@@ -1,0 +1,79 @@
+/** What a browser may send, and how it is refused. */
+import * as HttpServerRequest from "@effect/platform/HttpServerRequest"
+import * as Data from "effect/Data"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Schema from "effect/Schema"
+import { issueText } from "../../core/kernel.js"
+import { Pixels } from "../internal/settings.js"
+import {
+  MOST_COPIED_CELLS,
+  MOST_MESSAGE_BYTES,
+  MOST_WINDOW_CELLS,
+  MOST_WINDOW_COLUMNS,
+  MOST_WINDOW_ROWS
+} from "../limits.js"
+
+/** An answer that says no. The browser shows its reason as text. */
+export class Refusal extends Data.TaggedError("Refusal")<{ readonly status: number; readonly reason: string }> {}
+
+const Count = Schema.NonNegativeInt
+
+const Window = Schema.Struct({ firstRow: Count, rows: Count, firstColumn: Count, columns: Count })
+
+const Shown = Window.pipe(
+  Schema.filter(
+    ({ columns, rows }) =>
+      (rows <= MOST_WINDOW_ROWS && columns <= MOST_WINDOW_COLUMNS && rows * columns <= MOST_WINDOW_CELLS) ||
+      `A window has up to ${MOST_WINDOW_ROWS} rows, ${MOST_WINDOW_COLUMNS} columns and ${MOST_WINDOW_CELLS} cells`
+  )
+)
+
+const Copied = Window.pipe(
+  Schema.filter(
+    ({ columns, rows }) =>
+      rows * Math.max(1, columns) <= MOST_COPIED_CELLS ||
+      `Up to ${MOST_COPIED_CELLS.toLocaleString("en")} cells can be copied at once`
+  )
+)
+
+/** `have` is the digests of the parts that the browser holds. With `wait`, the answer may wait for a change. */
+const watching = { have: Schema.Array(Schema.String), wait: Schema.Boolean }
+
+export const AskList = Schema.Struct(watching)
+
+export const AskGrid = Schema.Struct({ ...watching, view: Schema.String, window: Shown })
+
+export const Copy = Schema.Struct({ view: Schema.String, window: Copied })
+
+/** `null` gives back the usual size. */
+export const Resize = Schema.Struct({
+  view: Schema.String,
+  place: Schema.Union(Schema.Struct({ column: Schema.String }), Schema.Struct({ row: Schema.Int })),
+  size: Schema.NullOr(Pixels)
+})
+
+const refuse = (status: number, reason: string): Effect.Effect<never, Refusal> => new Refusal({ status, reason })
+
+export const read = <A, I>(
+  schema: Schema.Schema<A, I>
+): Effect.Effect<A, Refusal, HttpServerRequest.HttpServerRequest> =>
+  Effect.gen(function* () {
+    const request = yield* HttpServerRequest.HttpServerRequest
+    const tooLarge = refuse(413, `A message has up to ${MOST_MESSAGE_BYTES} bytes`)
+    // No form of another site can send this type.
+    if (request.headers["content-type"]?.split(";")[0] !== "application/json")
+      return yield* refuse(415, "A message must be application/json")
+    if (Number(request.headers["content-length"]) > MOST_MESSAGE_BYTES) return yield* tooLarge
+    const text = yield* request.text.pipe(
+      HttpServerRequest.withMaxBodySize(Option.some(MOST_MESSAGE_BYTES)),
+      Effect.orElse(() => tooLarge),
+      Effect.timeoutFail({
+        duration: "10 seconds",
+        onTimeout: () => new Refusal({ status: 408, reason: "The message did not arrive in time" })
+      })
+    )
+    return yield* Effect.catchAll(Schema.decode(Schema.parseJson(schema))(text), ({ issue }) =>
+      refuse(400, issueText(issue).slice(0, 500))
+    )
+  })

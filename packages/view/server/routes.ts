@@ -1,0 +1,130 @@
+/** The routes. Every path in them is relative, so they can be mounted anywhere. */
+import * as HttpRouter from "@effect/platform/HttpRouter"
+import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
+import * as Response from "@effect/platform/HttpServerResponse"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import { messageOf, show } from "../../core/kernel.js"
+import { ViewError } from "../errors.js"
+import { attempt } from "../internal/reading.js"
+import { settingAt, unset } from "../internal/settings.js"
+import { set } from "../internal/views.js"
+import { MOST_RESIZED } from "../limits.js"
+import { Access, type AccessOptions, tokenText } from "./access.js"
+import { script, styles } from "./bundle.js"
+import { copyOf } from "./cells.js"
+import { type Exhibit, exhibitsOf } from "./exhibits.js"
+import { nextFrame } from "./frames.js"
+import { gridParts } from "./grid.js"
+import { listParts } from "./list.js"
+import { AskGrid, AskList, Copy, read, Refusal, Resize } from "./messages.js"
+import { Pace } from "./pace.js"
+import { HEADERS, pageOf } from "./page.js"
+
+type Handler = Effect.Effect<Response.HttpServerResponse, Refusal | ViewError, HttpServerRequest>
+
+const answer = (type: string, body: string, status = 200): Response.HttpServerResponse =>
+  Response.text(body, { status, contentType: `${type}; charset=utf-8` })
+
+class Site {
+  private readonly all: ReadonlyArray<Exhibit>
+
+  constructor(
+    private readonly exhibits: ReadonlyMap<string, Exhibit>,
+    private readonly pace: Pace
+  ) {
+    this.all = [...exhibits.values()]
+  }
+
+  readonly page: Handler = Effect.gen(this, function* () {
+    const [path = "", query] = (yield* HttpServerRequest).originalUrl.split("?")
+    if (!path.endsWith("/")) return Response.redirect(`./${path.split("/").at(-1)}/${query ? `?${query}` : ""}`)
+    const id = new URLSearchParams(query).get("view") ?? (this.all.length === 1 ? this.all[0]!.id : undefined)
+    return answer("text/html", pageOf(id === undefined ? id : (yield* this.find(id)).id))
+  })
+
+  readonly list: Handler = Effect.gen(this, function* () {
+    const subject = { stamp: () => this.all.map(({ stamp }) => stamp).join(), parts: () => listParts(this.all) }
+    return answer("application/json", yield* nextFrame(subject, yield* read(AskList), this.pace))
+  })
+
+  readonly grid: Handler = Effect.gen(this, function* () {
+    const message = yield* read(AskGrid)
+    const exhibit = yield* this.find(message.view)
+    const subject = { stamp: () => exhibit.stamp, parts: () => gridParts(exhibit, message.window, this.all.length > 1) }
+    return answer("application/json", yield* nextFrame(subject, message, this.pace))
+  })
+
+  readonly copy: Handler = Effect.gen(this, function* () {
+    const { view, window } = yield* read(Copy)
+    const exhibit = yield* this.find(view)
+    return answer(
+      "text/plain",
+      yield* Effect.flatten(this.pace.spend(attempt(() => copyOf(exhibit.present(), window))))
+    )
+  })
+
+  readonly resize: Handler = Effect.gen(this, function* () {
+    const { place, size, view: id } = yield* read(Resize)
+    const exhibit = yield* this.find(id)
+    const shown = yield* this.pace.spend(attempt(() => exhibit.present()))
+    const settings = exhibit.view.node.published
+    const refuse = (reason: string): Refusal => new Refusal({ status: 409, reason })
+    if (!("column" in place ? shown.columns.includes(place.column) : shown.has(place.row)))
+      return yield* refuse("That column or row is no longer there")
+    if (settings.size >= MOST_RESIZED && settingAt(settings, place) === unset)
+      return yield* refuse(`The view has settings for ${MOST_RESIZED} places, so a browser can add no more`)
+    yield* Effect.mapError(set(exhibit.view, place, { ["column" in place ? "width" : "height"]: size }), (error) =>
+      refuse(error._tag === "VetoError" ? messageOf(error.cause) : error.message)
+    )
+    return Response.empty()
+  })
+
+  private find(id: string): Effect.Effect<Exhibit, Refusal> {
+    const exhibit = this.exhibits.get(id)
+    return exhibit ? Effect.succeed(exhibit) : new Refusal({ status: 404, reason: `There is no view ${show(id)}` })
+  }
+}
+
+export const routes = (
+  served: unknown,
+  options: AccessOptions
+): Effect.Effect<HttpRouter.HttpRouter, ViewError, Scope.Scope> =>
+  Effect.gen(function* () {
+    if (tokenText(options.token) === "") return yield* new ViewError({ reason: "The `token` is empty" })
+    if (options.token === undefined && options.allowedHosts?.length)
+      return yield* new ViewError({ reason: "`allowedHosts` lets others in, so it needs a `token`" })
+    const access = new Access(options)
+    const pace = new Pace(yield* Effect.clock)
+    const site = new Site(yield* exhibitsOf(served), pace)
+    let isClosed = false
+    yield* Effect.addFinalizer(() => Effect.sync(() => (isClosed = true)))
+
+    const guarded = (
+      handler: Handler,
+      isOpen = false
+    ): Effect.Effect<Response.HttpServerResponse, never, HttpServerRequest | Scope.Scope> =>
+      Effect.gen(function* () {
+        const refusal = access.refusalOf(yield* HttpServerRequest, isOpen)
+        if (refusal !== undefined) return yield* refusal
+        if (isClosed) return yield* new Refusal({ status: 503, reason: "These views have closed" })
+        return yield* Effect.zipRight(pace.admit, handler)
+      }).pipe(
+        Effect.catchAll((error) =>
+          Effect.succeed(answer("text/plain", error.reason, error._tag === "Refusal" ? error.status : 409))
+        ),
+        // A server that is closing waits for its connections, which a browser would keep busy.
+        Effect.map((response) =>
+          Response.setHeaders(response, isClosed ? { ...HEADERS, connection: "close" } : HEADERS)
+        )
+      )
+    return HttpRouter.empty.pipe(
+      HttpRouter.get("/", guarded(site.page)),
+      HttpRouter.get("/tidetable.js", guarded(Effect.succeed(answer("text/javascript", script)), true)),
+      HttpRouter.get("/tidetable.css", guarded(Effect.succeed(answer("text/css", styles)), true)),
+      HttpRouter.post("/list", guarded(site.list)),
+      HttpRouter.post("/grid", guarded(site.grid)),
+      HttpRouter.post("/copy", guarded(site.copy)),
+      HttpRouter.post("/resize", guarded(site.resize))
+    )
+  })
