@@ -38,6 +38,10 @@ for (const workload of workloads.filter(
   ({ name }) => words.length === 0 || words.some((word) => name.includes(word))
 )) {
   const { aim, growth, limit, must, name, peers } = workload
+  if (workload.skip) {
+    console.log(`${name.padEnd(34)}  skipped: ${workload.skip}`)
+    continue
+  }
   const expected = roundsOf(workload, "plain", 1)
   const ours = measure(workload, "tidetable", 1, expected)
   const cells = [name.padEnd(34), figure(workload, ours).padStart(17)]

@@ -2,8 +2,11 @@ import csv from "./workloads/csv.js"
 import durable from "./workloads/durable.js"
 import formula from "./workloads/formula.js"
 import memory from "./workloads/memory.js"
+import pipe from "./workloads/pipe.js"
 import query from "./workloads/query.js"
+import text from "./workloads/text.js"
 import top from "./workloads/top.js"
+import view from "./workloads/view.js"
 import write from "./workloads/write.js"
 
-export default [...write, ...formula, ...query, ...top, ...csv, ...durable, ...memory]
+export default [...write, ...pipe, ...formula, ...query, ...top, ...text, ...csv, ...durable, ...view, ...memory]

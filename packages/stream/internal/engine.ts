@@ -4,7 +4,6 @@ import { Change, Journal } from "../../core/kernel.js"
 import type { StoreError } from "../errors.js"
 import { Derivations } from "./derivations.js"
 import { Lock, type Restore } from "./lock.js"
-import { now } from "./meters.js"
 import type { Node } from "./node.js"
 import type { Storage } from "./storage.js"
 import type { Subscription } from "./subscription.js"
@@ -76,10 +75,10 @@ export class Engine {
   }
 
   /** Makes the settled commit final and hands it to subscribers. Returns those that the writer must now wait for. */
-  publish(): ReadonlyArray<Subscription> | undefined {
+  publish(ended: number): ReadonlyArray<Subscription> | undefined {
     const { touched } = this
     const version = this.version + 1
-    const seconds = (now() - this.began) / 1000
+    const seconds = (ended - this.began) / 1000
     for (const node of touched) {
       const { current, lastChange, published } = node
       if (current === published) continue

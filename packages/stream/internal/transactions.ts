@@ -12,6 +12,7 @@ import { inTable, isSnapshotError, type Store } from "../../core/kernel.js"
 import { ClosedError, type CommitError, isCommitError } from "../errors.js"
 import { awaitRoom } from "./backpressure.js"
 import type { Engine } from "./engine.js"
+import { giveWay, shouldGiveWay } from "./fairness.js"
 import { type AnyFiber, currentFrame, Frame, frameOf } from "./frame.js"
 import type { Restore } from "./lock.js"
 import { now } from "./meters.js"
@@ -19,8 +20,10 @@ import type { Node } from "./node.js"
 import type { Pending } from "./waves.js"
 
 const published = <A, E>(engine: Engine, exit: Exit.Exit<A, E>, restore: Restore): Effect.Effect<A, E> => {
-  const full = engine.publish()
-  return full === undefined ? exit : Effect.zipRight(restore(awaitRoom(full)), exit)
+  const ended = now()
+  const full = engine.publish(ended)
+  const rest = shouldGiveWay(ended) ? Effect.zipRight(giveWay, exit) : exit
+  return full === undefined ? rest : Effect.zipRight(restore(awaitRoom(full)), rest)
 }
 
 /** Notes that the lock has been taken for a new commit. */
