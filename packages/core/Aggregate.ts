@@ -67,6 +67,7 @@ export const stddev = <const C extends string>(column: C, options?: SpreadOption
 export const quantile = <const C extends string>(column: C, q: number): Aggregate<C, C, From<"mean", C>> =>
   typed(ordered.quantile("quantile", column, q))
 
+/** The `quantile` at 0.5. */
 export const median = <const C extends string>(column: C): Aggregate<C, C, From<"mean", C>> =>
   typed(ordered.quantile("median", column, 0.5))
 

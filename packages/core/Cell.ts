@@ -44,13 +44,17 @@ class PlacedValue<V, C extends string> implements Cell<V, C> {
   }
 }
 
+/** A cell that is in no table, as `Region.replace` and `Csv.encodeCells` take. */
 export const make = <V, const C extends string>(column: C, row: number, value: V): Cell<V, C> =>
   new PlacedValue(column, row, value)
 
+/** Whether its value is `null`. */
 export const isEmpty = (self: Cell<unknown>): self is Cell<null> => self.value === null
 
+/** Whether it holds a `number`, a `bigint` or a `BigDecimal`. */
 export const isNumeric = (self: Cell<unknown>): self is Cell<kinds.Numeric> => kinds.isNumeric(self.value)
 
+/** Whether it holds a string. `Html` is none. */
 export const isText = (self: Cell<unknown>): self is Cell<string> => typeof self.value === "string"
 
 /** Ranks cells by their values, as `Value.compare` does. */
@@ -69,10 +73,13 @@ const as =
 
 type Conversion<V> = (self: Cell<unknown>) => Option.Option<V>
 
+/** Its string. For any value as text, use `String(cell)`. */
 export const asString: Conversion<string> = as((u) => typeof u === "string")
 
+/** Its boolean. No number and no word counts as one. */
 export const asBoolean: Conversion<boolean> = as((u) => typeof u === "boolean")
 
+/** Its date, if that is valid. */
 export const asDate: Conversion<Date> = as(kinds.isDate)
 
 /** A number of any type, as it is. */

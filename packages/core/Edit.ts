@@ -149,6 +149,7 @@ interface RowWrite {
 /** Adds a row at an index. The rows from there on move down by one. */
 export const insertRow: RowWrite = dual(3, rows.insertRow)
 
+/** Gives the row at an index new values. No row moves. */
 export const replaceRow: RowWrite = dual(3, rows.replaceRow)
 
 interface RowMove {

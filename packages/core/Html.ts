@@ -7,6 +7,7 @@ import { show, toText } from "./values/text.js"
 /** `String(html)` gives the markup. */
 export type Html = Markup
 
+/** Whether it is markup. A string never is. */
 export const isHtml = (u: unknown): u is Html => u instanceof Markup
 
 /** Takes markup as it is. Whoever wrote the text decides what a page does, so never give it a user's. */

@@ -7,6 +7,7 @@ import { type Snapshot, snapshotOf, storeOf } from "./model.js"
 import * as Tags from "./Tags.js"
 import type { Row } from "./values/kinds.js"
 
+/** The chosen rows, by index, and columns, by name, of its `source`. */
 export interface Projection extends Pipeable.Pipeable {
   readonly source: Snapshot<unknown, unknown>
   readonly rows: ReadonlySet<number>

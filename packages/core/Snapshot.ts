@@ -21,6 +21,7 @@ export * from "./snapshot/cells.js"
 export * from "./snapshot/edits.js"
 export * from "./snapshot/format.js"
 
+/** Whether it is a snapshot, of whatever rows. A live table is none. */
 export const isSnapshot = (u: unknown): u is Snapshot<unknown, unknown> => u instanceof Store
 
 /** A sheet with no cells. */

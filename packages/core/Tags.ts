@@ -56,11 +56,13 @@ export const setColumn: {
   return withFields(self, fields.with(fields.indexOf(field), { ...field, tag: checkTag(tag) ?? undefined }))
 })
 
+/** The tag of the row at an index. */
 export const ofRow: {
   (row: number): (self: Any) => Option.Option<string>
   (self: Any, row: number): Option.Option<string>
 } = dual(2, (self: Store, row: number) => Option.fromNullable(tagOfRow(self, row)))
 
+/** A column's tag. A column that is not there has none. */
 export const ofColumn: {
   (column: string): (self: Any) => Option.Option<string>
   (self: Any, column: string): Option.Option<string>

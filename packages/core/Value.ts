@@ -17,6 +17,7 @@ export type Numeric = kinds.Numeric
 /** Whether a sheet can hold it. */
 export const isValue: (u: unknown) => u is Value = kinds.isValue
 
+/** Whether it is a `number`, NaN too, a `bigint` or a `BigDecimal`. */
 export const isNumeric: (u: unknown) => u is Numeric = kinds.isNumeric
 
 /** A value as text, with every digit kept, and a date in ISO 8601. Empty is `""`. */
@@ -63,10 +64,13 @@ const calculate = (
 const binary = (operation: string, steps: arithmetic.Operation): Arithmetic =>
   dual(2, (self: Value, that: Value) => calculate(operation, steps, self, that))
 
+/** The sum, in the narrowest type that keeps its digits. An empty cell or text is an `ArithmeticError`. */
 export const add: Arithmetic = binary("add", arithmetic.addition)
 
+/** `self` less `that`, typed and checked as by `add`. */
 export const subtract: Arithmetic = binary("subtract", arithmetic.subtraction)
 
+/** The product, typed and checked as by `add`. */
 export const multiply: Arithmetic = binary("multiply", arithmetic.multiplication)
 
 /** What is left by a division toward zero. It has the sign of `self`. */

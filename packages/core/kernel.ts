@@ -1,7 +1,7 @@
 /** What the other folders may use of core's insides. It is no part of the package's exports. */
 export { inTable, isSnapshotError } from "./errors.js"
 export { changeOf, commitOf, snapshotOf, type Source, storeOf } from "./model.js"
-export { type Accumulator, count, mean, sum } from "./query/accumulators.js"
+export { count, mean, sum } from "./query/accumulators.js"
 export { max, min } from "./query/ordered.js"
 export { Evaluation } from "./query/evaluation.js"
 export { sourcesOf } from "./query/plans.js"

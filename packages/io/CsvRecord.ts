@@ -14,6 +14,7 @@ import { bind, targetOf } from "./fields/binding.js"
 import { Conventions, type FieldOptions } from "./fields/notation.js"
 import { RawRecord } from "./fields/record.js"
 
+/** Immutable: each edit gives a new one. */
 export interface CsvRecord extends Pipeable.Pipeable {
   readonly fields: ReadonlyArray<string>
   /** One for each field: the header's, or else A, B, C. */
@@ -52,12 +53,14 @@ export const fromPairs = (
   )
 }
 
+/** A field for each of an object's own properties, in their order. */
 export const fromObject = (object: object, options?: ValueOptions): CsvRecord =>
   fromPairs(Object.entries(object), options)
 
 /** The record without fields. With `add` and `remove`, it is a builder. */
 export const empty: CsvRecord = new TextRecord([], [])
 
+/** The fields in order, each with its name, repeats included. */
 export const toPairs = (self: CsvRecord): ReadonlyArray<readonly [name: string, text: string]> =>
   self.names.map((name, i) => [name, self.fields[i]!])
 

@@ -15,6 +15,7 @@ import * as debouncing from "./internal/debounce.js"
 import { delayMillis, periodMillis } from "./internal/durations.js"
 import { sleepFor, sleepWhile, startStopwatch, type Stopwatch } from "./internal/stopwatch.js"
 
+/** One element of `fixedRate`, `fixedDelay` or `cron`. */
 export interface Tick {
   /** Counts the ticks that were emitted, from 1. */
   readonly number: number

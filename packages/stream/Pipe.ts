@@ -11,6 +11,7 @@ import { changeOf, type ColumnOf, commitOf, type Members } from "../core/kernel.
 import { Tick } from "../schedule/index.js"
 import { type AnyCell, type Narrowed, passes, type ValueFilters } from "./internal/valueFilters.js"
 
+/** A step that `Table.listen` runs, or that goes into `stream.pipe`. */
 export type Pipe<In, Out, E = never, R = never> = (self: Stream.Stream<In>) => Stream.Stream<Out, E, R>
 
 type Commits<A, K, E, R> = Stream.Stream<Commit.Commit<A, K>, E, R>

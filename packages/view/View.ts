@@ -25,7 +25,7 @@ import type { AnyView, CellView, Change, Place, Settings, Shown, View } from "./
 import type { AccessOptions } from "./server/access.js"
 import type { ListenOptions } from "./server/listening.js"
 
-export { DEFAULT_HEIGHT, DEFAULT_WIDTH } from "./internal/levels.js"
+export { defaultHeight, defaultWidth } from "./internal/levels.js"
 export type {
   AnyView,
   CellView,
@@ -44,6 +44,7 @@ type Made<A, E = never, R = never> = Effect.Effect<View<A>, ViewError | E, Dataf
 
 const implOf = (view: AnyView): ViewImpl => view as unknown as ViewImpl
 
+/** Whether it is a view, be it unbound or closed. */
 export const isView = (u: unknown): u is AnyView => u instanceof ViewImpl
 
 export interface MakeOptions<A = Row> extends Partial<Settings<A>> {
@@ -157,6 +158,7 @@ export const subscribe = <A, O extends Overflow = "wait">(
 
 export type OnOptions = Pick<Table.OnOptions<never, never, never, never, never>, "name" | "order" | "skipHistory">
 
+/** What `on` has added. */
 export interface Listener {
   /** Stops it before its scope closes. */
   readonly unsubscribe: Effect.Effect<void>

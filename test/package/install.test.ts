@@ -11,7 +11,10 @@ const tools = ["typescript", "@types/node"].map((name) => `${name}@${devDependen
 const sources = {
   "npm pack": async (folder) => {
     await sh(".", "npm", "pack", "--pack-destination", folder)
-    return join(folder, fs.readdirSync(folder)[0])
+    const tarball = join(folder, fs.readdirSync(folder)[0])
+    await sh(".", "npx", "publint", "--strict", tarball)
+    await sh(".", "npx", "attw", tarball, "--profile", "esm-only")
+    return tarball
   },
   "a git URL": async (folder) => {
     const files = await sh(".", "git", "ls-files", "--cached", "--others", "--exclude-standard")

@@ -34,7 +34,7 @@ describe("settings", () => {
     yield* View.set(view, {}, { height: 24, width: 80 })
     yield* View.set(view, { column: "b", row: 1 }, { height: null })
     expect((yield* sizes).join(" ")).toBe("24,80 35,80 24,150 35,60")
-    expect([View.DEFAULT_HEIGHT, View.DEFAULT_WIDTH]).toEqual([20, 100])
+    expect([View.defaultHeight, View.defaultWidth]).toEqual([20, 100])
   })
 
   flow("classes and topics add up, each word once, and a derived cell view stays as it was", function* () {

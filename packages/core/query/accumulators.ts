@@ -96,7 +96,7 @@ class ExactSums {
   }
 }
 
-export class Sum extends Reversible<Numeric> {
+class Sum extends Reversible<Numeric> {
   protected count = 0
   protected readonly floats = new FloatSum()
   private others: ExactSums | undefined = undefined

@@ -18,7 +18,7 @@ export interface Area {
   readonly last: number
 }
 
-export const everywhere: Area = { columns: undefined, first: -Infinity, last: Infinity }
+const everywhere: Area = { columns: undefined, first: -Infinity, last: Infinity }
 
 /** A column's slot in each store. Where it is missing, the slot is one that no page has. */
 interface Pair {

@@ -8,7 +8,7 @@ import * as Effect from "effect/Effect"
 import { crc32 } from "node:zlib"
 import { readAt, type Start, WITNESS_BYTES } from "../files/follow.js"
 import type { Source } from "../files/source.js"
-import type { Progress } from "./read/session.js"
+import type { Progress } from "./read/resuming.js"
 
 export interface Bookmark extends Progress {
   /** The checksums are of the bytes before `end`: the first few, and the last few. */

@@ -15,7 +15,7 @@ import { followedSource, isNotFound, type Start } from "../files/follow.js"
 import { fileSource, type Source } from "../files/source.js"
 import { type Bookmark, startOf, Witness } from "./bookmarks.js"
 import { openRows, orThrow, type RowOptions } from "./read/rows.js"
-import type { Progress, Resuming } from "./read/session.js"
+import type { Progress, Resuming } from "./read/resuming.js"
 import { Warnings } from "./warnings.js"
 
 /** A row of a table of rejects: one flaw of a bad record, with the record's fields as a JSON array. */

@@ -12,6 +12,7 @@ import { USUAL_DELIMITERS } from "./detect/syntax.js"
 import type { ReadOptions } from "./options.js"
 import { cellsOf } from "./read/plain.js"
 
+/** The steps of `readStaged`, in order. */
 export type Stage = "cells" | "rowTags" | "columnTags" | "upgrades"
 
 const STAGES: ReadonlyArray<Stage> = ["cells", "rowTags", "columnTags", "upgrades"]
@@ -19,6 +20,7 @@ const STAGES: ReadonlyArray<Stage> = ["cells", "rowTags", "columnTags", "upgrade
 /** A tag; nothing, if this cell does not tell; or on the left the reason why the cell is wrong. */
 export type Verdict = string | undefined | Either.Either<string | undefined, string>
 
+/** What `readStaged` asks about each cell. */
 export interface Typers {
   /** Is given each cell, and says what its row is. */
   readonly rowTag?: (cell: Cell.Cell<string>) => Verdict
@@ -28,6 +30,7 @@ export interface Typers {
   readonly upgrade?: (rowTag: string | undefined, columnTag: string | undefined) => AnySchema | undefined
 }
 
+/** What `readStaged` has made of a file. */
 export interface Staged {
   /** As far as it got. Its columns are A, B, C, and its metadata has the options that were set. */
   readonly snapshot: Snapshot.Snapshot

@@ -29,7 +29,7 @@ const pair = (bytes: Uint8Array, at: number): number => {
 const within = (n: number, low: number, high: number): boolean => n >= low && n <= high
 
 /** The start of a day in UTC, or NaN if the calendar has no such day. */
-export const dayStart = (year: number, month: number, day: number): number => {
+const dayStart = (year: number, month: number, day: number): number => {
   if (!within(month, 1, 12) || !within(day, 1, MONTH_DAYS[month - 1]!)) return NaN
   if (month === 2 && day === 29 && (year % 4 !== 0 || (year % 100 === 0 && year % 400 !== 0))) return NaN
   // Years are counted from March, so that a leap day is the last of its year.

@@ -14,7 +14,7 @@ export type Kind = "text" | "boolean" | "integer" | "number" | "bigint" | "decim
 const spellings = (value: boolean, words: string): ReadonlyArray<[string, boolean]> =>
   words.split(" ").map((word) => [word, value])
 
-export const BOOLEANS: ReadonlyMap<string, boolean> = new Map([
+const BOOLEANS: ReadonlyMap<string, boolean> = new Map([
   ...spellings(true, "true t yes y 1 on wahr ja vrai oui verdadero sí si vero"),
   ...spellings(false, "false f no n 0 off falsch nein faux non falso")
 ])
@@ -42,7 +42,7 @@ const double = (whole: boolean): Read => {
   }
 }
 
-export const READERS: Readonly<Record<Kind, { readonly read: Read; readonly expected: string }>> = {
+const READERS: Readonly<Record<Kind, { readonly read: Read; readonly expected: string }>> = {
   text: { read: readText, expected: "text" },
   boolean: {
     read: (record, field) => BOOLEANS.get(record.text(field).trim().toLowerCase()),

@@ -6,6 +6,7 @@ import * as Intervals from "effect/ScheduleIntervals"
 import { delayMillis, refuse } from "./durations.js"
 import { sleepFor } from "./stopwatch.js"
 
+/** Waits that start at `delay`, for a number of attempts. */
 export interface Backoff<in E> {
   /** The wait before the second attempt. */
   readonly delay: Duration.DurationInput

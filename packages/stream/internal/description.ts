@@ -1,6 +1,7 @@
 import type { Engine } from "./engine.js"
 import type { Node } from "./node.js"
 
+/** One table, as of the last commit. */
 export interface TableDescription {
   readonly name: string
   readonly kind: "table" | "derived" | "recomputed"
@@ -15,6 +16,7 @@ export interface TableDescription {
   readonly subscribers: ReadonlyArray<{ readonly name: string | null; readonly buffered: number }>
 }
 
+/** A plain value, fit for JSON. */
 export interface Description {
   /** That of the last commit. */
   readonly version: number

@@ -13,9 +13,9 @@ export type Owner = readonly [kind: "source" | "csv" | "subscriber" | "tick", ..
 /** No user's durable table can have this name. */
 export const POSITIONS = ""
 
-export const noPositions = new Store(openLayout(plainRows, ["owner", "position"], ["owner"]))
+const noPositions = new Store(openLayout(plainRows, ["owner", "position"], ["owner"]))
 
-export const positionsOf = (engine: Engine, content: Store = noPositions): Node =>
+const positionsOf = (engine: Engine, content: Store = noPositions): Node =>
   (engine.positions ??= new Node(engine, 0, POSITIONS, content, undefined))
 
 /** What `setPosition` was last given, or `undefined`. */

@@ -4,6 +4,7 @@ import type { Change, Fields, Store } from "../../core/kernel.js"
 import type { StoreError } from "../errors.js"
 import type { Restore } from "./lock.js"
 
+/** How a durable table is restored, and how much of its past is kept. */
 export interface Durability<A = unknown> {
   /** The version of your schema: 1 unless set. Raise it to have `migrate` run. */
   readonly version?: number

@@ -30,6 +30,7 @@ import type { Durability } from "../internal/storage.js"
 import type { AnyWhen, When, WhenContext } from "../internal/triggers.js"
 import { type Dataflow, nodeOf, type ReadonlyTable, type Table, tableOf, withEngine } from "../model.js"
 
+/** Whether it is a live table, be it read-only or closed. */
 export const isTable = (u: unknown): u is ReadonlyTable<unknown, unknown> => u instanceof Node
 
 export type { Durability, Retain }

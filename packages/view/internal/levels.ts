@@ -2,8 +2,11 @@
 import type { Store } from "../../core/kernel.js"
 import { type Setting, unset } from "./settings.js"
 
-export const DEFAULT_HEIGHT = 20
-export const DEFAULT_WIDTH = 100
+/** A cell's height where no level sets one: 20 pixels. */
+export const defaultHeight: number = 20
+
+/** A cell's width where no level sets one: 100 pixels. */
+export const defaultWidth: number = 100
 
 const known = new WeakMap<Store, Levels>()
 
@@ -37,11 +40,11 @@ export class Levels {
   }
 
   get height(): number {
-    return this.view.height ?? DEFAULT_HEIGHT
+    return this.view.height ?? defaultHeight
   }
 
   get width(): number {
-    return this.view.width ?? DEFAULT_WIDTH
+    return this.view.width ?? defaultWidth
   }
 
   heightOf(column: string, row: number): number {

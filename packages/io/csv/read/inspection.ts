@@ -11,6 +11,7 @@ import { Warnings } from "../warnings.js"
 import { profile, type RowOptions } from "./rows.js"
 import { openSession } from "./session.js"
 
+/** What all of a column's values have in common. */
 export interface InspectedColumn {
   readonly name: string
   readonly type: Kind
@@ -20,6 +21,7 @@ export interface InspectedColumn {
   readonly dateOrder: DateOrder | null
 }
 
+/** What `inspect` has found. */
 export interface Inspection {
   readonly encoding: string
   readonly delimiter: string

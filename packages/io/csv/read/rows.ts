@@ -14,7 +14,8 @@ import { looseName } from "../detect/cells.js"
 import type { Format } from "../detect/format.js"
 import type { ReadOptions } from "../options.js"
 import { Warnings } from "../warnings.js"
-import { attempt, type Opened, openSession, type Progress, type Resuming } from "./session.js"
+import type { Progress, Resuming } from "./resuming.js"
+import { attempt, type Opened, openSession } from "./session.js"
 
 export interface RowOptions extends ReadOptions {
   /** Without a schema: with `false`, every column is text. */
@@ -29,7 +30,7 @@ export interface Rows<A, E> {
   readonly results: <B>(settle: (result: A | CsvError, line: number) => B | undefined) => Stream.Stream<B, E | CsvError>
 }
 
-export const conventionsOf = ({ syntax }: Format, options: ReadOptions & Resuming, warnings: Warnings): Conventions => {
+const conventionsOf = ({ syntax }: Format, options: ReadOptions & Resuming, warnings: Warnings): Conventions => {
   const conventions = new Conventions(
     options.strict ? { missing: [], ...(options.locale ? {} : { decimal: "." }), ...options } : options,
     syntax.delimiter === ";",

@@ -6,17 +6,15 @@ import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { CsvError } from "../../errors.js"
-import type { Learnt } from "../../fields/notation.js"
-import type { DecimalMark } from "../../fields/numbers.js"
 import type { RawRecord } from "../../fields/record.js"
 import type { Pulled, Reader, Source } from "../../files/source.js"
 import { looseName } from "../detect/cells.js"
-import { detectEncoding } from "../detect/encoding.js"
 import { detectFormat, type Format, type Sampled } from "../detect/format.js"
 import { limitsOf, type ReadOptions } from "../options.js"
 import { unheard, type Warnings } from "../warnings.js"
 import { allRecords, bodyRecords } from "./body.js"
 import { Charset } from "./charset.js"
+import { inheritedHeader, overridden, type Place, type Resuming } from "./resuming.js"
 import { Tokenizer } from "./tokenizer.js"
 
 const SAMPLE_BYTES = 128 * 1024
@@ -47,31 +45,6 @@ const joined = (pieces: ReadonlyArray<Uint8Array>, length: number): Uint8Array =
   const bytes = new Uint8Array(length)
   pieces.reduce((at, piece) => (bytes.set(piece, at), at + piece.length), 0)
   return bytes
-}
-
-/** A record's place, and its length as the tokenizer had it. */
-export interface Place {
-  readonly offset: number
-  readonly line: number
-  readonly row: number
-  readonly span: number
-}
-
-/** What a later reading needs to go on after the `last` record. It is stored, so its form must not change. */
-export interface Progress {
-  readonly format: Format
-  readonly last: Place
-  readonly columns: ReadonlyArray<Learnt>
-  readonly usualMark: DecimalMark | null
-}
-
-export interface Resuming {
-  /** Whether to keep the place of each record. */
-  readonly tracks?: boolean
-  /** The source starts at its last record, which is passed over. */
-  readonly resumed?: Progress | undefined
-  /** Shared by the readings of the files that stand at one path in turn. Each leaves what it has learnt for the next. */
-  readonly lineage?: { previous?: (() => Progress) | undefined }
 }
 
 const spanOf = ({ count, ends, starts }: RawRecord): number => ends[count - 1]! - starts[0]!
@@ -159,56 +132,18 @@ export class Session<E> {
   }
 
   /** Goes through the same bytes once more in the same format, reporting nothing, until `visit` returns true. */
-  rescan(reader: Reader<E>, visit: (record: RawRecord) => boolean): Effect.Effect<Charset, E | CsvError> {
-    const other = new Session(
-      this.format,
-      this.source,
-      reader,
-      [],
-      { ...this.options, tracks: false, resumed: undefined },
-      unheard()
-    )
+  rescan(reader: Reader<E>, visit: (record: RawRecord) => boolean): Effect.Effect<unknown, E | CsvError> {
     // A file that is still being written may end in half a row.
-    const pull = reader.pull
-    if (this.source.isLive)
-      Object.assign(reader, { pull: () => Effect.map(pull(false), (pulled) => (pulled === "end" ? "cut" : pulled)) })
-    return Effect.as(Stream.runHead(other.scan((record) => visit(record) || undefined)), other.charset)
+    const pull = (): Effect.Effect<Pulled, E> =>
+      Effect.map(reader.pull(false), (pulled) => (pulled === "end" && this.source.isLive ? "cut" : pulled))
+    const options = { ...this.options, tracks: false, resumed: undefined }
+    const other = new Session(this.format, this.source, { pull }, [], options, unheard())
+    return Stream.runHead(other.scan((record) => visit(record) || undefined))
   }
 }
 
 export interface Opened<E> extends Pick<Sampled, "body"> {
   readonly session: Session<E>
-}
-
-/** A remembered format, with what the user has set since, as an error may have advised. */
-const overridden = ({ encoding, heading, syntax }: Format, options: ReadOptions): Format => ({
-  encoding:
-    options.encoding === undefined || encoding.mark > 0
-      ? encoding
-      : detectEncoding(new Uint8Array(0), options.encoding),
-  syntax: { ...syntax, escape: options.escape === undefined ? syntax.escape : options.escape },
-  heading
-})
-
-/** A log that is emptied in place goes on without a header. It has the old width, and none of the old names. */
-const inheritedHeader = (
-  previous: Format | undefined,
-  options: ReadOptions,
-  detect: (options: ReadOptions, warnings: Warnings) => Sampled | undefined
-): ReadonlyArray<string> | undefined => {
-  if (
-    previous === undefined ||
-    (previous.heading.header === null && !previous.heading.isNamed) ||
-    options.header !== undefined ||
-    options.strict
-  )
-    return undefined
-  const old = new Set(previous.heading.names.map(looseName))
-  const heading = detect(options, unheard())?.format.heading
-  const isBare =
-    heading?.names.length === old.size &&
-    (heading.header === null || !heading.names.some((name) => old.has(looseName(name))))
-  return isBare ? previous.heading.names : undefined
 }
 
 /** `names` are those of the columns that are wanted, if they are known: they help to find the header. */
@@ -240,7 +175,7 @@ export const openSession = <E, R>(
       const detect = (settings: ReadOptions, told: Warnings): Sampled | undefined =>
         detectFormat(sample, isWhole, isLast && size <= goal, settings, wanted, told)
       const found = yield* attempt(source.path, () => {
-        const header = inheritedHeader(given.lineage?.previous?.().format, options, detect)
+        const header = inheritedHeader(given.lineage?.previous?.().format, options, () => detect(options, unheard()))
         if (header !== undefined) warnings.add("The new file has no header, and was read under that of the one before")
         return detect(header === undefined ? options : { ...options, header }, warnings)
       })

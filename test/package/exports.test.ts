@@ -1,0 +1,43 @@
+import * as fs from "node:fs"
+import { dirname, join } from "node:path"
+import ts from "typescript"
+import { expect, it } from "vitest"
+
+const program = ts.createProgram(["packages/index.ts"], { module: ts.ModuleKind.NodeNext, types: [] })
+const checker = program.getTypeChecker()
+const resolved = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol)
+
+const exportsOf = (module, prefix = "") =>
+  checker.getExportsOfModule(module).flatMap((alias) => {
+    const symbol = resolved(alias)
+    if (symbol.flags & ts.SymbolFlags.ValueModule) return exportsOf(symbol, `${alias.name}.`)
+    const name = `${prefix}${alias.name}${symbol.flags & ts.SymbolFlags.Value ? "" : " (type)"}`
+    return { name, hasContract: symbol.getDocumentationComment(checker).length > 0 }
+  })
+
+const all = exportsOf(checker.getSymbolAtLocation(program.getSourceFile("packages/index.ts")))
+
+it("the exports are those of exports.txt, from which no line may ever go", () => {
+  expect(all.map(({ name }) => name).sort()).toEqual(
+    fs.readFileSync("test/package/exports.txt", "utf8").trimEnd().split("\n")
+  )
+})
+
+it("each has a contract, unless it is a list of options", () => {
+  expect(all.filter(({ hasContract, name }) => !hasContract && !name.endsWith("Options (type)"))).toEqual([])
+})
+
+it("no module loads itself, by any route", () => {
+  const loads = (file) =>
+    [...fs.readFileSync(file, "utf8").matchAll(/^(?:import|export) (?!type )[^"=]*from "(\..*)js"$/gm)].map(
+      ([, path]) => join(dirname(file), `${path}ts`)
+    )
+  const done = new Set()
+  const visit = (file, route) => {
+    expect(route).not.toContain(file)
+    if (!done.has(file)) for (const next of loads(file)) visit(next, [...route, file])
+    done.add(file)
+  }
+  for (const entry of ["cli/main", "view/server/index", "view/browser/main"]) visit(`packages/${entry}.ts`, [])
+  expect(done.size).toBeGreaterThan(150)
+})
