@@ -30,7 +30,7 @@ const program = Effect.gen(function* () {
       name: "Flight delays by state",
       height: 26,
       width: 200,
-      transform: Snapshot.sort("flights", "desc"),
+      transformTable: Snapshot.sort("flights", "desc"),
       chart: { type: "bar", x: "state", y: ["meanDelay"], rows: 30 },
       css: ".late { color: var(--tt-bad) }"
     })

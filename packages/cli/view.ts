@@ -1,16 +1,15 @@
 import * as Command from "@effect/cli/Command"
 import * as Options from "@effect/cli/Options"
 import * as NodeStream from "@effect/platform-node/NodeStream"
+import { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { basename } from "node:path"
-import { Column, Snapshot } from "../core/index.js"
-import { rowsFrom, show, storeOf } from "../core/kernel.js"
+import { show } from "../core/kernel.js"
 import { Csv } from "../io/index.js"
 import { ingest } from "../io/kernel.js"
 import { Dataflow, Pipe, Table } from "../stream/index.js"
 import { View } from "../view/index.js"
-import { textOf } from "../view/kernel.js"
 import { file, readOptions, STANDARD_INPUT, text } from "./flags.js"
 import { openInput } from "./input.js"
 import { complain, print } from "./terminal.js"
@@ -30,25 +29,6 @@ const flags = {
   options: readOptions
 }
 
-const [CHARACTER, PADDING, WIDEST, SAMPLED_ROWS] = [7.5, 24, 360, 200]
-
-/** Makes each column wide enough for its first rows, once it appears. */
-const fitColumns = (view: View.View, snapshot: Snapshot.Snapshot): Effect.Effect<void, unknown> =>
-  Effect.forEach(
-    Snapshot.columns(snapshot),
-    (column) => {
-      const texts = rowsFrom(storeOf(snapshot), 0, SAMPLED_ROWS).map((row) =>
-        textOf(Snapshot.get(snapshot, column, row))
-      )
-      const longest = Math.max(4, ...[...Column.labels(column), ...texts].map(({ length }) => length))
-      const width = Math.min(WIDEST, Math.ceil(PADDING + CHARACTER * longest))
-      return Effect.flatMap(View.get(view, { column }), (own) =>
-        own.width ? Effect.void : View.set(view, { column }, { width })
-      )
-    },
-    { discard: true }
-  )
-
 /** A bad record in a file that is still being written is reported, and does not end the show. */
 const warnedRejects = Effect.gen(function* () {
   const rejects = yield* Table.make({ schema: Csv.Reject })
@@ -65,20 +45,14 @@ const warnedRejects = Effect.gen(function* () {
 export const view = Command.make("view", flags, ({ file, follow, host, options, port, text }) =>
   Effect.gen(function* () {
     const reading = { ...options, infer: !text, onWarning: (warning: string) => complain("warning", warning) }
-    const table = yield* Table.make()
-    const view = yield* View.make(table, { name: file === STANDARD_INPUT ? "standard input" : basename(file) })
-    yield* Table.listen(table, (commits) =>
-      commits.pipe(
-        Pipe.snapshots,
-        Stream.changesWith((a, b) => Snapshot.columns(a).length === Snapshot.columns(b).length),
-        Stream.tap((snapshot) => fitColumns(view, snapshot))
-      )
-    )
+    const table = yield* Table.make({ name: file === STANDARD_INPUT ? "standard input" : basename(file) })
     if (!follow)
       yield* Effect.scoped(Effect.flatMap(openInput(file), (input) => ingest(table as never, input, reading)))
-    const { url } = yield* View.serve(view, { host, port })
+    const { url } = yield* View.serve(table, { host, port })
     yield* print(Stream.make(`${url}\n`))
     if (follow) {
+      if (file !== STANDARD_INPUT && !(yield* (yield* FileSystem).exists(file)))
+        yield* complain("warning", `${file} is not there yet. Waiting for it`)
       yield* Csv.ingest(table, file === STANDARD_INPUT ? NodeStream.stdin : file, {
         ...reading,
         follow,

@@ -2,5 +2,6 @@
 export { ingest } from "./csv/ingest.js"
 export { inspect } from "./csv/read/inspection.js"
 export { openRows, orThrow } from "./csv/read/rows.js"
+export { FORMULA } from "./fields/readers.js"
 export { writeAtomically } from "./files/atomic.js"
 export { fileSource, type Source } from "./files/source.js"

@@ -17,6 +17,7 @@ import { type ColumnOf, type Members, type Row, snapshotOf, storeOf } from "../c
 import { type CommitError, type Dataflow, type OverflowError, type StoreError, Table } from "../stream/index.js"
 import type { ViewError } from "./errors.js"
 import * as files from "./internal/files.js"
+import * as listening from "./internal/listening.js"
 import * as reading from "./internal/reading.js"
 import * as settings from "./internal/settings.js"
 import * as views from "./internal/views.js"
@@ -42,6 +43,8 @@ export type {
 type Source<A> = Table.ReadonlyTable<A, unknown>
 type Made<A, E = never, R = never> = Effect.Effect<View<A>, ViewError | E, Dataflow.Dataflow | Scope | R>
 
+type Exactly<P> = P & NoInfer<{ readonly [_ in Exclude<keyof P, keyof Place>]: never }>
+
 const implOf = (view: AnyView): ViewImpl => view as unknown as ViewImpl
 
 /** Whether it is a view, be it unbound or closed. */
@@ -53,12 +56,9 @@ export interface MakeOptions<A = Row> extends Partial<Settings<A>> {
 }
 
 /** A view, which closes with its scope. Its options are the settings of the whole view. Without a table it is unbound. */
-export const make = <A = Row>(table?: Source<A>, options?: MakeOptions<NoInfer<A>>): Made<A> => {
+export const make = <A = Row>(table?: Source<A> | null, options?: MakeOptions<NoInfer<A>>): Made<A> => {
   const { name, ...given } = options ?? {}
-  return views.make(name, () => {
-    settings.checkLevel({}, given)
-    return settings.withSettings(views.noSettings, {}, { ...given, table })
-  }) as never
+  return Effect.flatMap(views.checked(name, {}, given), (content) => views.make(name, content, table)) as never
 }
 
 /** A new view with another's table, settings and transformers, and none of its listeners. */
@@ -67,7 +67,7 @@ export const clone = <A>(
   options?: { readonly name?: string }
 ): Effect.Effect<View<A>, ViewError, Scope> =>
   Effect.flatMap(Table.snapshot(implOf(self).settings), (content) =>
-    views.makeBeside(implOf(self).node, options?.name, () => storeOf(content))
+    views.makeBeside(implOf(self).node, options?.name, storeOf(content))
   ) as never
 
 /** Closes a view before its scope does. Its streams end, its name is free, and edits fail with `ClosedError`. */
@@ -83,9 +83,7 @@ export const names: Effect.Effect<ReadonlyArray<string>, never, Dataflow.Dataflo
 export const bind: {
   <A>(table: Source<NoInfer<A>> | null): (self: View<A>) => Effect.Effect<void, CommitError>
   <A>(self: View<A>, table: Source<NoInfer<A>> | null): Effect.Effect<void, CommitError>
-} = dual(2, (self: ViewImpl, table: unknown) =>
-  views.edit(self, (store) => settings.withSettings(store, {}, { table }))
-)
+} = dual(2, views.bind)
 
 /** The table that a view is bound to. */
 export const table = <A>(self: View<A>): Effect.Effect<Option.Option<Source<A>>> =>
@@ -96,14 +94,14 @@ export const table = <A>(self: View<A>): Effect.Effect<Option.Option<Source<A>>>
 /** Changes settings of one place, and leaves its others. `null` takes one away. */
 export const set: {
   <A, const P extends Place<A>>(
-    place: P,
+    place: Exactly<P>,
     settings: NoInfer<Partial<Settings<A, P>>>
-  ): (self: View<A>) => Effect.Effect<void, CommitError>
+  ): (self: View<A>) => Effect.Effect<void, CommitError | ViewError>
   <A, const P extends Place<A>>(
     self: View<A>,
-    place: P,
+    place: Exactly<P>,
     settings: NoInfer<Partial<Settings<A, P>>>
-  ): Effect.Effect<void, CommitError>
+  ): Effect.Effect<void, CommitError | ViewError>
 } = dual(3, views.set)
 
 /** A place's own settings. What they come to with those of the other levels is in `cell`. */
@@ -156,7 +154,10 @@ export const subscribe = <A, O extends Overflow = "wait">(
 ): Effect.Effect<Changes<A, NoInfer<O>>, never, Scope> =>
   Effect.map(Table.subscribe(implOf(self).settings, options), Stream.mapConcat(settings.changesIn)) as never
 
-export type OnOptions = Pick<Table.OnOptions<never, never, never, never, never>, "name" | "order" | "skipHistory">
+export type OnOptions = Pick<
+  Table.OnOptions<never, never, never, never, never>,
+  "name" | "order" | "skipHistory" | "allowLoop"
+>
 
 /** What `on` has added. */
 export interface Listener {
@@ -168,7 +169,7 @@ type Handler<A, R> = (change: Change<A>) => Effect.Effect<unknown, unknown, R>
 
 /**
  * Adds a rule that is called with each change inside its commit, be it from code or from a browser. It overrides the
- * edit by setting another value, which it then hears of too, and refuses it by failing.
+ * edit by setting another value, and refuses it by failing. It starts with the present settings, unless `skipHistory`.
  */
 export const on: {
   <A, R = never>(
@@ -180,16 +181,7 @@ export const on: {
     handler: Handler<NoInfer<A>, R>,
     options?: OnOptions
   ): Effect.Effect<Listener, CommitError, R | Scope>
-} = dual(
-  (args) => isView(args[0]),
-  (self: ViewImpl, handler: (change: settings.Change) => Effect.Effect<unknown, unknown>, options?: OnOptions) =>
-    Table.on(
-      self.settings,
-      Select.all,
-      (commit) => Effect.forEach(settings.changesIn(commit), (change) => handler(change), { discard: true }),
-      { ...options, allowLoop: 100 }
-    )
-)
+} = dual((args) => isView(args[0]), listening.on)
 
 /** Writes a view's settings to a file, all at once. Its name, its table and its transformers are left out. */
 export const save = (path: string, view: AnyView): Effect.Effect<void, StoreError | PlatformError, FileSystem> =>
@@ -200,9 +192,7 @@ export const load = <A = Row>(
   path: string,
   options?: { readonly table?: Source<A>; readonly name?: string }
 ): Made<A, StoreError | PlatformError, FileSystem> =>
-  Effect.flatMap(files.load(path), (content) =>
-    views.make(options?.name, () => settings.withSettings(content, {}, { table: options?.table }))
-  ) as never
+  Effect.flatMap(files.load(path), (content) => views.make(options?.name, content, options?.table)) as never
 
 /** What a server shows: one view or table, or several. */
 export type Served = AnyView | Source<unknown> | ReadonlyArray<AnyView | Source<unknown>>

@@ -42,6 +42,11 @@ export interface Surroundings<A = Row> {
 /** Gives what to show in place of a value. It must be pure: it runs whenever its cell is looked at, and only then. */
 export type Transformer<A, In = Shown<A>> = (value: In, at: Surroundings<A>) => Shown<A>
 
+/** Before the columns' transformers, each cell still has its column's type. */
+interface Untransformed<A> extends Surroundings<A> {
+  readonly get: <C extends ColumnOf<A>>(column: C, row: number) => A[C] | null
+}
+
 /** A live chart above the grid, of the values that the view's own transformer has left. */
 export interface Chart<A = Row> {
   readonly type: "line" | "bar"
@@ -72,7 +77,7 @@ interface Width {
 
 interface OfView<A> extends Marks, Height, Width {
   /** The first transformer. It may sort, filter, and add or drop columns, and it runs on the whole table. */
-  readonly transform: (snapshot: Snapshot.Snapshot<A, unknown>) => Snapshot.Snapshot<Partial<A>, unknown>
+  readonly transformTable: (snapshot: Snapshot.Snapshot<A, unknown>) => Snapshot.Snapshot<Partial<A>, unknown>
   /** The last transformer, for each cell that is not empty. */
   readonly transformCells: Transformer<A, NonNullable<Shown<A>>>
   /** A style sheet for the view's page. */
@@ -81,27 +86,32 @@ interface OfView<A> extends Marks, Height, Width {
 }
 
 interface OfColumn<A, C extends keyof A> extends Marks, Width {
-  /** The second transformer, for the column's cell in each row. It adds the column if that is not there. */
-  readonly transform: Transformer<A, A[C]>
+  /** The second transformer, for the column's cell in each row. It adds a column that the table lacks. */
+  readonly transform: (value: A[C], at: Untransformed<A>) => Shown<A>
 }
 
 interface OfRow<A> extends Marks, Height {
-  /** The third transformer, for the row's cell in each column. It adds the row if that is not there. */
+  /** The third transformer, for the row's cell in each column. It adds a row that the table lacks, if it fills it. */
   readonly transform: Transformer<A>
 }
 
 interface OfCell<A> extends Marks, Height, Width {
-  /** The fourth transformer. It adds the cell's row and column if they are not there. */
+  /** The fourth transformer. It adds the cell's row and column as those of a row and a column do. */
   readonly transform: Transformer<A>
 }
 
+/** A place whose level is not known has only what all levels have. */
 type At<A, P> = P extends { readonly column: infer C extends keyof A }
-  ? P extends { readonly row: number }
-    ? OfCell<A>
-    : OfColumn<A, C>
-  : P extends { readonly row: number }
-    ? OfRow<A>
-    : OfView<A>
+  ? ByRow<P, OfCell<A>, OfColumn<A, C>>
+  : P extends { readonly column?: never; readonly row?: number }
+    ? ByRow<P, OfRow<A>, OfView<A>>
+    : Marks
+
+type ByRow<P, With, Without> = P extends { readonly row: number }
+  ? With
+  : P extends { readonly column?: unknown; readonly row?: never }
+    ? Without
+    : Marks
 
 /** What a place `P` has of its own, with `null` for what it has not. */
 export type Settings<A = Row, P = object> = { readonly [S in keyof At<A, P>]: At<A, P>[S] | null }

@@ -68,6 +68,12 @@ export interface Page {
   readonly hasList: boolean
   /** The position of the first of the rows. */
   readonly firstRow: number
+  /** How far the row that the browser is looking at has moved, and the window with it. */
+  readonly shift: number
+  /** The rows that the browser has asked about, each with its position if it is still there. */
+  readonly marks: ReadonlyArray<readonly [row: number, position: number | null]>
+  /** The index that the next new row takes. */
+  readonly next: number
   readonly problem: string | null
 }
 
@@ -80,6 +86,8 @@ export interface Chart {
   readonly part: "chart"
   readonly type: "line" | "bar"
   readonly labels: ReadonlyArray<string>
+  /** For a line over ascending numbers or times, which are spaced by their values. */
+  readonly scale: { readonly values: ReadonlyArray<number>; readonly isTime: boolean } | null
   readonly series: ReadonlyArray<{ readonly name: string; readonly values: ReadonlyArray<number | null> }>
 }
 
@@ -113,4 +121,24 @@ export interface Window {
   readonly rows: number
   readonly firstColumn: number
   readonly columns: number
+}
+
+/** A row by the position at which the browser last saw it and, if it knows that, by its index. */
+export interface Mark {
+  readonly position: number
+  readonly row: number | null
+}
+
+/** A corner of a selection. Its column is a position. */
+export interface Corner extends Mark {
+  readonly column: number
+}
+
+/** What a browser wants of a view. */
+export interface Wish {
+  readonly window: Window
+  /** A row to keep in its place on the screen while rows above it come and go. */
+  readonly steady?: Mark | undefined
+  /** The indexes of rows whose positions it wants to know. */
+  readonly marks?: ReadonlyArray<number> | undefined
 }

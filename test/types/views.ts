@@ -9,12 +9,12 @@ export const views = Effect.gen(function* () {
   const dues = yield* Table.make({ schema: Due, key: "ship" })
   const sheet = yield* Table.make()
   const view = yield* View.make(dues, {
-    transform: Snapshot.sort("fee"),
+    transformTable: Snapshot.sort("fee"),
     chart: { type: "bar", x: "ship", y: ["fee"] }
   })
   expectTypeOf(view).toEqualTypeOf<View.View<Due>>()
 
-  yield* View.set(view, {}, { height: 1, width: 1, css: "", transform: Snapshot.filter((due) => due.fee > 0) })
+  yield* View.set(view, {}, { height: 1, width: 1, css: "", transformTable: Snapshot.filter((due) => due.fee > 0) })
   yield* View.set(view, { column: "fee" }, { width: 1, transform: (fee) => Html.element("b", {}, fee.toFixed(2)) })
   yield* view.pipe(View.set({ column: "ship" }, { transform: (ship, { row }) => ship.toUpperCase() + row }))
   yield* View.set(view, { row: 1 }, { height: null })
@@ -31,6 +31,11 @@ export const views = Effect.gen(function* () {
   yield* View.set(view, { column: "fees" }, { width: 1 })
   // @ts-expect-error a misspelt place
   yield* View.set(view, { colum: "fee" }, { width: 1 })
+  // @ts-expect-error also beside a right one
+  yield* View.set(view, { column: "fee", rows: 1 }, { width: 1 })
+  // @ts-expect-error a place of any level has no width
+  yield* View.set(view, { row: 1 } as View.Place<Due>, { width: 1 })
+  yield* View.set(view, { column: "ship" }, { transform: (ship, { get, row }) => ship + get("fee", row)?.toFixed(2) })
   // @ts-expect-error a misspelt series
   yield* View.set(view, {}, { chart: { type: "line", y: ["fees"] } })
   // @ts-expect-error other rows

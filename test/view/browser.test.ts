@@ -160,12 +160,72 @@ describe.skipIf(skipBrowser)("in Chromium", () => {
     const clipboard = () => page.evaluate(() => navigator.clipboard.readText())
     yield* act(() => cellAt(page, "ship", 1).click())
     yield* press(page, "ArrowDown", "Shift+ArrowDown", "Shift+ArrowRight", "Control+c")
-    yield* becomes(clipboard, `Cleo\t300\n"'=1+1"\t-1`)
+    yield* becomes(clipboard, "Cleo\t300\n'=1+1\t-1")
     yield* becomes(() => page.locator("[aria-selected=true]").count(), 4)
+    yield* press(page, "Escape")
+    yield* becomes(() => page.locator("[aria-selected=true]").count(), 0)
     yield* press(page, "PageDown", "Home")
     yield* becomes(async () => /^s2\d$/.test(await focused(page)()), true)
     yield* press(page, "Control+a", "Control+c")
     yield* becomes(async () => (await clipboard()).split("\n").slice(503), ["s499\t499"])
+  })
+
+  liveFlow("the window and the selection stay with their rows while older ones leave", function* () {
+    const table = yield* Table.make({ retain: { rows: 1000 } })
+    const add = (from, count) =>
+      Table.append(
+        table,
+        range(count, (i) => ({ n: `n${from + i}` }))
+      )
+    yield* add(0, 1000)
+    const page = yield* show(table)
+    yield* act(() => page.$eval(".tt-grid", (grid) => (grid.scrollTop = 500 * 20)))
+    yield* act(() => cellAt(page, "n", 510).click())
+    const { y } = yield* act(() => cellAt(page, "n", 510).boundingBox())
+    yield* add(1000, 100)
+    yield* becomes(() => page.getAttribute('[data-row="510"]', "aria-rowindex"), "412")
+    yield* becomes(async () => [await focused(page)(), (await cellAt(page, "n", 510).boundingBox()).y], ["n510", y])
+    yield* press(page, "Control+c")
+    yield* becomes(() => page.evaluate(() => navigator.clipboard.readText()), "n510")
+  })
+
+  liveFlow("at the end of a busy table every frame has the last rows, whatever the size of the window", function* () {
+    const table = yield* counting(200)
+    const page = yield* show(table)
+    yield* press(page, "Control+End")
+    yield* becomes(isInSight(cellAt(page, "n", 199)), true)
+    yield* act(() =>
+      page.$eval(".tt-grid", (grid) => {
+        const isBehind = () => grid.querySelector(".tt-row:last-child").ariaRowIndex !== grid.ariaRowCount
+        window.behind = 0
+        new MutationObserver(() => (window.behind += isBehind())).observe(grid, { attributeFilter: ["aria-rowcount"] })
+      })
+    )
+    for (const [step, height] of [500, 700, 400].entries()) {
+      yield* act(() => page.setViewportSize({ width: 900, height }))
+      yield* Table.append(
+        table,
+        range(100, () => ({ n: 0 }))
+      )
+      yield* becomes(isInSight(cellAt(page, "n", 299 + 100 * step)), true)
+    }
+    yield* becomes(() => page.evaluate(() => window.behind), 0)
+  })
+
+  liveFlow("a number is rounded to its cell and keeps its size, and a plain table's columns fit", function* () {
+    const table = yield* Table.make()
+    const at = new Date("2024-03-01T10:20:30Z")
+    yield* Table.append(
+      table,
+      [0.1 + 0.2 - 0.3, 2 / 3, 1234567890123].map((n) => ({ n, at }))
+    )
+    const [narrow, fitted] = [yield* show(yield* View.make(table)), yield* show(table)]
+    yield* becomes(async () => (await textsOf(narrow)).map(([, n]) => n), ["5.5511e-17", "0.66666667", "1.2346e+12"])
+    yield* becomes(async () => (await textsOf(fitted))[2], ["2", "1234567890123", "2024-03-01 10:20:30"])
+    yield* becomes(
+      () => fitted.$$eval(".tt-cell", (cells) => cells.some((cell) => cell.scrollWidth > cell.clientWidth)),
+      false
+    )
   })
 
   liveFlow("dragging a border edits the view, for its subscribers and for other browsers", function* () {
@@ -285,9 +345,9 @@ describe.skipIf(skipBrowser)("in Chromium", () => {
       () => page.locator('.tt-cell[data-column="fee"]').allTextContents(),
       [expect.stringMatching(/^A transformer failed.*1.5/), "-20", "300"]
     )
-    yield* View.set(view, {}, { transform: Snapshot.sort("none") })
+    yield* View.set(view, {}, { transformTable: Snapshot.sort("none") })
     yield* becomes(() => page.getByRole("alert").textContent(), expect.stringMatching(/A transformer failed.*"none"/))
-    yield* View.set(view, {}, { transform: Snapshot.sort("fee", "desc") })
+    yield* View.set(view, {}, { transformTable: Snapshot.sort("fee", "desc") })
     yield* becomes(async () => (await textsOf(page)).map(([, ship]) => ship), ["Cleo", "Ada", "Bess"])
   })
 
@@ -307,6 +367,19 @@ describe.skipIf(skipBrowser)("in Chromium", () => {
     yield* View.set(view, {}, { chart: { type: "line", y: ["fee"], rows: 2 } })
     yield* becomes(() => page.getAttribute("canvas", "aria-label"), "A line chart of fee, over 2 rows")
     yield* becomes(async () => (await ink()) > 100 && (await ink()) < one, true)
+    yield* View.bind(
+      view,
+      yield* Effect.tap(Table.make(), (t) =>
+        Table.append(
+          t,
+          [0, 1, 9].map((day) => ({ at: new Date(day * 864e5), fee: day }))
+        )
+      )
+    )
+    yield* View.set(view, {}, { chart: { type: "line", x: "at", y: ["fee"] } })
+    yield* becomes(() => page.getAttribute("canvas", "aria-label"), "A line chart of fee, over 3 rows")
+    yield* becomes(async () => (await ink()) > 100, true)
+    yield* View.bind(view, table)
     yield* View.set(view, {}, { chart: { type: "line", y: ["fees"] } })
     yield* becomes(
       () => page.getByRole("alert").textContent(),

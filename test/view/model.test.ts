@@ -1,6 +1,6 @@
 import { Effect, FastCheck as fc, Option, Schema, Stream } from "effect"
 import { join } from "node:path"
-import { Dataflow, Html, Query, Select, Snapshot, SnapshotFile, Table, View } from "tidetable"
+import { Dataflow, Edit, Html, Query, Select, Snapshot, SnapshotFile, Table, View } from "tidetable"
 import { describe, expect } from "vitest"
 import { collect, flow, property, range, rowsIn, rowsOf, run, temporaryFolder } from "../support/harness.js"
 
@@ -62,15 +62,18 @@ describe("settings", () => {
   flow("what does not fit is refused in words, and changes nothing", function* () {
     const view = yield* View.make(undefined, { name: "fees" })
     const set = (place, settings) => refusal(View.set(view, place, settings))
-    expect(yield* set({ row: 1 }, { width: 5 })).toMatch(/fees.*A row has no "width". It has "height"/)
+    expect(yield* set({ row: 1 }, { width: 5 })).toMatch(
+      /^In view "fees", row 1: A row has no "width". It has "height"/
+    )
     expect(yield* set({ column: "a" }, { height: 5 })).toMatch(/A column has no "height"/)
-    expect(yield* set({}, { width: 50, height: 0 })).toMatch(/"height".*pixels from 1 to 10000, not 0/)
+    expect(yield* set({}, { width: 50, height: 0 })).toMatch(/height: .*pixels from 1 to 10000, not 0/)
     expect(yield* set({}, { classes: ["two words"] })).toMatch(/one word, not "two words"/)
-    expect(yield* set({ row: 0.5 }, { height: 5 })).toMatch(/"row".*integer/)
-    expect(yield* set({}, { chart: { type: "pie", y: ["a"] } })).toMatch(/"chart".*"line"/)
+    expect(yield* set({ row: 0.5 }, { height: 5 })).toMatch(/row: .*integer/)
+    expect(yield* set({}, { chart: { type: "pie", y: ["a"] } })).toMatch(/chart: .*"line"/)
+    expect(yield* set({ col: "a" }, { width: 5 })).toMatch(/but no "col"/)
     expect(yield* View.get(view, {})).toMatchObject({ width: null })
     expect(yield* refusal(View.make(undefined, { width: NaN }))).toMatch(/width: .*not NaN/)
-    expect(yield* refusal(View.make(Snapshot.empty))).toMatch(/Expected a table/)
+    expect(yield* refusal(View.make(Snapshot.empty))).toMatch(/shows a live table/)
   })
 })
 
@@ -114,7 +117,7 @@ describe("transformers", () => {
     yield* View.set(view, { column: "a", row: 0 }, { transform: adding(" cell") })
     yield* View.set(view, { row: 0 }, { transform: adding(" row") })
     yield* View.set(view, { column: "a" }, { transform: adding(" column") })
-    yield* View.set(view, {}, { transform: Snapshot.set("a", 0, "table") })
+    yield* View.set(view, {}, { transformTable: Snapshot.set("a", 0, "table") })
     expect(yield* shown(view)).toEqual([
       { a: "table column row cell!", b: ". row!" },
       { a: ". column!", b: ".!" }
@@ -145,6 +148,22 @@ describe("transformers", () => {
     expect(rowsIn(snapshot).map(Object.values).join(" ")).toBe("1,0,2 3,8,6 2,8,4")
   })
 
+  flow("bring back nothing that has been deleted, filtered out or dropped", function* () {
+    const table = yield* sheet(...range(4, (row) => ["a", row, row]), ["b", 3, 1])
+    const transformTable = (snapshot) =>
+      Edit.removeColumn(
+        Snapshot.filter(snapshot, ({ a }) => a !== 2),
+        "b"
+      )
+    const view = yield* View.make(table, { transformTable })
+    yield* View.set(view, { row: 0 }, { transform: (value) => value })
+    yield* View.set(view, { column: "a", row: 1 }, { transform: (n) => n.toFixed(1) })
+    yield* View.set(view, { row: 2 }, { transform: () => "filtered" })
+    yield* View.set(view, { column: "b" }, { transform: (n) => n.toFixed(1) })
+    yield* Table.remove(table, [0, 1])
+    expect([yield* shown(view), (yield* View.cell(view, "a", 2)).value]).toEqual([[{ a: 3 }], null])
+  })
+
   flow("may turn a typed, keyed and sorted table into text, which keeps its order", function* () {
     const table = yield* Table.make({ schema: Schema.Struct({ id: Schema.Int }), key: "id" })
     yield* Table.append(table, [{ id: 9 }, { id: 100 }, { id: 20 }])
@@ -158,7 +177,7 @@ describe("transformers", () => {
     const table = yield* sheet(...range(5000, (row) => ["a", row, row]))
     const calls = { table: 0, cell: 0 }
     const view = yield* View.make(table, {
-      transform: (snapshot) => (calls.table++, snapshot),
+      transformTable: (snapshot) => (calls.table++, snapshot),
       transformCells: (value) => (calls.cell++, value)
     })
     for (const row of [1, 2, 3]) yield* View.cell(view, "a", row)
@@ -171,7 +190,7 @@ describe("transformers", () => {
     const error = yield* Effect.flip(View.snapshot(view))
     expect(error).toMatchObject({ _tag: "ViewError", view: "v", column: "a", row: 1, cause: expect.any(TypeError) })
     expect(yield* refusal(collect(View.cells(view)))).toMatch(/^In view "v", row 1, column "a": A transformer failed/)
-    yield* View.set(view, {}, { transform: () => [] })
+    yield* View.set(view, {}, { transformTable: () => [] })
     expect(yield* refusal(View.cell(view, "a", 0))).toMatch(/must return a snapshot, not \[\]/)
   })
 
@@ -182,7 +201,7 @@ describe("transformers", () => {
     ([rows, added, sorts]) =>
       run(function* () {
         const view = yield* viewOf(["a", 0, 0], ["a", 0, null], ...rows.map((row) => ["a", row, row]))
-        if (sorts) yield* View.set(view, {}, { transform: Snapshot.sort("a", "desc") })
+        if (sorts) yield* View.set(view, {}, { transformTable: Snapshot.sort("a", "desc") })
         for (const row of added) yield* View.set(view, { row }, { transform: () => row })
         const [up, extra] = [(a, b) => a - b, [...new Set(added)].filter((row) => !rows.includes(row))]
         const expected = sorts ? [...rows.toSorted(up).reverse(), ...extra.sort(up)] : [...rows, ...extra].sort(up)
@@ -239,9 +258,27 @@ describe("changes", () => {
     expect((yield* heard(view, changes)).map((change) => change[3])).toEqual([200, 901])
   })
 
-  flow("an override that never settles is a loop", function* () {
+  flow("a listener can put the old value back, each time, also after a commit that failed", function* () {
+    const view = yield* View.make(null, { width: 70 })
+    let refuses = false
+    yield* View.on(view, ({ oldValue, place }) => View.set(view, place, { width: oldValue }), { skipHistory: true })
+    yield* View.on(view, () => (refuses ? Effect.fail("no") : Effect.void))
+    for (const [width, fails] of [
+      [80, false],
+      [90, true],
+      [80, false],
+      [null, false]
+    ]) {
+      refuses = fails
+      yield* Effect.ignore(View.set(view, {}, { width }))
+      expect((yield* View.get(view, {})).width).toBe(70)
+    }
+  })
+
+  flow("overrides that never agree are a loop", function* () {
     const view = yield* View.make()
-    yield* view.pipe(View.on(({ newValue }) => View.set(view, {}, { width: newValue + 1 })))
+    for (const step of [1, 2])
+      yield* view.pipe(View.on(({ newValue }) => View.set(view, {}, { width: newValue + step })))
     expect((yield* Effect.flip(View.set(view, {}, { width: 1 })))._tag).toBe("LoopError")
   })
 })
@@ -289,16 +326,18 @@ describe("names, clones and files", () => {
       { width: 12, height: 13 }
     ]
   ]
+  const transformAt = (place) => (Object.keys(place).length === 0 ? "transformTable" : "transform")
   const expectSaved = (view) =>
     Effect.forEach(saved, ([place, settings]) =>
-      Effect.map(View.get(view, place), (own) => expect(own).toMatchObject({ ...settings, transform: null }))
+      Effect.map(View.get(view, place), (own) => expect(own).toMatchObject({ ...settings, [transformAt(place)]: null }))
     )
 
   flow("a file has every setting but the transformers", function* () {
     const path = join(temporaryFolder(), "dues.view")
     const table = yield* sheet(["a", 0, 4])
     const view = yield* View.make(table)
-    for (const [place, settings] of saved) yield* View.set(view, place, { ...settings, transform: (value) => value })
+    for (const [place, settings] of saved)
+      yield* View.set(view, place, { ...settings, [transformAt(place)]: (value) => value })
     yield* View.set(view, { row: 0 }, { transform: () => 0 })
     yield* View.save(path, view)
     yield* expectSaved(yield* View.load(path))

@@ -15,6 +15,11 @@ const served = (rows = 3, options = {}) =>
     const view = yield* View.make(table)
     return { table, view, ...(yield* View.serve(view, options)) }
   })
+const copyMessage = (first, last) => ({
+  view: "numbers",
+  from: { position: first, row: null, column: 0 },
+  to: { position: last, row: null, column: 9 }
+})
 const indexesIn = ({ of }) => of("row").map(({ row }) => row)
 
 /** Calls the routes as a server would, with no socket, for a peer with an address. */
@@ -154,7 +159,7 @@ describe("messages", () => {
     expect(yield* refusal("grid", gridMessage("numbers", windowOf(-1, 1)))).toMatch(/^400 window.firstRow/)
     for (const window of [windowOf(0, 501), windowOf(0, 1, 201), windowOf(0, 500, 41)])
       expect(yield* refusal("grid", gridMessage("numbers", window))).toMatch(/^400 .*up to 500 rows/)
-    expect(yield* refusal("copy", { view: "numbers", window: windowOf(0, 1e9, 0) })).toMatch(/^400 .*100,000 cells/)
+    expect(yield* refusal("copy", copyMessage(0, 1e9))).toBe("413 Up to 100,000 cells can be copied at once")
     expect(yield* refusal("grid", gridMessage("x".repeat(70_000)))).toMatch(/^413/)
     const endless = { body: gridMessage("x".repeat(70_000)), headers: { "transfer-encoding": "chunked" } }
     expect(yield* Effect.orElseSucceed(statusOf(url, "grid", endless), () => 413)).toBe(413)
@@ -213,7 +218,7 @@ describe("frames", () => {
         const response = yield* direct(
           yield* View.routes(view),
           "/grid",
-          gridMessage("numbers", windowOf(firstRow, 40))
+          gridMessage("numbers", windowOf(firstRow, 40), { marks: [tall] })
         )
         const parts = JSON.parse(new TextDecoder().decode(response.body.body)).map(([, part]) => part)
         const left = range(3000).filter((row) => !gone.has(row))
@@ -223,6 +228,35 @@ describe("frames", () => {
         )
       }),
     60
+  )
+
+  liveFlow(
+    "a copy has what is shown, with nothing for an empty cell, and no guard on a formatted number",
+    function* () {
+      const { table, url, view } = yield* served(0)
+      const values = [
+        -3,
+        null,
+        Html.element("b", {}, "=a<b"),
+        'say "hi"\tnow',
+        "-3 apples",
+        new Date("2024-03-01"),
+        "secret"
+      ]
+      yield* Table.setMany(
+        table,
+        values.flatMap((value, row) => [
+          ["n", row, value],
+          ["m", row, row]
+        ])
+      )
+      yield* View.set(view, { column: "n", row: 0 }, { transform: (n) => n.toFixed(2) })
+      yield* View.set(view, { column: "n", row: 6 }, { transform: () => Html.element("i", {}, "***") })
+      const body = { ...copyMessage(0, 6), to: { position: 99, row: 6, column: 0 } }
+      expect((yield* ask(url, "copy", { body })).text).toBe(
+        `-3.00\n\n'=a<b\n"say ""hi""\tnow"\n'-3 apples\n2024-03-01\n***`
+      )
+    }
   )
 
   liveFlow("long text is cut short, and markup beyond the limit left out", function* () {
@@ -236,7 +270,7 @@ describe("frames", () => {
       "Too large to show",
       "2024-03-01 10:20:00"
     ])
-    expect(yield* statusOf(url, "copy", { body: { view: "numbers", window: windowOf(0, 1) } })).toBe(413)
+    expect(yield* statusOf(url, "copy", { body: copyMessage(0, 0) })).toBe(413)
   })
 
   flow("drawing gets a tenth of the time, however often it is asked for", function* () {

@@ -51,15 +51,16 @@ export const rowsFrom = (store: Store, position: number, count: number): Array<n
   return rows
 }
 
-/** The position of a row that is in the store. */
+/** The position of a row. Unless the store is sorted, one that is not there has that of the next. */
 export const positionOf = (store: Store, row: number): number => {
   if (store.order !== undefined) return Tree.positionOf(store.order.tree, placed(store, row), comparePlaced)
   let position = 0
   let node = store.pages
   while (node instanceof Branch) {
-    const index = node.indexOf(pageOf(row))
+    const index = Math.min(node.indexOf(pageOf(row)), node.children.length)
     for (let i = 0; i < index; i++) position += rowsUnder(node.children[i])
     node = node.children[index]
   }
-  return position + bitsIn((node as Page).rows & ~(-1 << offsetOf(row)))
+  if (node === undefined || node.start > pageOf(row)) return position
+  return position + bitsIn(node.start < pageOf(row) ? node.rows : node.rows & ~(-1 << offsetOf(row)))
 }

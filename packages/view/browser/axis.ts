@@ -51,6 +51,10 @@ export class Axis {
     return Math.max(0, this.total - this.span)
   }
 
+  get isAtEnd(): boolean {
+    return this.offset > 0 && this.offset === this.mostOffset
+  }
+
   /** How far the scroll bar goes. */
   get mostScroll(): number {
     return Math.min(this.mostOffset, MOST_SCROLLED)

@@ -1,6 +1,6 @@
 /** The grid: a viewport that stays in place inside a scrolling element, and shows the window that the offsets lead to. */
 import { MOST_WINDOW_CELLS, MOST_WINDOW_COLUMNS, MOST_WINDOW_ROWS } from "../limits.js"
-import type { Shape, Window } from "../protocol.js"
+import type { Columns, Page, Row, Shape, Window, Wish } from "../protocol.js"
 import { Axis } from "./axis.js"
 import { html, setAttributes } from "./dom.js"
 import { HEADER_HEIGHT, Headers } from "./headers.js"
@@ -14,7 +14,14 @@ export interface Actions {
   /** The grid wants another window. */
   readonly moved: () => void
   readonly resize: Resize
-  readonly copy: (window: Window) => void
+  readonly copy: (selection: Selection) => void
+}
+
+interface Parts {
+  readonly page: Page
+  readonly shape: Shape
+  readonly columns: Columns
+  readonly rows: ReadonlyArray<Row>
 }
 
 export class Grid {
@@ -36,18 +43,29 @@ export class Grid {
     this.sizer
   )
 
-  private content: Content = { firstRow: 0, rows: [], columns: { part: "columns", first: 0, columns: [] }, depth: 1 }
+  private content: Content = {
+    firstRow: 0,
+    rows: [],
+    columns: { part: "columns", first: 0, columns: [] },
+    depth: 1,
+    firstNew: Infinity
+  }
   /** The width of the column of row indexes. It never shrinks, so that scrolling does not shift the cells. */
   private gutter = 44
   private asked = ""
-  private hasMoved = true
+  /** One who has scrolled to the end stays with the new rows. */
+  private isFollowing = false
+  private next = Infinity
 
   constructor(private readonly actions: Actions) {
     const { element, viewport } = this
-    new ResizeObserver(() => this.layOut(false)).observe(element)
+    new ResizeObserver(() => {
+      this.layOut()
+      this.moved()
+    }).observe(element)
     element.addEventListener("scroll", () => {
       this.followScrollBars()
-      this.draw(false)
+      this.moved()
     })
     element.addEventListener("keydown", (event) => event.target === element && this.onKey(event))
     viewport.addEventListener("pointerdown", (event) => event.button === 0 && this.onPointer(event, event.shiftKey))
@@ -55,61 +73,76 @@ export class Grid {
     allowResizing(viewport, actions.resize)
   }
 
-  get window(): Window {
-    if (this.across.count === 0) return { firstRow: 0, rows: 100, firstColumn: 0, columns: 40 }
-    const [firstColumn, columns] = this.across.window(SPARE_COLUMNS, MOST_WINDOW_COLUMNS)
-    const most = Math.min(MOST_WINDOW_ROWS, Math.floor(MOST_WINDOW_CELLS / columns))
-    const [firstRow, rows] = this.down.window(SPARE_ROWS, most)
-    return { firstRow, rows, firstColumn, columns }
+  get wish(): Wish {
+    const { content, down, isFollowing, selection, window } = this
+    const marks = selection.isShown ? [selection.anchor, selection.focus].flatMap(({ row }) => row ?? []) : []
+    if (isFollowing || down.offset === 0 || content.rows.length === 0) return { window, marks }
+    const position = Math.max(
+      content.firstRow,
+      Math.min(down.positionAt(0), content.firstRow + content.rows.length - 1)
+    )
+    return { window, marks, steady: { position, row: this.rowAt(position) } }
   }
 
-  show(title: string, size: number, shape: Shape, content: Content): void {
+  show(title: string, size: number, { page, shape, columns, rows }: Parts): void {
     const { across, down } = this
     // The bars may have moved since their last event.
     this.followScrollBars()
-    const isAtEnd = down.offset > 0 && down.offset === down.mostOffset
-    const digits = Math.max(String(size).length, ...content.rows.map(({ row }) => String(row).length))
+    const digits = Math.max(String(size).length, ...rows.map(({ row }) => String(row).length))
     this.gutter = Math.max(this.gutter, 20 + 7 * digits)
-    this.content = content
+    this.content = { firstRow: page.firstRow, rows, columns, depth: shape.depth, firstNew: this.next }
+    this.next = page.next
+    this.selection.follow(page.marks)
     down.resize(size, shape.heights)
     across.resize(shape.columns, shape.widths)
-    // One who has scrolled to the end is following the new rows.
-    if (isAtEnd) down.moveTo(Infinity)
+    if (down.offset > 0) down.moveTo(down.offset + page.shift * shape.heights.usual)
     setAttributes(this.element, {
       "aria-label": title,
       "aria-rowcount": size + shape.depth,
       "aria-colcount": shape.columns + 1,
       "data-empty": size === 0 ? "" : null
     })
-    const isNews = !this.hasMoved
-    this.hasMoved = false
-    this.layOut(isNews)
+    this.layOut()
+    this.draw()
+    // The next request has the window as it now is.
+    this.asked = JSON.stringify(this.window)
   }
 
-  private get top(): number {
-    return this.content.depth * HEADER_HEIGHT
+  private get window(): Window {
+    if (this.across.count === 0) return { firstRow: 0, rows: 100, firstColumn: 0, columns: 40 }
+    const [firstColumn, columns] = this.across.window(SPARE_COLUMNS, MOST_WINDOW_COLUMNS)
+    const most = Math.min(MOST_WINDOW_ROWS, Math.floor(MOST_WINDOW_CELLS / columns))
+    const [firstRow, rows] = this.down.window(SPARE_ROWS, most)
+    return { firstRow: this.isFollowing ? Number.MAX_SAFE_INTEGER : firstRow, rows, firstColumn, columns }
   }
 
-  private layOut(isNews: boolean): void {
-    const { across, down, element, gutter, top } = this
+  private rowAt(position: number): number | null {
+    return this.content.rows[position - this.content.firstRow]?.row ?? null
+  }
+
+  private layOut(): void {
+    const { across, down, element, gutter } = this
     // Twice, since a scroll bar that comes or goes changes the room.
     for (let pass = 0; pass < 2; pass++) {
       const { clientHeight: height, clientWidth: width } = element
-      down.span = Math.max(0, height - top)
+      down.span = Math.max(0, height - this.content.depth * HEADER_HEIGHT)
       across.span = Math.max(0, width - gutter)
       setAttributes(this.sizer, { style: `height:${height + down.mostScroll}px;width:${width + across.mostScroll}px` })
       setAttributes(this.viewport, { style: `height:${height}px;width:${width}px;--tt-gutter:${gutter}px` })
     }
-    down.moveTo(down.offset)
+    down.moveTo(this.isFollowing ? Infinity : down.offset)
     across.moveTo(across.offset)
-    this.selection.clamp({ row: down.count - 1, column: across.count - 1 })
     this.placeScrollBars()
-    this.draw(isNews)
   }
 
   private followScrollBars(): void {
-    this.down.follow(this.element.scrollTop)
-    this.across.follow(this.element.scrollLeft)
+    const { across, down, element } = this
+    const before = down.offset
+    // A taller window pushes the bar up, and the room is not yet known.
+    if (element.clientHeight !== this.viewport.clientHeight) return
+    down.follow(element.scrollTop)
+    across.follow(element.scrollLeft)
+    if (down.offset !== before) this.isFollowing = down.isAtEnd
   }
 
   private placeScrollBars(): void {
@@ -118,47 +151,62 @@ export class Grid {
     if (Math.abs(element.scrollLeft - across.scroll) >= 1) element.scrollLeft = Math.round(across.scroll)
   }
 
-  private draw(isNews: boolean): void {
+  private settleSelection(): void {
+    this.selection.settle({ position: this.down.count - 1, column: this.across.count - 1 }, (at) => this.rowAt(at))
+  }
+
+  private draw(): void {
+    this.settleSelection()
     this.headers.draw(this.content)
-    this.rows.draw(this.content, isNews)
+    this.rows.draw(this.content)
     setAttributes(this.element, { "aria-activedescendant": document.getElementById(FOCUS_ID)?.id })
+  }
+
+  /** After anything that the user has done. */
+  private moved(): void {
+    this.draw()
     const wanted = JSON.stringify(this.window)
-    if (wanted === this.asked) return
+    if (wanted !== this.asked) this.actions.moved()
     this.asked = wanted
-    this.hasMoved = true
+  }
+
+  private select(point: Point, extend: boolean): void {
+    this.selection.moveTo(point, extend)
+    this.moved()
+    // A request that is waiting does not know of the new corner.
     this.actions.moved()
   }
 
   private onKey(event: KeyboardEvent): void {
-    const { across, down, selection } = this
+    const { down, selection } = this
     const command = event.ctrlKey || event.metaKey ? event.key.toLowerCase() : undefined
     const page = Math.max(1, down.positionAt(down.span) - down.positionAt(0) - 1)
     const point = destination(event, selection.focus, page)
-    if (command === "c" && selection.isShown) this.actions.copy(selection.window)
+    if (command === "c" && selection.isShown) this.actions.copy(selection)
     else if (command === "a") {
-      selection.moveTo({ row: down.count - 1, column: across.count - 1 }, false)
-      selection.moveTo({ row: 0, column: 0 }, true)
-      this.draw(false)
+      selection.moveTo({ position: Infinity, column: Infinity }, false)
+      this.select({ position: 0, column: 0 }, true)
+    } else if (event.key === "Escape") {
+      selection.isShown = false
+      this.draw()
     } else if (point !== undefined) this.goTo(point, event.shiftKey)
     else return
     event.preventDefault()
   }
 
   private goTo(point: Point, extend: boolean): void {
-    const { across, down, selection } = this
-    selection.moveTo(point, extend)
-    selection.clamp({ row: down.count - 1, column: across.count - 1 })
-    down.reveal(selection.focus.row)
-    across.reveal(selection.focus.column)
+    const { across, down } = this
+    down.reveal(Math.max(0, Math.min(point.position, down.count - 1)))
+    across.reveal(Math.max(0, Math.min(point.column, across.count - 1)))
+    this.isFollowing = down.isAtEnd
     this.placeScrollBars()
-    this.draw(false)
+    this.select(point, extend)
   }
 
   private onPointer({ target }: PointerEvent, extend: boolean): void {
     const cell = (target as Element).closest(".tt-row > .tt-cell")
     if (cell === null || this.viewport.querySelector(".tt-guide") !== null) return
-    const row = Number(cell.parentElement!.ariaRowIndex) - this.content.depth - 1
-    this.selection.moveTo({ row, column: Number(cell.ariaColIndex) - 2 }, extend)
-    this.draw(false)
+    const position = Number(cell.parentElement!.ariaRowIndex) - this.content.depth - 1
+    this.select({ position, column: Number(cell.ariaColIndex) - 2 }, extend)
   }
 }

@@ -2,6 +2,7 @@
 import type { Cell, Columns, Row } from "../protocol.js"
 import type { Axis } from "./axis.js"
 import { html, Kept, setAttributes, setChildren, setText } from "./dom.js"
+import { fitted } from "./numbers.js"
 import type { Selection } from "./selection.js"
 
 export const FOCUS_ID = "tt-focus"
@@ -12,6 +13,8 @@ export interface Content {
   readonly rows: ReadonlyArray<Row>
   readonly columns: Columns
   readonly depth: number
+  /** Rows from this index on have come since the frame before. */
+  readonly firstNew: number
 }
 
 const highlight = (element: HTMLElement): void => {
@@ -27,10 +30,13 @@ class CellElement {
   readonly element = html("div", { role: "gridcell" })
   private cell: Cell | undefined
 
-  show(cell: Cell, isNew: boolean): void {
+  private width = 0
+
+  show(cell: Cell, width: number, isNew: boolean): void {
     const { cell: old, element } = this
-    if (cell === old) return
+    if (cell === old && width === this.width) return
     this.cell = cell
+    this.width = width
     const isSized = cell.height !== undefined || cell.width !== undefined
     const classes = [
       "tt-cell",
@@ -44,11 +50,11 @@ class CellElement {
       "data-topics": cell.topics,
       title: cell.kind !== "html" && cell.text.length > 8 ? cell.text : null
     })
-    if (old?.text === cell.text && old.kind === cell.kind) return
+    const hasChanged = old?.text !== cell.text || old.kind !== cell.kind
+    if (cell.kind !== "html") element.textContent = cell.isNumber ? fitted(cell.text, width) : cell.text
     // The only markup on any page, and only from an Html value.
-    if (cell.kind === "html") element.innerHTML = cell.text
-    else element.textContent = cell.text
-    if (old !== undefined || isNew) highlight(element)
+    else if (hasChanged) element.innerHTML = cell.text
+    if (hasChanged && (old !== undefined || isNew)) highlight(element)
   }
 }
 
@@ -76,14 +82,12 @@ export class Rows {
     private readonly selection: Selection
   ) {}
 
-  /** With `isNews`, the window has not moved, so a row that was not there has just come. */
-  draw({ columns: { columns, first }, depth, firstRow, rows }: Content, isNews: boolean): void {
+  draw({ columns: { columns, first }, depth, firstNew, firstRow, rows }: Content): void {
     const { across, down, selection } = this
     const elements = rows.map(({ cells, row }, i) => {
       const position = firstRow + i
       const { size, start } = down.item(position)!
-      let isNew = false
-      const line = this.kept.get(row, () => ((isNew = isNews), new RowElement(row)))
+      const line = this.kept.get(row, () => new RowElement(row))
       setAttributes(line.element, {
         "aria-rowindex": depth + position + 1,
         style: `top:${start - down.offset}px;--tt-height:${size}px`
@@ -92,15 +96,17 @@ export class Rows {
         const { name } = columns[n]!
         const place = across.item(first + n)!
         const own = line.cells.get(name, () => new CellElement())
-        const isFocus = selection.isShown && selection.focus.row === position && selection.focus.column === first + n
+        const isFocus =
+          selection.isShown && selection.focus.position === position && selection.focus.column === first + n
         const height = cell.height === undefined ? "" : `;--tt-height:${cell.height}px`
-        own.show(cell, isNew)
+        const width = cell.width ?? place.size
+        own.show(cell, width, row >= firstNew)
         setAttributes(own.element, {
           id: isFocus ? FOCUS_ID : null,
           "data-column": name,
           "aria-colindex": first + n + 2,
           "aria-selected": String(selection.has(position, first + n)),
-          style: `--tt-left:${place.start - across.offset}px;width:${cell.width ?? place.size}px${height}`
+          style: `--tt-left:${place.start - across.offset}px;width:${width}px${height}`
         })
         return own.element
       })

@@ -1,14 +1,12 @@
 /** The page of one view. */
-import type { Shape, Style, Window } from "../protocol.js"
+import type { Style } from "../protocol.js"
 import { ChartPanel } from "./chart.js"
 import { Chrome } from "./chrome.js"
 import { counted, html, setText } from "./dom.js"
 import { Feed, linkTo, partsOf, Refused, send } from "./feed.js"
 import { Grid } from "./grid.js"
+import type { Selection } from "./selection.js"
 import { Condition, Rate } from "./status.js"
-
-const noSizes = { usual: 20, others: [] }
-const noShape: Shape = { part: "shape", columns: 0, depth: 1, heights: noSizes, widths: noSizes }
 
 /** A page that is not on loopback or HTTPS has no `navigator.clipboard`. */
 const toClipboard = async (text: string): Promise<void> => {
@@ -26,18 +24,19 @@ const toClipboard = async (text: string): Promise<void> => {
 export const showView = (view: string): Promise<never> => {
   const complain = (action: string) => (error: unknown) =>
     chrome.tell(`${action}: ${error instanceof Refused ? error.message : String(error)}`)
-  const copy = async (window: Window): Promise<void> => {
-    await toClipboard(await send("copy", { view, window }))
-    chrome.tell(`Copied ${counted(window.rows * window.columns, "cell")}`)
+  const copy = async ({ anchor, cells, focus }: Selection): Promise<void> => {
+    await toClipboard(await send("copy", { view, from: anchor, to: focus }))
+    chrome.tell(`Copied ${counted(cells, "cell")}`)
   }
   const grid = new Grid({
     moved: () => feed.refresh(),
     resize: (place, size) =>
       void send("resize", { view, place, size }).then(() => feed.refresh(), complain("Not resized")),
-    copy: (window) => void copy(window).catch(complain("Not copied"))
+    copy: (selection) => void copy(selection).catch(complain("Not copied"))
   })
   const chart = new ChartPanel()
-  const chrome = new Chrome(html("main", { class: "tt-view" }, chart.element, grid.element))
+  const main = html("main", { class: "tt-view" }, chart.element, grid.element)
+  const chrome = new Chrome(main)
   const [facts, condition, rate] = [html("span"), new Condition(), new Rate()]
   const sheet = new CSSStyleSheet()
   let style: Style | undefined
@@ -46,22 +45,26 @@ export const showView = (view: string): Promise<never> => {
   chrome.crumb.href = linkTo()
 
   const feed: Feed = new Feed("grid", {
-    request: () => ({ view, window: grid.window }),
+    request: () => ({ view, ...grid.wish }),
     disconnected: (reason) => chrome.disconnected(reason),
     show: (parts) => {
       const [status, page] = [partsOf(parts, "status")[0]!, partsOf(parts, "page")[0]!]
-      const [shape = noShape] = partsOf(parts, "shape")
-      const [columns = { part: "columns" as const, first: 0, columns: [] }] = partsOf(parts, "columns")
-      const [newStyle] = partsOf(parts, "style")
-      if (newStyle !== style) sheet.replaceSync((style = newStyle)?.css ?? "")
+      const [[shape], [columns], [newStyle]] = [
+        partsOf(parts, "shape"),
+        partsOf(parts, "columns"),
+        partsOf(parts, "style")
+      ]
       chrome.connected(status.title, page.problem)
       chrome.crumb.hidden = !page.hasList
+      condition.show(status)
+      // While the view's transformer fails, what it last gave stays.
+      main.classList.toggle("tt-outdated", shape === undefined)
+      if (shape === undefined || columns === undefined) return
+      if (newStyle !== style) sheet.replaceSync((style = newStyle)!.css)
       const size = `${counted(status.rows, "row")} · ${counted(shape.columns, "column")}`
       setText(facts, `${size} · ${rate.after(status.commits)} commits/s`)
-      condition.show(status)
       chart.show(partsOf(parts, "chart")[0])
-      const content = { firstRow: page.firstRow, rows: partsOf(parts, "row"), columns, depth: shape.depth }
-      grid.show(status.title, shape === noShape ? 0 : status.rows, shape, content)
+      grid.show(status.title, status.rows, { page, shape, columns, rows: partsOf(parts, "row") })
     }
   })
   grid.element.focus()

@@ -2,24 +2,29 @@
 import type { PlatformError } from "@effect/platform/Error"
 import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
+import * as Struct from "effect/Struct"
 import { Snapshot } from "../../core/index.js"
-import { isSnapshotError, snapshotOf, type Store, writes } from "../../core/kernel.js"
+import { isSnapshotError, openLayout, queryResult, snapshotOf, Store, writes } from "../../core/kernel.js"
 import { SnapshotFile } from "../../io/index.js"
 import { StoreError, Table } from "../../stream/index.js"
-import { storable } from "./settings.js"
+import { KEY } from "./settings.js"
 import { noSettings, type ViewImpl } from "./views.js"
 
 const FORMAT = 1
+
+/** All settings but those that are code, or belong to a running program. */
+const STORED = ["height", "width", "classes", "topics", "css", "chart"] as const
 
 type Filed<A> = Effect.Effect<A, StoreError | PlatformError, FileSystem>
 
 export const save = (path: string, view: ViewImpl): Filed<void> =>
   Effect.flatMap(Table.snapshot(view.settings), (settings) => {
-    const rows = [...Snapshot.rows(settings)].flatMap((setting) => storable(setting) ?? [])
-    return SnapshotFile.save(
-      path,
-      Snapshot.setMetadata(snapshotOf(writes.appendRows(noSettings, rows)), { view: FORMAT })
-    )
+    const columns = [...KEY, ...STORED]
+    const rows = [...Snapshot.rows(settings)]
+      .filter((setting) => STORED.some((name) => setting[name] !== null))
+      .map((setting) => Struct.pick(setting, ...columns))
+    const stored = writes.appendRows(new Store(openLayout(queryResult, columns, [])), rows)
+    return SnapshotFile.save(path, Snapshot.setMetadata(snapshotOf(stored), { view: FORMAT }))
   })
 
 export const load = (path: string): Filed<Store> =>

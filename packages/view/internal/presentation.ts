@@ -16,6 +16,7 @@ import {
   Store
 } from "../../core/kernel.js"
 import { ViewError } from "../errors.js"
+import type { Mark } from "../protocol.js"
 import { Levels } from "./levels.js"
 import type { Place, Setting } from "./settings.js"
 
@@ -65,6 +66,7 @@ export class Presentation {
   /** What the view's own transformer has left. */
   readonly base: Store
   readonly columns: ReadonlyArray<string>
+  private readonly added: ReadonlySet<string>
   /** Rows that transformers add go by their index, but in a sorted table at the end. */
   private readonly ordered: Store
   private readonly appended: ReadonlyArray<number>
@@ -76,11 +78,15 @@ export class Presentation {
     source: Store | undefined
   ) {
     const levels = (this.levels = Levels.of(settings))
-    const base = (this.base = baseOf(view, source, levels.view.transform))
+    const base = (this.base = baseOf(view, source, levels.view.transformTable))
+    // What the table has, and the view's own transformer has taken out, stays out.
     const adding = source === undefined ? [] : levels.transformed
-    const columns = adding.flatMap(({ column }) => (column === null || base.layout.field(column) ? [] : [column]))
-    const rows = [...new Set(adding.flatMap(({ row }) => (row === null || base.has(row) ? [] : [row])))]
-    this.columns = columns.length === 0 ? base.layout.names : [...base.layout.names, ...new Set(columns)]
+    const lacks = (column: string): boolean => !base.layout.field(column) && !source!.layout.field(column)
+    const columns = adding.flatMap(({ column }) => (column !== null && lacks(column) ? [column] : []))
+    this.added = new Set(columns)
+    this.columns = columns.length === 0 ? base.layout.names : [...base.layout.names, ...this.added]
+    const lacked = adding.flatMap(({ row }) => (row === null || base.has(row) || source!.has(row) ? [] : [row]))
+    const rows = [...new Set(lacked)].filter((row) => this.isFilled(row, source!))
     this.ordered = base.order === undefined && rows.length > 0 ? withRows(base, rows) : base
     this.appended = base.order === undefined ? [] : rows.sort((a, b) => a - b)
   }
@@ -103,6 +109,13 @@ export class Presentation {
     return this.ordered.has(row) ? positionOf(this.ordered, row) : this.ordered.size + this.appended.indexOf(row)
   }
 
+  /** Where a row that a browser knows now is or, if it has gone, would be. */
+  locate({ position, row }: Mark): number {
+    if (row === null) return position
+    if (this.has(row)) return this.positionOf(row)
+    return this.base.order === undefined ? positionOf(this.ordered, row) : position
+  }
+
   valueAt(column: string, row: number, level: number = EACH_CELL): unknown {
     if (level === TABLE) return this.base.get(column, row)
     const value = this.valueAt(column, row, level - 1)
@@ -119,7 +132,7 @@ export class Presentation {
   /** All of it, with the same row indexes and in the same order. */
   toStore(): Store {
     const { base, columns, levels, size } = this
-    if (size === base.size && levels.transformed.length === 0 && levels.view.transformCells === null) return base
+    if (levels.transformed.length === 0 && levels.view.transformCells === null) return base
     const editor = new Editor(new Store(openLayout(queryResult, columns, [])))
     editor.draft.notes = base.notes
     this.rowsFrom(0, size).forEach((row, position) => {
@@ -132,11 +145,21 @@ export class Presentation {
     return sortedBy(editor.finish(), base.order && { by: [], ranked: true })
   }
 
+  /** Whether transformers give a value to a row that the table lacks. One that was made for a deleted row may throw. */
+  private isFilled(row: number, source: Store): boolean {
+    try {
+      return this.columns.some((column) => this.valueAt(column, row, CELL) !== null)
+    } catch {
+      return row < 0 || row >= source.next
+    }
+  }
+
   private transformerAt(column: string, row: number, level: number, value: unknown): Transform | null | undefined {
     const { levels } = this
+    if (this.base.layout.field(column) === undefined && !this.added.has(column)) return null
     if (level === COLUMN) return this.base.has(row) ? levels.columns.get(column)?.transform : null
-    if (level === ROW) return this.columns.includes(column) ? levels.rows.get(row)?.transform : null
-    if (level === CELL) return this.columns.length > 0 ? levels.cell(column, row)?.transform : null
+    if (level === ROW) return levels.rows.get(row)?.transform
+    if (level === CELL) return levels.cell(column, row)?.transform
     return value === null ? null : levels.view.transformCells
   }
 }

@@ -29,7 +29,7 @@ export const present = (view: ViewImpl): Effect.Effect<Presentation, ViewError> 
 export const cellView = (shown: Presentation, column: string, row: number): AnyCellView => ({
   column,
   row,
-  value: shown.valueAt(column, row),
+  value: shown.has(row) ? shown.valueAt(column, row) : null,
   height: shown.levels.heightOf(column, row),
   width: shown.levels.widthOf(column, row),
   classes: shown.levels.wordsOf("classes", column, row),

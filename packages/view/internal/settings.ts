@@ -1,10 +1,10 @@
 /**
  * A view's settings are a keyed table, with a row for each place that has any. Its commits are the view's changes.
- * `View.save` stores these rows, so a column may be added but none may change.
+ * `View.save` stores some of its columns, so none of those may change.
  */
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
-import { type Commit, RowError, type Snapshot } from "../../core/index.js"
+import { RowError, type Snapshot } from "../../core/index.js"
 import { Editor, identityToken, same, show, showNames, type Store, type Token } from "../../core/kernel.js"
 import { Table } from "../../stream/index.js"
 import { MOST_CHART_ROWS, MOST_PIXELS, MOST_SERIES } from "../limits.js"
@@ -41,6 +41,7 @@ export const Setting = Schema.Struct({
   css: maybe(Schema.String),
   chart: maybe(Chart),
   transform: maybe(Transform),
+  transformTable: maybe(Transform),
   transformCells: maybe(Transform),
   table: maybe(Schema.declare(Table.isTable, { identifier: "a table" }))
 })
@@ -61,7 +62,7 @@ export interface Place {
 }
 
 const LEVELS = {
-  view: ["height", "width", "classes", "topics", "transform", "transformCells", "css", "chart"],
+  view: ["height", "width", "classes", "topics", "transformTable", "transformCells", "css", "chart"],
   column: ["width", "classes", "topics", "transform"],
   row: ["height", "classes", "topics", "transform"],
   cell: ["height", "width", "classes", "topics", "transform"]
@@ -100,18 +101,18 @@ export const withSettings = (store: Store, place: Place, given: object): Store =
 
 /** Refuses what the types do, for those who have none. */
 export const checkLevel = (place: Place, given: object): void => {
+  const stray = Object.keys(place).find((name) => name !== "column" && name !== "row")
+  if (stray !== undefined)
+    throw new RowError({
+      value: place,
+      reason: `A place has a "column", a "row", both or neither, but no ${show(stray)}`
+    })
   const level = levelOf(place)
   const allowed: ReadonlyArray<string> = LEVELS[level]
   for (const [name, value] of Object.entries(given)) {
     if (!allowed.includes(name))
       throw new RowError({ value, reason: `A ${level} has no ${show(name)}. It has ${showNames(allowed)}` })
   }
-}
-
-/** Without what is code, or belongs to a running program. */
-export const storable = (setting: Setting): Setting | undefined => {
-  const rest = { ...setting, transform: null, transformCells: null, table: null }
-  return NAMES.some((name) => rest[name] !== null) ? rest : undefined
 }
 
 export interface Change {
@@ -122,7 +123,7 @@ export interface Change {
 }
 
 /** By place and not by row index, which changes when a place is emptied and filled again. */
-export const changesIn = (commit: Commit.Commit<Setting, unknown>): ReadonlyArray<Change> => {
+export const changesIn = (commit: Snapshot.Diff<Setting, unknown>): ReadonlyArray<Change> => {
   const places = new Map<Token, { place: Place; old: Setting; now: Setting }>()
   const note = (setting: Setting, side: "old" | "now"): void => {
     const { column, row } = setting

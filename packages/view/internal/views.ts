@@ -47,35 +47,49 @@ export class ViewImpl {
 
 export const noSettings = new Store(schemaLayout(Setting, KEY))
 
-export const edit = (view: ViewImpl, f: (store: Store) => Store): Effect.Effect<void, CommitError> =>
+const edit = (view: ViewImpl, f: (store: Store) => Store): Effect.Effect<void, CommitError> =>
   Table.update(view.settings, (snapshot) => snapshotOf(f(storeOf(snapshot)))) as Effect.Effect<void, CommitError>
 
-export const set = (view: ViewImpl, place: Place, given: object): Effect.Effect<void, CommitError> =>
-  edit(view, (store) => {
-    checkLevel(place, given)
-    return withSettings(store, place, given)
+/** Settings for one place and no other, if they fit. */
+export const checked = (view: string | undefined, place: Place, given: object): Effect.Effect<Store, ViewError> =>
+  Effect.suspend(() => {
+    try {
+      checkLevel(place, given)
+      return Effect.succeed(withSettings(noSettings, place, given))
+    } catch (cause) {
+      if (!isSnapshotError(cause)) throw cause
+      const reason = cause.column === undefined ? cause.reason : `${cause.column}: ${cause.reason}`
+      return new ViewError({ view, column: place.column, row: place.row, reason })
+    }
   })
 
-/** `content` gives its first settings, and may throw what an edit does. */
+export const set = (view: ViewImpl, place: Place, given: object): Effect.Effect<void, CommitError | ViewError> =>
+  Effect.zipRight(
+    checked(view.name, place, given),
+    edit(view, (store) => withSettings(store, place, given))
+  )
+
+export const bind = (view: ViewImpl, table: unknown): Effect.Effect<void, CommitError> =>
+  edit(view, (store) => withSettings(store, {}, { table }))
+
+/** A view with these settings, and this table unless that is `undefined`. */
 export const make = (
   name: string | undefined,
-  content: () => Store
+  content: Store,
+  table: unknown
 ): Effect.Effect<ViewImpl, ViewError, Dataflow.Dataflow | Scope.Scope> =>
   Effect.gen(function* () {
-    const first = yield* Effect.try({
-      try: content,
-      catch: (cause) => {
-        if (!isSnapshotError(cause)) throw cause
-        const reason = cause.column === undefined ? cause.reason : `${cause.column}: ${cause.reason}`
-        return new ViewError({ view: name, reason, cause })
-      }
-    })
+    if (table !== undefined && table !== null && !Table.isTable(table))
+      return yield* new ViewError({
+        view: name,
+        reason: "A view shows a live table. For a snapshot, make one and update it"
+      })
     const settings = yield* Effect.mapError(
       Table.make({ schema: Setting, key: KEY, ...(name === undefined ? {} : { name: name + SUFFIX }) }),
       (cause) => new ViewError({ view: name, reason: cause.reason.replace("Another table", "Another view"), cause })
     )
     const view = new ViewImpl(settings, name)
-    yield* Effect.orDie(edit(view, () => first))
+    yield* Effect.orDie(edit(view, () => withSettings(content, {}, { table })))
     return view
   })
 
@@ -83,9 +97,10 @@ export const make = (
 export const makeBeside = (
   node: Node,
   name: string | undefined,
-  content: () => Store
+  content: Store,
+  table?: unknown
 ): Effect.Effect<ViewImpl, ViewError, Scope.Scope> =>
-  Effect.provideService(make(name, content), Dataflow.Dataflow, dataflowOf(node.engine))
+  Effect.provideService(make(name, content, table), Dataflow.Dataflow, dataflowOf(node.engine))
 
 const named: Effect.Effect<ReadonlyArray<ViewImpl>, never, Dataflow.Dataflow> = withEngine((engine) =>
   Effect.succeed([...engine.names.values()].flatMap((node) => views.get(node) ?? []))

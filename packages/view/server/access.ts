@@ -11,10 +11,10 @@ import { show } from "../../core/kernel.js"
 import { Refusal } from "./messages.js"
 
 export interface AccessOptions {
-  /** If there is one, every request needs it, also on loopback. A page takes it as `?token=`. */
-  readonly token?: string | Redacted.Redacted
+  /** If there is one, every page and all data need it, also on loopback. A page takes it as `?token=`. */
+  readonly token?: string | Redacted.Redacted | undefined
   /** Names under which the server is reached, as through a proxy. They need a token, with which IP addresses work too. */
-  readonly allowedHosts?: ReadonlyArray<string>
+  readonly allowedHosts?: ReadonlyArray<string> | undefined
 }
 
 export const isLoopback = (host: string): boolean =>

@@ -8,9 +8,10 @@ import { type Recompute, Table } from "../../stream/index.js"
 import { type Node, nodeOf } from "../../stream/kernel.js"
 import { ViewError } from "../errors.js"
 import { Presentation } from "../internal/presentation.js"
-import { settingAt, withSettings } from "../internal/settings.js"
+import { settingAt } from "../internal/settings.js"
 import { makeBeside, noSettings, ViewImpl } from "../internal/views.js"
 import type { Recomputation, Status } from "../protocol.js"
+import { Fitting } from "./fitting.js"
 
 const recomputationOf = (status: Recompute.Status<unknown>): Recomputation => {
   const lastSuccess = Option.getOrNull(status.lastSuccess)?.getTime() ?? null
@@ -28,7 +29,9 @@ const recomputationOf = (status: Recompute.Status<unknown>): Recomputation => {
 export class Exhibit {
   constructor(
     readonly view: ViewImpl,
-    readonly id: string
+    readonly id: string,
+    /** For a table that came without a view. */
+    readonly fitting?: Fitting
   ) {}
 
   get table(): Node | undefined {
@@ -60,7 +63,7 @@ export class Exhibit {
       table: table?.name ?? null,
       rows: rows ?? table?.published.size ?? 0,
       commits: table?.commits ?? 0,
-      isClosed: table?.closed ?? false,
+      isClosed: this.view.node.closed || (table?.closed ?? false),
       recomputation: status === undefined ? null : recomputationOf(Effect.runSync(status.get))
     }
   }
@@ -69,19 +72,20 @@ export class Exhibit {
 const viewOf = (item: unknown): Effect.Effect<ViewImpl, ViewError, Scope.Scope> => {
   if (item instanceof ViewImpl) return Effect.succeed(item)
   if (!Table.isTable(item)) return new ViewError({ reason: `Only views and tables can be served, not ${show(item)}` })
-  return makeBeside(nodeOf(item), undefined, () => withSettings(noSettings, {}, { table: item }))
+  return makeBeside(nodeOf(item), undefined, noSettings, item)
 }
 
 export const exhibitsOf = (served: unknown): Effect.Effect<ReadonlyMap<string, Exhibit>, ViewError, Scope.Scope> =>
   Effect.gen(function* () {
-    const views = yield* Effect.forEach(Array.isArray(served) ? served : [served], viewOf)
-    if (views.length === 0) return yield* new ViewError({ reason: "There is nothing to serve. Give a view or a table" })
+    const items: ReadonlyArray<unknown> = Array.isArray(served) ? served : [served]
+    if (items.length === 0) return yield* new ViewError({ reason: "There is nothing to serve. Give a view or a table" })
     const exhibits = new Map<string, Exhibit>()
-    for (const view of views) {
+    for (const item of items) {
+      const view = yield* viewOf(item)
       const { title } = new Exhibit(view, "")
       let id = title
       for (let n = 2; exhibits.has(id); n++) id = `${title} ${n}`
-      exhibits.set(id, new Exhibit(view, id))
+      exhibits.set(id, new Exhibit(view, id, view === item ? undefined : new Fitting()))
     }
     return exhibits
   })

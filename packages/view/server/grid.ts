@@ -5,19 +5,19 @@ import { isNumeric, rowsFrom, show, showNames, type Store } from "../../core/ker
 import { ViewError } from "../errors.js"
 import type { Presentation } from "../internal/presentation.js"
 import type { Setting } from "../internal/settings.js"
-import type { Chart, Part, Shape, Window } from "../protocol.js"
+import type { Chart, Part, Shape, Wish } from "../protocol.js"
 import { CellWriter, textOf } from "./cells.js"
 import type { Exhibit } from "./exhibits.js"
 
 const CHART_ROWS = { line: 500, bar: 60 }
 
-const shapeOf = (shown: Presentation): Shape => {
+const shapeOf = (shown: Presentation, fitted: ReadonlyMap<string, number> | undefined): Shape => {
   const { columns, levels } = shown
   const heights = [...levels.rows].flatMap(([row, { height }]) =>
     height !== null && shown.has(row) ? [[shown.positionOf(row), height] as const] : []
   )
   const widths = columns.flatMap((name, position) => {
-    const width = levels.columns.get(name)?.width
+    const width = levels.columns.get(name)?.width ?? fitted?.get(name)
     return width ? [[position, width] as const] : []
   })
   return {
@@ -34,12 +34,20 @@ const plotted = (value: unknown): number | null =>
 
 type ChartSetting = NonNullable<Setting["chart"]>
 
+const scaleOf = (xs: ReadonlyArray<unknown>): Chart["scale"] => {
+  const isTime = xs[0] instanceof Date
+  const values = xs.map((x) => (isTime ? (x instanceof Date ? x.getTime() : NaN) : (plotted(x) ?? NaN)))
+  const ascends = values.every((value, i) => Number.isFinite(value) && (i === 0 || value >= values[i - 1]!))
+  return ascends && values.at(-1)! > values[0]! ? { values, isTime } : null
+}
+
 const chartOf = (base: Store, { type, x, y, rows: count = CHART_ROWS[type] }: ChartSetting): Chart => {
   const rows = rowsFrom(base, type === "line" ? Math.max(0, base.size - count) : 0, count)
   return {
     part: "chart",
     type,
     labels: rows.map((row) => (x === undefined ? String(row) : textOf(base.get(x, row)).slice(0, 100))),
+    scale: type === "line" && x !== undefined ? scaleOf(rows.map((row) => base.get(x, row))) : null,
     series: y.map((name) => ({ name, values: rows.map((row) => plotted(base.get(name, row))) }))
   }
 }
@@ -50,19 +58,29 @@ const chartProblem = ({ layout, size }: Store, { x, y }: ChartSetting): string |
   return `The chart has no column ${show(missing)}. The columns are ${showNames(layout.names)}`
 }
 
-const partsOf = (exhibit: Exhibit, window: Window, hasList: boolean): ReadonlyArray<Part> => {
+const partsOf = (exhibit: Exhibit, { marks = [], steady, window }: Wish, hasList: boolean): ReadonlyArray<Part> => {
   const shown = exhibit.present()
   const { chart, css } = shown.levels.view
-  // A window that the table has shrunk away from shows its end.
-  const firstRow = Math.min(window.firstRow, Math.max(0, shown.size - window.rows))
+  // In a sorted table a row may move anywhere, and the window is not to chase it.
+  const shift = steady === undefined || shown.base.order !== undefined ? 0 : shown.locate(steady) - steady.position
+  // A window beyond the end shows the end.
+  const firstRow = Math.max(0, Math.min(window.firstRow + shift, shown.size - window.rows))
   const first = Math.min(window.firstColumn, Math.max(0, shown.columns.length - window.columns))
   const columns = shown.columns.slice(first, first + window.columns)
   const writer = new CellWriter(shown)
   return [
     exhibit.status(shown.size),
-    { part: "page", hasList, firstRow, problem: chart && chartProblem(shown.base, chart) },
+    {
+      part: "page",
+      hasList,
+      firstRow,
+      shift,
+      marks: marks.map((row) => [row, shown.has(row) ? shown.positionOf(row) : null]),
+      next: shown.base.next,
+      problem: chart && chartProblem(shown.base, chart)
+    },
     { part: "style", css: css ?? "" },
-    shapeOf(shown),
+    shapeOf(shown, exhibit.fitting?.look(shown.base).widths),
     { part: "columns", first, columns: columns.map((name) => ({ name, labels: Column.labels(name) })) },
     ...(chart === null ? [] : [chartOf(shown.base, chart)]),
     ...shown
@@ -72,11 +90,14 @@ const partsOf = (exhibit: Exhibit, window: Window, hasList: boolean): ReadonlyAr
 }
 
 /** If the view's own transformer fails, the page says so in place of the rows. */
-export const gridParts = (exhibit: Exhibit, window: Window, hasList: boolean): ReadonlyArray<Part> => {
+export const gridParts = (exhibit: Exhibit, wish: Wish, hasList: boolean): ReadonlyArray<Part> => {
   try {
-    return partsOf(exhibit, window, hasList)
+    return partsOf(exhibit, wish, hasList)
   } catch (error) {
     if (!(error instanceof ViewError)) throw error
-    return [exhibit.status(), { part: "page", hasList, firstRow: 0, problem: error.message }]
+    return [
+      exhibit.status(),
+      { part: "page", hasList, firstRow: 0, shift: 0, marks: [], next: 0, problem: error.message }
+    ]
   }
 }

@@ -16,9 +16,9 @@ import { routes } from "./routes.js"
 
 export interface ListenOptions {
   /** The address to listen on: 127.0.0.1 unless set. */
-  readonly host?: string
+  readonly host?: string | undefined
   /** A free one unless set. */
-  readonly port?: number
+  readonly port?: number | undefined
 }
 
 /** A connection on which nothing has moved for this many milliseconds is dropped. */
@@ -52,7 +52,7 @@ export const serve = (
       (yield* variable("TIDETABLE_TOKEN")) ??
       tokenText(options.token) ??
       (allowedHosts.length === 0 ? undefined : randomBytes(24).toString("base64url"))
-    const router = yield* routes(served, { allowedHosts, ...(token === undefined ? {} : { token }) })
+    const router = yield* routes(served, { allowedHosts, token })
 
     const node = createServer().setTimeout(IDLE)
     node.maxConnections = 4 * MOST_OPEN_REQUESTS

@@ -6,13 +6,7 @@ import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import { issueText } from "../../core/kernel.js"
 import { Pixels } from "../internal/settings.js"
-import {
-  MOST_COPIED_CELLS,
-  MOST_MESSAGE_BYTES,
-  MOST_WINDOW_CELLS,
-  MOST_WINDOW_COLUMNS,
-  MOST_WINDOW_ROWS
-} from "../limits.js"
+import { MOST_MESSAGE_BYTES, MOST_WINDOW_CELLS, MOST_WINDOW_COLUMNS, MOST_WINDOW_ROWS } from "../limits.js"
 
 /** An answer that says no. The browser shows its reason as text. */
 export class Refusal extends Data.TaggedError("Refusal")<{ readonly status: number; readonly reason: string }> {}
@@ -29,22 +23,24 @@ const Shown = Window.pipe(
   )
 )
 
-const Copied = Window.pipe(
-  Schema.filter(
-    ({ columns, rows }) =>
-      rows * Math.max(1, columns) <= MOST_COPIED_CELLS ||
-      `Up to ${MOST_COPIED_CELLS.toLocaleString("en")} cells can be copied at once`
-  )
-)
+const Mark = Schema.Struct({ position: Count, row: Schema.NullOr(Schema.Int) })
+
+const Corner = Schema.Struct({ ...Mark.fields, column: Count })
 
 /** `have` is the digests of the parts that the browser holds. With `wait`, the answer may wait for a change. */
 const watching = { have: Schema.Array(Schema.String), wait: Schema.Boolean }
 
 export const AskList = Schema.Struct(watching)
 
-export const AskGrid = Schema.Struct({ ...watching, view: Schema.String, window: Shown })
+export const AskGrid = Schema.Struct({
+  ...watching,
+  view: Schema.String,
+  window: Shown,
+  steady: Schema.optional(Mark),
+  marks: Schema.optional(Schema.Array(Schema.Int).pipe(Schema.maxItems(2)))
+})
 
-export const Copy = Schema.Struct({ view: Schema.String, window: Copied })
+export const Copy = Schema.Struct({ view: Schema.String, from: Corner, to: Corner })
 
 /** `null` gives back the usual size. */
 export const Resize = Schema.Struct({

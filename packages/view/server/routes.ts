@@ -12,7 +12,7 @@ import { set } from "../internal/views.js"
 import { MOST_RESIZED } from "../limits.js"
 import { Access, type AccessOptions, tokenText } from "./access.js"
 import { script, styles } from "./bundle.js"
-import { copyOf } from "./cells.js"
+import { copyOf } from "./copy.js"
 import { type Exhibit, exhibitsOf } from "./exhibits.js"
 import { nextFrame } from "./frames.js"
 import { gridParts } from "./grid.js"
@@ -51,16 +51,16 @@ class Site {
   readonly grid: Handler = Effect.gen(this, function* () {
     const message = yield* read(AskGrid)
     const exhibit = yield* this.find(message.view)
-    const subject = { stamp: () => exhibit.stamp, parts: () => gridParts(exhibit, message.window, this.all.length > 1) }
+    const subject = { stamp: () => exhibit.stamp, parts: () => gridParts(exhibit, message, this.all.length > 1) }
     return answer("application/json", yield* nextFrame(subject, message, this.pace))
   })
 
   readonly copy: Handler = Effect.gen(this, function* () {
-    const { view, window } = yield* read(Copy)
+    const { from, to, view } = yield* read(Copy)
     const exhibit = yield* this.find(view)
     return answer(
       "text/plain",
-      yield* Effect.flatten(this.pace.spend(attempt(() => copyOf(exhibit.present(), window))))
+      yield* Effect.flatten(this.pace.spend(attempt(() => copyOf(exhibit.present(), from, to))))
     )
   })
 
