@@ -22,7 +22,7 @@ const program = Effect.gen(function* () {
       totalDelay: Aggregate.sum("delay"),
       meanDelay: Aggregate.mean("delay")
     }),
-    (query) => Table.derive(query, { name: "delays" })
+    Table.derive({ name: "delays" })
   )
 
   const show = Effect.gen(function* () {

@@ -72,7 +72,7 @@ export const exclude: Step = dual(2, (self: Projection, parts: Parts) => minus(s
 export const inverse = (self: Projection): Projection => minus(all(self.source), self)
 
 /** The chosen cells, with their tags and in the source's order, and the rows numbered from 0. */
-export const toSnapshot = ({ columns, rows, source }: Projection): Snapshot<Row> => {
+export const toSnapshot = ({ columns, rows, source }: Projection): Snapshot<Row, never> => {
   const store = storeOf(source)
   const inOrder =
     store.order === undefined ? [...rows].sort((a, b) => a - b) : [...store.ordered()].filter((row) => rows.has(row))

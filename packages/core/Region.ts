@@ -38,8 +38,13 @@ export interface ColumnOptions extends Options {
 
 /** Adds `count` columns before `column`. If it is negative, removes that many: `column` and those left of it. */
 export const resizeColumns: {
-  (column: string | number, count: number, options?: ColumnOptions): (self: Any) => Snapshot<Row>
-  <A>(self: Snapshot<A, unknown>, column: NoInfer<ColumnRef<A>>, count: number, options?: ColumnOptions): Snapshot<Row>
+  (column: string | number, count: number, options?: ColumnOptions): (self: Any) => Snapshot<Row, never>
+  <A>(
+    self: Snapshot<A, unknown>,
+    column: NoInfer<ColumnRef<A>>,
+    count: number,
+    options?: ColumnOptions
+  ): Snapshot<Row, never>
 } = onSnapshot((self, column: string | number, count: number, options?: ColumnOptions) => {
   const { name, tag } = self.layout.resolve(column)
   const at = self.layout.positionOf(name) + (count < 0 || options?.after ? 1 : 0)
@@ -47,8 +52,8 @@ export const resizeColumns: {
 })
 
 interface Reshape<With> {
-  (region: regions.Region, to: With, options?: Options): (self: Any) => Snapshot<Row>
-  (self: Any, region: regions.Region, to: With, options?: Options): Snapshot<Row>
+  (region: regions.Region, to: With, options?: Options): (self: Any) => Snapshot<Row, never>
+  (self: Any, region: regions.Region, to: With, options?: Options): Snapshot<Row, never>
 }
 
 const reshape = <With>(

@@ -7,6 +7,7 @@ import { dual } from "effect/Function"
 import * as Option from "effect/Option"
 import type { AnySchema } from "./store/schemas.js"
 import { type Diff, type Snapshot, snapshotOf, storeOf } from "./model.js"
+import { listing } from "./snapshot/listing.js"
 import { Change } from "./store/change.js"
 import { columnList, openLayout, plainRows, schemaLayout } from "./store/layout.js"
 import { emptySheet, Store } from "./store/store.js"
@@ -25,7 +26,7 @@ export * from "./snapshot/format.js"
 export const isSnapshot = (u: unknown): u is Snapshot<unknown, unknown> => u instanceof Store
 
 /** A sheet with no cells. */
-export const empty: Snapshot<Row> = snapshotOf(emptySheet)
+export const empty: Snapshot<Row, never> = snapshotOf(emptySheet)
 
 /**
  * A snapshot of these rows, at the indexes from 0. With a schema, it checks these rows and every later edit.
@@ -60,15 +61,11 @@ export const columns = <A, K>(self: Snapshot<A, K>): ReadonlyArray<ColumnOf<A>> 
 /** How many rows there are. */
 export const size = <A, K>(self: Snapshot<A, K>): number => storeOf(self).size
 
-/** The rows in order. Each is a fresh plain object. */
-export const rows = <A, K>(self: Snapshot<A, K>): Iterable<A> => ({
-  [Symbol.iterator]: () => storeOf(self).rows() as Iterator<A>
-})
+/** The rows in order, made as they are read: each is a fresh plain object. As JSON they are an array. */
+export const rows = <A, K>(self: Snapshot<A, K>): Iterable<A> => listing(() => storeOf(self).rows() as Iterator<A>)
 
 /** The rows' indexes, in the order of `rows`. */
-export const indexes = <A, K>(self: Snapshot<A, K>): Iterable<number> => ({
-  [Symbol.iterator]: () => storeOf(self).ordered()
-})
+export const indexes = <A, K>(self: Snapshot<A, K>): Iterable<number> => listing(() => storeOf(self).ordered())
 
 /** What `setMetadata` has set. */
 export const metadata = <A, K>(self: Snapshot<A, K>): Row => storeOf(self).notes.metadata

@@ -20,7 +20,7 @@ export interface Source<out A, out K, out Live extends boolean> {
 }
 
 /** An immutable table of rows `A`. `K` is its key: a column's name, a tuple of names, or `never`. */
-export interface Snapshot<out A = Row, out K = never> extends Source<A, K, false>, Pipeable, Inspectable {}
+export interface Snapshot<out A = Row, out K = unknown> extends Source<A, K, false>, Pipeable, Inspectable {}
 
 /** A cell whose value changed. Checking `column` narrows the two values. */
 export type CellChange<A = Row> = {
@@ -33,7 +33,7 @@ export type CellChange<A = Row> = {
 }[ColumnOf<A>]
 
 /** The difference between two snapshots. Each array is built when it is first read. */
-export interface Diff<A = Row, K = never> {
+export interface Diff<A = Row, K = unknown> {
   readonly before: Snapshot<A, K>
   readonly after: Snapshot<A, K>
   /** By row index, then in column order. */
@@ -45,7 +45,7 @@ export interface Diff<A = Row, K = never> {
 }
 
 /** What one commit did to one table. */
-export interface Commit<A = Row, K = never> extends Diff<A, K> {
+export interface Commit<A = Row, K = unknown> extends Diff<A, K> {
   /** The commit's number in its dataflow. Tables that changed together report the same one. */
   readonly version: number
   /** Whether it is the table's whole content as inserts, to take the place of all that was heard before. */

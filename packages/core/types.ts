@@ -19,7 +19,7 @@ export type KeyOf<A, K> = K extends readonly [infer Only]
     : A[K & keyof A]
 
 /** What a row is known by: its key, else its index. */
-export type IdentityOf<A, K> = [K] extends [never] ? number : KeyOf<A, K>
+export type IdentityOf<A, K> = [K] extends [never] ? number : unknown extends K ? unknown : KeyOf<A, K>
 
 /** A value as a cell gives it back: `undefined` is an empty cell. */
 export type Stored<V> = V extends undefined ? null : V

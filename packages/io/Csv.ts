@@ -22,6 +22,7 @@ import { openRows, orThrow, type RowOptions } from "./csv/read/rows.js"
 import type { Resuming } from "./csv/read/resuming.js"
 import * as staged from "./csv/staged.js"
 import { LineWriter, type WriteOptions } from "./csv/write/lines.js"
+import * as log from "./csv/write/log.js"
 import * as output from "./csv/write/output.js"
 import type { CsvRecord } from "./CsvRecord.js"
 import { CsvError } from "./errors.js"
@@ -228,4 +229,4 @@ export const appendChanges =
   <A, K, E, R>(
     commits: Stream.Stream<Commit.Commit<A, K>, E, R>
   ): Stream.Stream<Commit.Commit<A, K>, E | CsvError | PlatformError, R | FileSystem> =>
-    output.appendChanges(commits, path, options)
+    log.appendChanges(commits, path, options)

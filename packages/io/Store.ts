@@ -24,6 +24,8 @@ export interface Options {
    * `"normal"` it is faster, and survives the death of the process.
    */
   readonly sync?: "full" | "normal"
+  /** For PostgreSQL: how long a statement may go unanswered before its connection is given up: 1 minute unless set. */
+  readonly statementTimeout?: Duration.DurationInput
 }
 
 const memoryOf = (engine: Engine): Tick.Memory => ({
@@ -37,16 +39,21 @@ const memoryOf = (engine: Engine): Tick.Memory => ({
 /** As `layer`, with options. */
 export const layerWith = ({
   standby = false,
-  sync,
+  statementTimeout = "1 minute",
+  sync = "full",
   takeoverAfter = "10 seconds"
 }: Options): Layer.Layer<Dataflow.Dataflow | Tick.Memory, StoreError, SqlClient> =>
   Layer.scopedContext(
     Effect.gen(function* () {
       const takeoverMillis = periodMillis("takeoverAfter", takeoverAfter)
-      const database = yield* databaseOf(yield* SqlClient)
+      const database = yield* databaseOf(yield* SqlClient, periodMillis("statementTimeout", statementTimeout))
       if (!database.isPostgres)
         yield* database.connected((run) =>
-          run(sync === "normal" ? "PRAGMA synchronous = NORMAL" : "PRAGMA synchronous = FULL")
+          // On macOS, only `fullfsync` gets past the drive's cache.
+          Effect.forEach(
+            sync === "normal" ? ["synchronous = NORMAL"] : ["synchronous = FULL", "fullfsync = ON"],
+            (setting) => run(`PRAGMA ${setting}`)
+          )
         )
       const start = Effect.zipRight(prepare(database), becomeWriter(database, { standby, takeoverMillis }))
       const writer = yield* standby ? patiently(start) : start

@@ -126,7 +126,7 @@ export const table: {
     options: Options<From, Rows<NoInfer<Input<RowOf<S>>>>, E, R, W, RetryR, Timeout> &
       FailureOptions & { readonly schema: S; readonly key?: K }
   ): Effect.Effect<
-    NoInfer<Recomputed<RowOf<S>, K, Timed<E, Timeout> | WhenError<W>>>,
+    Recomputed<RowOf<S>, NoInfer<K>, NoInfer<Timed<E, Timeout> | WhenError<W>>>,
     TableError,
     Dataflow | Scope | Needs<R, W, RetryR>
   >
@@ -143,7 +143,7 @@ export const table: {
     options: Options<From, Rows<A>, E, R, W, RetryR, Timeout> &
       FailureOptions & { readonly schema?: never; readonly key?: K }
   ): Effect.Effect<
-    NoInfer<Recomputed<StoredRow<A>, K, Timed<E, Timeout> | WhenError<W>>>,
+    Recomputed<StoredRow<A>, NoInfer<K>, NoInfer<Timed<E, Timeout> | WhenError<W>>>,
     TableError,
     Dataflow | Scope | Needs<R, W, RetryR>
   >
@@ -165,7 +165,7 @@ export const rows = <A, K, B extends object, E, R, RetryR = never, Timeout exten
       readonly name?: string
     }
 ): Effect.Effect<
-  NoInfer<Recomputed<Answers<A, K, B>, K, Timed<E, Timeout>>>,
+  Recomputed<Answers<A, K, B>, NoInfer<K>, NoInfer<Timed<E, Timeout>>>,
   TableError,
   Scope | Needs<R, never, RetryR>
 > => rowRuns.rows(options as unknown as rowRuns.RowsOptions) as never

@@ -23,15 +23,15 @@ export const withEngine = <A, E, R>(f: (engine: Engine) => Effect.Effect<A, E, R
   Effect.flatMap(Dataflow, (dataflow) => f(dataflow as unknown as Engine))
 
 /** A live table that can be read and listened to, as a derived one can. */
-export interface ReadonlyTable<out A = Row, out K = never> extends Source<A, K, true>, Pipeable, Inspectable {
+export interface ReadonlyTable<out A = Row, out K = unknown> extends Source<A, K, true>, Pipeable, Inspectable {
   /** The name that it was given, or one such as `#3`. Errors and logs use it. */
   readonly name: string
 }
 
 declare const TableTypeId: unique symbol
 
-/** A live table of rows `A`. `K` is its key: a column's name, a tuple of names, or `never`. */
-export interface Table<in out A = Row, out K = never> extends ReadonlyTable<A, K> {
+/** A live table of rows `A`. `K` is its key: a column's name, a tuple of names, or `never`; left out, any will do. */
+export interface Table<in out A = Row, out K = unknown> extends ReadonlyTable<A, K> {
   readonly [TableTypeId]: Types.Invariant<A>
 }
 

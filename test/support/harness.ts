@@ -1,6 +1,6 @@
 import { NodeContext } from "@effect/platform-node"
 import { it } from "@effect/vitest"
-import { Chunk, Effect, FastCheck as fc, Fiber, Stream } from "effect"
+import { Chunk, Clock, Effect, FastCheck as fc, Fiber, Stream } from "effect"
 import * as fs from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
@@ -15,7 +15,8 @@ export const flow = (name, body) => it.effect(name, () => provided(body))
 /** The same on the real clock, for tests that wait on the file system. */
 export const liveFlow = (name, body) => it.live(name, () => provided(body))
 
-export const run = (body) => Effect.runPromise(provided(body))
+/** For properties. With a clock of its own, no writer gives way by real time, so `settle` sees everything through. */
+export const run = (body) => Effect.runPromise(Effect.withClock(provided(body), Clock.make()))
 
 const settings = (numRuns) => ({
   seed: Number(process.env.SEED ?? 20261218),

@@ -139,6 +139,12 @@ describe("access", () => {
     expect(yield* Effect.forEach(["192.0.2.7", "::ffff:127.0.0.1"], statusFor)).toEqual([403, 200])
   })
 
+  liveFlow("a request that asks for an upgrade is answered as any other", function* () {
+    const { url } = yield* served()
+    const headers = { connection: "upgrade", upgrade: "h2c" }
+    expect(yield* statusOf(url, "grid", { body: gridMessage("numbers"), headers })).toBe(200)
+  })
+
   liveFlow("every answer has the policy, and the page needs nothing from elsewhere", function* () {
     const { url } = yield* served()
     for (const path of ["", "tidetable.js", "?view=none"])

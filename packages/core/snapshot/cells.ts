@@ -18,6 +18,7 @@ import { pagesOf } from "../store/trie.js"
 import type { ColumnOf } from "../types.js"
 import type { Value } from "../values/kinds.js"
 import { equals } from "../values/order.js"
+import { listing } from "./listing.js"
 
 /** The cell at a place. There always is one, though it may be empty. */
 export const cell: {
@@ -41,9 +42,8 @@ function* cellsOf(store: Store, { members }: Members): Generator<Cell.Cell<unkno
 export const cells = <A>(
   self: Snapshot<A, unknown>,
   selection: Select.Selection<ColumnOf<NoInfer<A>>> = Select.all
-): Iterable<Cell.Cell<NonNullable<A[ColumnOf<A>]>, ColumnOf<A>>> => ({
-  [Symbol.iterator]: () => cellsOf(storeOf(self), selection) as never
-})
+): Iterable<Cell.Cell<NonNullable<A[ColumnOf<A>]>, ColumnOf<A>>> =>
+  listing(() => cellsOf(storeOf(self), selection) as never)
 
 /** Whether some cell, of all or of a selection, ranks the same as a value. Only a single cell can contain `null`. */
 export const contains: {

@@ -33,7 +33,7 @@ export interface ReadOptions extends Dialect, Limits, FieldOptions {
   readonly skipRows?: number
   /** Whether there is a header; or, for a file without one, the names of its columns. */
   readonly header?: boolean | ReadonlyArray<string>
-  /** New names for some of the header's. */
+  /** New names for some of the header's: `{ "Name in the file": "field" }`. */
   readonly rename?: Readonly<Record<string, string>>
   /** With `"position"`, a schema's fields take the columns in order, whatever the header calls them. */
   readonly match?: "name" | "position"

@@ -4,7 +4,17 @@ import * as Either from "effect/Either"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import { Cell, Column, Snapshot, Tags } from "../../core/index.js"
-import { type AnySchema, emptySheet, isValue, openLayout, sheet, show, snapshotOf, Store } from "../../core/kernel.js"
+import {
+  type AnySchema,
+  emptySheet,
+  isValue,
+  openLayout,
+  type Row,
+  sheet,
+  show,
+  snapshotOf,
+  Store
+} from "../../core/kernel.js"
 import * as CsvRecord from "../CsvRecord.js"
 import { CsvError } from "../errors.js"
 import type { Source } from "../files/source.js"
@@ -33,7 +43,7 @@ export interface Typers {
 /** What `readStaged` has made of a file. */
 export interface Staged {
   /** As far as it got. Its columns are A, B, C, and its metadata has the options that were set. */
-  readonly snapshot: Snapshot.Snapshot
+  readonly snapshot: Snapshot.Snapshot<Row, never>
   /** The stage that failed, with all its errors; or `null`, with none. */
   readonly stage: Stage | null
   readonly errors: ReadonlyArray<CsvError>
@@ -60,7 +70,7 @@ export const readStaged = <E, R>(
     )
     const width = new Set(cells.map(({ column }) => column)).size
     const names = Array.from({ length: width }, (_, position) => Column.letters(position))
-    let snapshot: Snapshot.Snapshot = snapshotOf(width === 0 ? emptySheet : new Store(openLayout(sheet, names, [])))
+    let snapshot: Staged["snapshot"] = snapshotOf(width === 0 ? emptySheet : new Store(openLayout(sheet, names, [])))
     snapshot = snapshot.pipe(
       Snapshot.setMany(cells.map(({ column, row, value }) => [column, row, value || null] as const)),
       Snapshot.setMetadata(metadata)

@@ -30,10 +30,15 @@ export const isNotFound = (error: PlatformError): boolean => error._tag === "Sys
 const ifThere = <A, R>(effect: Effect.Effect<A, PlatformError, R>): Effect.Effect<Option.Option<A>, PlatformError, R> =>
   Effect.catchIf(Effect.asSome(effect), isNotFound, () => Effect.succeedNone)
 
+/** Fills the buffer, as far as the file goes. One read may give less, as on a network. */
 export const readAt = (file: File, offset: number, buffer: Uint8Array): Effect.Effect<Uint8Array, PlatformError> =>
-  Effect.map(Effect.zipRight(file.seek(offset, "start"), file.read(buffer)), (length) =>
-    buffer.subarray(0, Number(length))
-  )
+  Effect.gen(function* () {
+    yield* file.seek(offset, "start")
+    let filled = 0
+    for (let length = 1; length > 0 && filled < buffer.length; filled += length)
+      length = Number(yield* file.read(buffer.subarray(filled)))
+    return buffer.subarray(0, filled)
+  })
 
 const beginsWith = (bytes: Uint8Array, start: Uint8Array): boolean =>
   bytes.length >= start.length && start.every((byte, i) => byte === bytes[i])

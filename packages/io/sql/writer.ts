@@ -2,14 +2,14 @@
  * One writer at a time. Its name stands in the store, and each of its transactions begins by checking that, so one that
  * has been replaced cannot commit. It shows that it lives by a heartbeat; no two machines' clocks are ever compared.
  */
-import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
-import { readlinkSync } from "node:fs"
+import { readFileSync, readlinkSync } from "node:fs"
 import { hostname } from "node:os"
 import { StoreError } from "../../stream/index.js"
 import type { Restore } from "../../stream/kernel.js"
+import { codeOf, inRealTime } from "./connections.js"
 import { type Database, type InDoubt, repeatable, type Row, type Run } from "./database.js"
 
 export interface Writer {
@@ -25,7 +25,7 @@ export interface Writer {
 
 interface Identity {
   readonly host: string
-  /** Containers may share a host's name but not its process ids. */
+  /** Machines and containers may share a host's name, but not their process ids. */
   readonly namespace: string | null
   readonly pid: number
   readonly token: string
@@ -33,7 +33,7 @@ interface Identity {
 
 const namespace = (): string | null => {
   try {
-    return readlinkSync("/proc/self/ns/pid")
+    return `${readFileSync("/proc/sys/kernel/random/boot_id", "utf8").trim()} ${readlinkSync("/proc/self/ns/pid")}`
   } catch {
     return null
   }
@@ -53,14 +53,19 @@ const hasDied = (other: Identity, own: Identity): boolean => {
 
 const replaced = (reason: string): StoreError => new StoreError({ kind: "Replaced", reason })
 
-/** Other processes and the database do not go by a `TestClock`. */
-const inRealTime = Effect.withClock(Clock.make())
-
 const backoff = Schedule.union(Schedule.exponential("50 millis"), Schedule.spaced("2 seconds"))
 
-/** Tries again for as long as the database is out of reach. */
+/** PostgreSQL's classes for a wrong password, an unknown database and a missing right. Waiting mends none of them. */
+const isPassing = (error: StoreError): boolean => error.kind === "Unavailable" && !/^(28|3D|42)...$/.test(codeOf(error))
+
+/** Tries again for as long as the database is out of reach, and logs why. */
 export const patiently = <A, R>(effect: Effect.Effect<A, StoreError, R>): Effect.Effect<A, StoreError, R> =>
-  inRealTime(Effect.retry(effect, { schedule: backoff, while: ({ kind }) => kind === "Unavailable" }))
+  Effect.suspend(() => {
+    let told: string | undefined
+    const tell = (error: StoreError): Effect.Effect<void> =>
+      !isPassing(error) || told === error.reason ? Effect.void : Effect.logWarning(`${(told = error.reason)}. Waiting`)
+    return inRealTime(Effect.retry(Effect.tapError(effect, tell), { schedule: backoff, while: isPassing }))
+  })
 
 interface Lease {
   readonly standby: boolean
@@ -108,8 +113,13 @@ export const becomeWriter = (database: Database, lease: Lease): Effect.Effect<Wr
       let ended: StoreError | undefined
       living.add(name)
 
-      const ifOwn = (change: string): Effect.Effect<void> =>
-        Effect.ignore(database.connected((run) => run(`UPDATE tidetable_store SET ${change} WHERE writer = ?`, name)))
+      const ifOwn = (change: string): Effect.Effect<void> => {
+        const update = (run: Run): ReturnType<Run> => run(`UPDATE tidetable_store SET ${change} WHERE writer = ?`, name)
+        // Only a transaction waits for SQLite's lock without stopping the process.
+        return Effect.ignore(
+          database.isPostgres ? database.connected(update) : repeatable(database.transaction(update))
+        )
+      }
       const resign = Effect.suspend(() => {
         ended ??= replaced("It is closed")
         living.delete(name)

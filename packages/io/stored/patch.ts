@@ -2,6 +2,7 @@
  * The difference between two snapshots as bytes, in parts of bounded size. A whole snapshot is its difference from
  * nothing. `docs/formats.md` gives the format, which must not change.
  */
+import * as BigDecimal from "effect/BigDecimal"
 import { crc32 } from "node:zlib"
 import { changedCells, emptySheet, offsetOf, type SortKey, type Store, visitChangedRows } from "../../core/kernel.js"
 import { StoreError } from "../../stream/index.js"
@@ -10,6 +11,8 @@ import { fromJson, toJson } from "./values.js"
 
 const PART_CELLS = 100_000
 const PART_TEXT = 4_000_000
+/** A part of a larger row could be written but not read: PostgreSQL's driver takes it as one string of hex digits. */
+const MOST_ROW_TEXT = 40_000_000
 
 /** All of a snapshot but its rows and their tags. */
 export interface Heading {
@@ -63,6 +66,13 @@ const headingOf = ({ layout, notes, order }: Store): Heading => ({
   metadata: toJson(notes.metadata)
 })
 
+/** About how many characters it takes, if that may be many. */
+const textIn = (value: unknown): number => {
+  if (typeof value === "string") return value.length
+  const isSmall = typeof value !== "object" || value === null || value instanceof Date
+  return isSmall ? 0 : BigDecimal.isBigDecimal(value) ? 32 : JSON.stringify(toJson(value)).length
+}
+
 const pack = (envelope: Omit<Envelope, "cells">, columns: ReadonlyArray<ReadonlyArray<unknown>>): Buffer => {
   const cells = columns.map((values) => {
     if (values.every((value) => typeof value === "number")) return "numbers"
@@ -115,10 +125,15 @@ export const partsOf = (
     const offset = offsetOf(row)
     if (!page.has(offset)) return extend(deleted, row)
     extend(written, row)
+    const most = text + MOST_ROW_TEXT
     for (let i = 0; i < fields.length; i++) {
       const value = page.get(fields[i]!.slot, offset)
-      if (typeof value === "string") text += value.length
+      text += textIn(value)
       columns[i]!.push(value)
+    }
+    if (text > most) {
+      const reason = `Row ${row} takes more than ${MOST_ROW_TEXT} characters to store. Keep so large a value in a file`
+      throw new StoreError({ kind: "Mismatch", reason })
     }
   })
   flush()

@@ -95,7 +95,11 @@ const keep = (
       const foreign = (change: kernel.Change): kernel.Change | undefined =>
         formula.active && change.cells.some((cell) => !kernel.same(cell.newValue, total.result())) ? change : undefined
       const defend = (change: kernel.Change): Effect.Effect<void, unknown> =>
-        isOnlyCleared(change) ? show() : Effect.fail("This cell holds a formula. Unsubscribe that to write or move it")
+        isOnlyCleared(change)
+          ? show()
+          : Effect.fail(
+              "This cell holds a formula. Unsubscribe that to write or move it, or keep it above the rows that move"
+            )
       const guard = yield* register(target, Select.cell(column, row), defend, {
         ...options,
         init: undefined,

@@ -81,7 +81,7 @@ export const make: {
   ) as Effect.Effect<never>
 }
 
-export interface DeriveOptions<W, OnError> {
+export interface DeriveOptions<W = AnyWhen, OnError = "fail" | "skip"> {
   readonly name?: string
   /**
    * Holds changes back, and takes in their net effect as a commit of its own on each tick. If that commit fails, the
@@ -97,29 +97,40 @@ export interface DeriveOptions<W, OnError> {
 
 /** A derived table that skips bad rows. */
 export interface Skipping<out A, out K> extends ReadonlyTable<A, K> {
-  readonly errors: ReadonlyTable<Query.RowFault>
+  readonly errors: ReadonlyTable<Query.RowFault, never>
 }
+
+type Derived<A, K, Options> = Effect.Effect<
+  Options extends { readonly onError: "skip" } ? Skipping<A, K> : ReadonlyTable<A, K>,
+  TableError | QueryError,
+  Dataflow | Scope.Scope | (Options extends { readonly refresh?: infer W } ? WhenContext<W> : never)
+>
 
 /**
  * A table that always equals a query, and is brought up to date within each commit to its inputs. It closes with its
- * scope, or when all its inputs have.
+ * scope, or when all its inputs have. In a pipe it is `Table.derive`, or `Table.derive(options)`.
  */
-export const derive = <A, K, W extends AnyWhen = When, OnError extends "fail" | "skip" = "fail">(
-  self: Query.Query<A, K>,
+export const derive = <
+  // One signature for both forms, since overloads would lose the row type in a pipe.
+  const First extends Query.Query<unknown, unknown> | DeriveOptions,
+  W extends AnyWhen = When,
+  OnError extends "fail" | "skip" = "fail"
+>(
+  self: First,
   options?: DeriveOptions<W, OnError>
-): Effect.Effect<
-  NoInfer<OnError> extends "skip" ? Skipping<A, K> : ReadonlyTable<A, K>,
-  TableError | QueryError,
-  Dataflow | Scope.Scope | NoInfer<WhenContext<W>>
-> =>
-  withEngine((engine) => {
+): First extends Query.Query<infer A, infer K>
+  ? Derived<A, K, { readonly refresh: NoInfer<W>; readonly onError: NoInfer<OnError> }>
+  : <A, K>(self: Query.Query<A, K>) => Derived<A, K, First> => {
+  if (!("pipe" in self)) return ((query: Query.Query<unknown, unknown>) => derive(query, self as never)) as never
+  return withEngine((engine) => {
     const { name, onError, refresh } = options ?? {}
-    const derived = lifecycle.derive(engine, name, planOf(self), {
+    const derived = lifecycle.derive(engine, name, planOf(self as Query.Query<unknown, unknown>), {
       held: refresh !== undefined,
       skips: onError === "skip"
     })
     return refresh === undefined ? derived : Effect.tap(derived, (node) => refreshOn(node, refresh as When))
   }) as never
+}
 
 /**
  * Closes a table before its scope does. Its streams end after their last commit, its name is free, and writes fail with
@@ -149,7 +160,7 @@ export const find: {
     name: string,
     options: { readonly schema: S; readonly key?: K }
   ): Effect.Effect<Table<RowOf<S>, NoInfer<K>>, TableError, Dataflow>
-  (name: string): Effect.Effect<Table<Row>, TableError, Dataflow>
+  (name: string): Effect.Effect<Table<Row, never>, TableError, Dataflow>
 } = (table: string, options?: { readonly schema: AnySchema; readonly key?: Columns<Row> }) =>
   withEngine((engine) => {
     const node = engine.names.get(table)

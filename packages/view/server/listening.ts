@@ -62,6 +62,8 @@ export const serve = (
         new ViewError({ cause, reason: `Cannot serve views: ${messageOf(cause)}. Choose another \`host\` or \`port\`` })
     )
     yield* server.serve(Effect.catchAll(router, () => Effect.succeed(Response.text("Not found", { status: 404 }))))
+    // The platform would take over a socket that asks for an upgrade, and an error on that would end the process.
+    node.removeAllListeners("upgrade")
     // Closing would wait for every browser to hang up.
     yield* Effect.addFinalizer(() => Effect.sync(() => node.close().closeAllConnections()))
     return { url: urlOf(host, (node.address() as AddressInfo).port, token) }

@@ -67,7 +67,7 @@ export const placesOf = (
     reason:
       byPosition || isTuple
         ? `The schema has ${wanted.length} fields, but there are only ${names.length} columns`
-        : `The header lacks ${showNames(missing)}. It has ${showNames(names)}. To match a column of another name, set \`rename\``
+        : `The header lacks ${showNames(missing)}. It has ${showNames(names)}. To match a column of another name, set \`rename\` to { "its name": ${show(missing[0])} }`
   })
 }
 

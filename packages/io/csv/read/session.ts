@@ -53,6 +53,9 @@ const GROWN =
   "This record had no line end when it was last read, and has grown since. To read a file while it is written, set `follow`. " +
   "Mend its row, and give `resume` a new id to read the file again"
 
+const OPEN_QUOTE =
+  "A quote that opens here has not been closed, so the lines after it are waiting. If the file has no quoted fields, set `quote` to null"
+
 export class Session<E> {
   readonly charset: Charset
   /** Of the last record that was visited, if it `tracks`. */
@@ -84,6 +87,7 @@ export class Session<E> {
     let bytes: Uint8Array = new Uint8Array(0)
     let state: "reading" | "ending" | "done" = "reading"
     let failure: CsvError | undefined
+    let reportedQuote: number | undefined
 
     const fill = (rows: Array<A>): void => {
       while (rows.length < CHUNK_ROWS && state !== "done") {
@@ -113,7 +117,7 @@ export class Session<E> {
         const lost = tokens.isMidRecord ? ", and half a row is lost" : ""
         warnings.add(`The file was cut short or written over${lost}. It is read again from its start`)
         state = "done"
-      }
+      } else warnings.add(OPEN_QUOTE, (reportedQuote = tokens.openQuote))
     }
     const next: Effect.Effect<Chunk.Chunk<A>, Option.Option<E | CsvError>> = Effect.gen(function* () {
       const rows: Array<A> = []
@@ -125,7 +129,8 @@ export class Session<E> {
         if (rows.length === CHUNK_ROWS) keepWarm()
         if (rows.length > 0) return Chunk.unsafeFromArray(rows)
         if (failure !== undefined || state === "done") return yield* Effect.fail(Option.fromNullable(failure))
-        take(ahead.shift() ?? (yield* Effect.mapError(reader.pull(false), Option.some)))
+        const isHeldUp = source.isLive && tokens.openQuote !== undefined && tokens.openQuote !== reportedQuote
+        take(ahead.shift() ?? (yield* Effect.mapError(reader.pull(isHeldUp), Option.some)))
       }
     })
     return Stream.repeatEffectChunkOption(next)

@@ -153,6 +153,11 @@ export class Tokenizer extends RawRecord {
     return this.midRecord
   }
 
+  /** The line of a quote that is still open after a line end, if there is one. */
+  get openQuote(): number | undefined {
+    return this.midRecord && this.state === IN_QUOTES && this.nextLine > this.quoteLine ? this.quoteLine : undefined
+  }
+
   /** Moves to the next record. False if the bytes so far hold no whole one. */
   next(): boolean {
     if (!this.midRecord && !this.begin()) return false

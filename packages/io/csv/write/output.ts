@@ -1,12 +1,10 @@
 /** Streams of CSV bytes. */
-import type { PlatformError } from "@effect/platform/Error"
-import { FileSystem } from "@effect/platform/FileSystem"
 import type * as Chunk from "effect/Chunk"
-import * as Effect from "effect/Effect"
+import type * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
-import { type Cell, Column, type Commit, Snapshot } from "../../../core/index.js"
-import { type Fields, same, show, showNames } from "../../../core/kernel.js"
+import { type Cell, Column, Snapshot } from "../../../core/index.js"
+import { show } from "../../../core/kernel.js"
 import { CsvError } from "../../errors.js"
 import { attempt } from "../read/session.js"
 import { byteWriter, LineWriter, type WriteOptions } from "./lines.js"
@@ -87,76 +85,3 @@ export const encodeCells = <E, R>(
     }
     return { text, end: () => (fields.length === 0 ? "" : writer.rawLine(fields)) }
   })
-
-const LOG_COLUMNS = ["_version", "_change", "_row"]
-
-/** Appends each commit's row changes to a file, and passes the commit on once they are on disk. */
-export const appendChanges = <A, K, E, R>(
-  commits: Stream.Stream<Commit.Commit<A, K>, E, R>,
-  path: string,
-  options: WriteOptions
-): Stream.Stream<Commit.Commit<A, K>, E | CsvError | PlatformError, R | FileSystem> =>
-  Stream.unwrapScoped(
-    Effect.gen(function* () {
-      const file = yield* (yield* FileSystem).open(path, { flag: "a+" })
-      const bytesAt = (offset: number, length: number): Effect.Effect<ReadonlyArray<number>, PlatformError> =>
-        Effect.map(Effect.zipRight(file.seek(offset, "start"), file.readAlloc(length)), (bytes) =>
-          bytes._tag === "Some" ? [...bytes.value] : []
-        )
-      const toBytes = yield* attempt(path, () => byteWriter({ ...options, bom: false }))
-      let log: { readonly writer: LineWriter; readonly columns: ReadonlyArray<string> } | undefined
-
-      const begin = (
-        columns: ReadonlyArray<string>
-      ): Effect.Effect<NonNullable<typeof log>, CsvError | PlatformError> =>
-        Effect.gen(function* () {
-          const writer = yield* attempt(
-            path,
-            () => new LineWriter({ ...options, columns: [...LOG_COLUMNS, ...columns] }, undefined)
-          )
-          const header = yield* attempt(path, () => byteWriter(options)(writer.header()))
-          const lineEnd = toBytes(options.lineEnd ?? "\n")
-          const size = Number((yield* file.stat).size)
-          if (size === 0) yield* file.writeAll(header)
-          else if (header.length > 0 && !same(yield* bytesAt(0, header.length), [...header])) {
-            return yield* new CsvError({
-              path,
-              reason: `The log does not start with the header of ${showNames(columns)}. Start a new one`
-            })
-          } else if (!same(yield* bytesAt(size - lineEnd.length, lineEnd.length), [...lineEnd])) {
-            // A crash left half a line, which must not run into the next.
-            yield* file.writeAll(lineEnd)
-          }
-          return { writer, columns }
-        })
-      const append = (commit: Commit.Commit<A, K>): Effect.Effect<void, CsvError | PlatformError> =>
-        Effect.gen(function* () {
-          if (commit.rows.length === 0) return
-          const names: ReadonlyArray<string> = Snapshot.columns(commit.after)
-          const { columns, writer } = (log ??= yield* begin(options.columns ?? names))
-          const column = options.columns ? undefined : names.find((name) => !columns.includes(name))
-          if (column !== undefined)
-            return yield* new CsvError({
-              path,
-              column,
-              reason: "The log was started without this column. Set `columns`"
-            })
-          const lines = (): ReadonlyArray<string> =>
-            commit.rows.map((change) => {
-              const row = (change._tag === "Delete" ? change.oldRow : change.newRow) as Fields
-              return writer.line({
-                ...row,
-                _version: commit.version,
-                _change: change._tag.toLowerCase(),
-                _row: change.row
-              })
-            })
-          yield* file.writeAll(yield* attempt(path, () => toBytes(lines().join(""))))
-        })
-      return Stream.mapChunksEffect(commits, (chunk) =>
-        Effect.uninterruptible(
-          Effect.as(Effect.zipRight(Effect.forEach(chunk, append, { discard: true }), file.sync), chunk)
-        )
-      )
-    })
-  )
