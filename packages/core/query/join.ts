@@ -51,7 +51,7 @@ const visit = (
   buckets: Iterable<Bucket>,
   f: (id: number, row: Fields | undefined) => void
 ): void => {
-  for (let i = 0; i < changes.ids.length; i++) f(changes.ids[i]!, changes.rows[i])
+  for (let i = 0; i < changes.ids.length; i++) f(changes.ids[i]!, side.rowIn(changes, i))
   for (const bucket of changes.isEverything ? [] : buckets) {
     for (const id of side.idsIn(bucket)) if (!changes.has(id)) f(id, side.rowOf(id))
   }
@@ -73,8 +73,8 @@ class LookupJoin extends Join {
   }
 
   private readonly lookUp = (id: number, row: Fields | undefined): void => {
-    const matches = this.left.buckets.get(id)?.right
-    const match = matches === undefined || matches.length === 0 ? undefined : this.right.rowOf(matches[0]!)
+    const bucket = this.left.buckets.get(id)
+    const match = bucket && (bucket.match ??= bucket.right.length === 0 ? undefined : this.right.rowOf(bucket.right[0]!))
     if (row === undefined || (match === undefined && this.how === "inner")) this.output.remove(id)
     else this.output.put(id, this.merge(row, match), this.left.identities.get(id))
   }
@@ -119,7 +119,8 @@ class PairJoin extends Join {
       const bucket = left.buckets.get(id)
       if (lefts.oldBuckets[i] !== bucket)
         this.pairs.swap(id, undefined)?.entries.forEach((pair) => this.output.remove(pair))
-      for (const match of bucket?.right ?? []) this.pair(id, lefts.rows[i]!, match)
+      const row = left.rowIn(lefts, i)
+      for (const match of bucket?.right ?? []) this.pair(id, row!, match)
     })
     for (let i = 0; i < rights.ids.length && !lefts.isEverything; i++) {
       const [id, old] = [rights.ids[i]!, rights.oldBuckets[i]]

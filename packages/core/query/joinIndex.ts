@@ -13,6 +13,8 @@ export const RIGHT = 1
 export class Bucket {
   readonly left: Array<number> = []
   readonly right: Array<number> = []
+  /** The first right row, once it has been asked for and until the right side changes here. */
+  match: Fields | undefined = undefined
 
   constructor(readonly token: Token) {}
 }
@@ -20,6 +22,7 @@ export class Bucket {
 /** The ids that changed in a pass, each with its row, if it still has one, and the bucket that it was in before. */
 export class Changes {
   readonly ids: Array<number> = []
+  /** Only the first ones: keeping those of a whole load alive costs more than asking for them again. */
   readonly rows: Array<Fields | undefined> = []
   readonly oldBuckets: Array<Bucket | undefined> = []
 
@@ -32,6 +35,8 @@ export class Changes {
     return (this.set ??= new Set(this.ids)).has(id)
   }
 }
+
+const MOST_KEPT_ROWS = 4096
 
 const noChanges = new Changes(false)
 const noBuckets: ReadonlyMap<Bucket, number> = new Map()
@@ -85,6 +90,11 @@ export class Side implements Receiver {
     return changes
   }
 
+  /** The row of one of its changes, if it still has one. */
+  rowIn({ ids, rows }: Changes, i: number): Fields | undefined {
+    return i < rows.length ? rows[i] : this.identities.get(ids[i]!) === undefined ? undefined : this.rowOf(ids[i]!)
+  }
+
   /** Whether a row has any on the other side. */
   isMatched(id: number): boolean {
     const bucket = this.buckets.get(id)
@@ -124,12 +134,13 @@ export class Side implements Receiver {
     const old = this.move(id, bucket)
     this.journal.record(this, id, old)
     this.changes.ids.push(id)
-    this.changes.rows.push(row)
+    if (this.changes.rows.length < MOST_KEPT_ROWS) this.changes.rows.push(row)
     this.changes.oldBuckets.push(old)
   }
 
   private move(id: number, bucket: Bucket | undefined): Bucket | undefined {
     const old = this.buckets.swap(id, bucket)
+    if (this.side === RIGHT) for (const changed of [old, bucket]) if (changed !== undefined) changed.match = undefined
     if (old === bucket) return old
     const position = this.positions.swap(id, bucket && this.idsIn(bucket).push(id) - 1)!
     if (bucket !== undefined && bucket.left.length + bucket.right.length === 1) this.byToken.set(bucket.token, bucket)

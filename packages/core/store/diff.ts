@@ -1,5 +1,5 @@
 /** Compares two stores at a cost set by their difference. Columns are matched by name, rows by index. */
-import { type Layout, RANK_SLOT } from "./layout.js"
+import { type Layout, type Pair, RANK_SLOT } from "./layout.js"
 import { firstOffset, type Page, PAGE_ROWS } from "./page.js"
 import type { Store } from "./store.js"
 import { type PairVisitor, visitPairs } from "./trie.js"
@@ -20,13 +20,7 @@ export interface Area {
 
 const everywhere: Area = { columns: undefined, first: -Infinity, last: Infinity }
 
-/** A column's slot in each store. Where it is missing, the slot is one that no page has. */
-interface Pair {
-  readonly name: string
-  readonly before: number
-  readonly after: number
-}
-
+/** Where a column is missing, its slot is one that no page has. */
 const NO_SLOT = 2 ** 25 - 1
 
 const pairUp = (before: Layout, after: Layout, names: ReadonlyArray<string>): ReadonlyArray<Pair> =>
@@ -41,8 +35,6 @@ const ranks: Pair = { name: "", before: RANK_SLOT, after: RANK_SLOT }
 const differences = (a: Page, b: Page, { after, before }: Pair, rows: number, slots: number): number =>
   before === after && ((slots >>> after) & 1) === 0 ? 0 : a.differences(before, b, after, rows)
 
-const ownPairs = new WeakMap<Layout, ReadonlyArray<Pair>>()
-
 /** The columns of `after` in order, then those that only `before` has. */
 export const columnsOfBoth = (before: Layout, after: Layout): ReadonlyArray<string> =>
   before === after ? after.names : [...after.names, ...before.names.filter((name) => after.positionOf(name) < 0)]
@@ -51,9 +43,7 @@ const pairsOf = (before: Layout, after: Layout, area: Area): ReadonlyArray<Pair>
   if (before !== after || area.columns !== undefined) {
     return pairUp(before, after, area.columns ?? columnsOfBoth(before, after))
   }
-  let pairs = ownPairs.get(after)
-  if (pairs === undefined) ownPairs.set(after, (pairs = pairUp(after, after, after.names)))
-  return pairs
+  return after.ownPairs
 }
 
 const slotsAgree = (before: Layout, after: Layout): boolean => {
@@ -82,7 +72,7 @@ abstract class Comparison implements PairVisitor {
 const differing: Array<number> = []
 
 class CellComparison extends Comparison {
-  readonly changes: Array<AnyCellChange> = []
+  changes: Array<AnyCellChange> | undefined = undefined
 
   visit(a: Page, b: Page, page: number, suspects: number, slots: number): boolean {
     const { area, pairs } = this
@@ -102,7 +92,10 @@ class CellComparison extends Comparison {
       for (let i = 0; i < count; i += 2) {
         if (((differing[i + 1]! >>> offset) & 1) === 0) continue
         const { after, before, name } = pairs[differing[i]!]!
-        this.changes.push({ column: name, row, oldValue: a.get(before, offset), newValue: b.get(after, offset) })
+        const change = { column: name, row, oldValue: a.get(before, offset), newValue: b.get(after, offset) }
+        // Most commits have one, and a first push makes room for 17.
+        if (this.changes === undefined) this.changes = [change]
+        else this.changes.push(change)
       }
     }
     return false
@@ -113,7 +106,7 @@ class CellComparison extends Comparison {
 export const changedCells = (before: Store, after: Store, area: Area = everywhere): Array<AnyCellChange> => {
   const comparison = new CellComparison(before, after, area)
   visitPairs(before.pages, after.pages, comparison)
-  return comparison.changes
+  return comparison.changes ?? []
 }
 
 /** Is given a row that differs, with its page in each store. Returns true to stop. */

@@ -90,7 +90,7 @@ export class Editor {
     this.check(row, values)
     if (draft.layout.key.length > 0) {
       const key = this.keyOf(values)
-      const exists = draft.has(row)
+      const exists = row < draft.next && draft.has(row)
       if (!exists || !draft.hasKey(row, key)) {
         if (exists) this.unindex(row)
         this.index(row, key)
@@ -171,7 +171,10 @@ export class Editor {
 
   private own(page: Page, row: number): Page {
     if (page.owner === this.owner) return (this.page = page)
-    this.page = page === emptyPage ? new Page(pageOf(row), this.owner) : page.copy(this.owner)
+    const last = this.page
+    if (page !== emptyPage) this.page = page.copy(this.owner)
+    else if (last.rows === -1 && last.owner === this.owner && last.start + 1 === pageOf(row)) this.page = last.successor(this.owner)
+    else this.page = new Page(pageOf(row), this.owner)
     this.draft.pages = withPage(this.draft.pages, this.page)
     return this.page
   }
@@ -195,14 +198,16 @@ export class Editor {
     const offset = offsetOf(row)
     let page = this.pageAt(row)
     const isNew = !page.has(offset)
-    if (isNew) page = this.own(page, row)
-    for (let i = 0; i < fields.length; i++) {
-      const { slot } = fields[i]!
-      if (!isNew && same(page.get(slot, offset), values[i])) continue
+    if (isNew) {
       page = this.own(page, row)
-      page.set(slot, offset, values[i])
+      for (let i = 0; i < fields.length; i++) page.fill(fields[i]!.slot, offset, values[i])
+      this.admit(row)
+    } else {
+      for (let i = 0; i < fields.length; i++) {
+        const { slot } = fields[i]!
+        if (!same(page.get(slot, offset), values[i])) (page = this.own(page, row)).set(slot, offset, values[i])
+      }
     }
-    if (isNew) this.admit(row)
     this.dropIfEmpty(row)
   }
 

@@ -9,7 +9,7 @@ const HASH_BITS = 30
 const BUCKET_ROWS = 32
 
 /** The owner, then pairs of hash and row. */
-type Bucket = Array<number>
+export type Bucket = Array<number>
 
 class Fork {
   constructor(
@@ -38,9 +38,20 @@ const ownBucket = (bucket: Bucket, owner: number): Bucket => {
   return copy
 }
 
-export const findRow = <Key>(index: KeyIndex, hash: number, rows: Keyed<Key>, key: Key): number | undefined => {
+export const bucketOf = (index: KeyIndex, hash: number): Bucket | undefined => {
   let node = index
   for (let shift = 0; node instanceof Fork; shift += BITS) node = node.children[childOf(hash, shift)]
+  return node
+}
+
+/** The first row of a bucket with a hash. */
+export const rowIn = (bucket: Bucket | undefined, hash: number): number | undefined => {
+  for (let i = 1; bucket !== undefined && i < bucket.length; i += 2) if (bucket[i] === hash) return bucket[i + 1]
+  return undefined
+}
+
+export const findRow = <Key>(index: KeyIndex, hash: number, rows: Keyed<Key>, key: Key): number | undefined => {
+  const node = bucketOf(index, hash)
   if (node === undefined) return undefined
   for (let i = 1; i < node.length; i += 2) if (node[i] === hash && rows.hasKey(node[i + 1]!, key)) return node[i + 1]
   return undefined

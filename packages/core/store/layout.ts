@@ -15,6 +15,13 @@ export interface Field {
   readonly tag?: string | undefined
 }
 
+/** A column's slot in each of two layouts. */
+export interface Pair {
+  readonly name: string
+  readonly before: number
+  readonly after: number
+}
+
 /** Holds the rank of a query's row, where its cells do not tell it. No column has this slot. */
 export const RANK_SLOT = 0
 
@@ -44,7 +51,7 @@ export class Layout {
   /** One more than the highest slot. */
   width = RANK_SLOT + 1
   private readonly positions = new Map<string, number>()
-  private cached: { readonly names: ReadonlyArray<string>; shape?: Shape; readonly values: Array<unknown> } | undefined
+  private cached: { readonly names: ReadonlyArray<string>; shape: Shape | undefined; pairs: ReadonlyArray<Pair> | undefined; readonly values: Array<unknown> } | undefined
 
   constructor(
     fields: ReadonlyArray<Field>,
@@ -68,6 +75,11 @@ export class Layout {
 
   get shape(): Shape {
     return ((this.cached ?? this.cache()).shape ??= shapeOf(this.names))
+  }
+
+  /** For comparing two stores that both have this layout. */
+  get ownPairs(): ReadonlyArray<Pair> {
+    return ((this.cached ?? this.cache()).pairs ??= this.fields.map(({ name, slot }) => ({ name, before: slot, after: slot })))
   }
 
   /** A column's place in the order, or -1. */
@@ -134,7 +146,7 @@ export class Layout {
 
   private cache(): NonNullable<Layout["cached"]> {
     const names = Object.freeze(this.fields.map((field) => field.name))
-    return (this.cached = { names, values: valueList(names.length) })
+    return (this.cached = { names, shape: undefined, pairs: undefined, values: valueList(names.length) })
   }
 }
 

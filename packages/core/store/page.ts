@@ -23,13 +23,26 @@ const KINDS = 3
 
 /** How much of it is used, then pairs of a cell's address and its value. */
 type Log = Array<unknown>
-const LOG_CELLS = 32
+const LOG_CELLS = 16
 
 // Shared by all pages that have nothing of the kind, and never written. Each has the representation of a filled one.
 const noRuns: Runs = []
 const noNumbers = [NaN].slice(1)
 const noOthers: Array<unknown> = [null].slice(1)
 const noLog: Log = Array.from({ length: 1 + 2 * LOG_CELLS }, () => null)
+
+// As long as the longest that has been asked for. Slicing is the quickest way to a packed array of a given size.
+const [allNaN, allNull] = [noNumbers.slice(), noOthers.slice()]
+
+const blankNumbers = (length: number): Array<number> => {
+  while (allNaN.length < length) allNaN.push(NaN)
+  return length === 0 ? noNumbers : allNaN.slice(0, length)
+}
+
+const blankOthers = (length: number): Array<unknown> => {
+  while (allNull.length < length) allNull.push(null)
+  return length === 0 ? noOthers : allNull.slice(0, length)
+}
 
 /** The runs of the last page to fill up. The next one's are nearly always the same, and can be shared. */
 let lastRuns = noRuns
@@ -86,6 +99,13 @@ export class Page {
     return new Page(start, owner, this.owner, rows, runs, numbers, others, log, logEnd, logged, hidden)
   }
 
+  /** An empty page for the rows after this full one. They are most likely of the same kinds, so it has room for those. */
+  successor(owner: number): Page {
+    const { numbers, others, runs, start } = this
+    if (!this.usesEveryRun()) return new Page(start + 1, owner)
+    return new Page(start + 1, owner, -1, 0, runs, blankNumbers(numbers.length), blankOthers(others.length))
+  }
+
   has(offset: number): boolean {
     return ((this.rows >>> offset) & 1) === 1
   }
@@ -123,6 +143,21 @@ export class Page {
     return mask
   }
 
+  // For `prefetch.ts`: each reads what a write is about to, and gives a number that means nothing.
+
+  touchArrays(): number {
+    return this.numbers.length + this.others.length + this.log.length
+  }
+
+  touchCell(slot: number, offset: number): number {
+    const { log, runs } = this
+    const at = slot * KINDS
+    const number = at < runs.length ? Math.max(runs[at + NUMBERS]!, runs[at + DATES]!) : -1
+    const other = at < runs.length ? runs[at + OTHERS]! : -1
+    const isEmpty = other >= 0 && this.others[other + offset] === null
+    return (number < 0 ? 0 : this.numbers[number + offset]!) + +isEmpty + +(log[0] === log[this.logEnd - 1])
+  }
+
   // The rest is only for the page's owner.
 
   set(slot: number, offset: number, value: unknown): void {
@@ -145,12 +180,25 @@ export class Page {
     this.setInArrays(slot, offset, value)
   }
 
+  /** As `set`, for a row that has no cells yet. */
+  fill(slot: number, offset: number, value: unknown): void {
+    const { runs } = this
+    const at = slot * KINDS
+    if (!this.ownsCells || this.hidden !== 0 || at >= runs.length) return this.set(slot, offset, value)
+    this.written |= 1 << offset
+    this.writtenSlots |= 1 << slot
+    if (typeof value === "number" && value === value && runs[at + NUMBERS]! >= 0)
+      this.numbers[runs[at + NUMBERS]! + offset] = value
+    else if (typeof value === "string" && runs[at + OTHERS]! >= 0) this.others[runs[at + OTHERS]! + offset] = value
+    else if (value !== null) this.setInArrays(slot, offset, value)
+  }
+
   addRow(offset: number): void {
     if (this.hidden !== 0) this.fold()
     if ((this.rows |= 1 << offset) !== -1) return
     // A page that has filled up may never be written again, so it gives up its log and its spare room.
-    if (this.ownsCells) this.copyCells()
-    else this.fold()
+    if (!this.ownsCells) this.fold()
+    else if (this.ownsRuns) this.copyCells()
     if (this.runs.length === lastRuns.length && this.runs.every((run, i) => run === lastRuns[i])) this.runs = lastRuns
     lastRuns = this.runs
     this.ownsRuns = false
@@ -163,6 +211,20 @@ export class Page {
     this.logged |= 1 << offset
     this.written |= 1 << offset
     this.writtenSlots = -1
+  }
+
+  /** Room that a page has inherited and left empty is not handed on. */
+  private usesEveryRun(): boolean {
+    const { numbers, others } = this
+    for (let run = 0; run < numbers.length; run += PAGE_ROWS) {
+      let at = run
+      while (numbers[at] !== numbers[at]) if (++at === run + PAGE_ROWS) return false
+    }
+    for (let run = 0; run < others.length; run += PAGE_ROWS) {
+      let at = run
+      while (others[at] === null) if (++at === run + PAGE_ROWS) return false
+    }
+    return true
   }
 
   private copyCells(): void {

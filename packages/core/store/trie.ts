@@ -136,6 +136,8 @@ export interface PairVisitor {
 /** Walks two tries side by side, in order. Returns true if the visitor stopped. */
 export const visitPairs = (a: Trie, b: Trie, visitor: PairVisitor): boolean => {
   if (a === b && (a === undefined || visitor.skipShared)) return false
+  if (a !== undefined && b?.origin === a.owner && a.level === b.level && a.start === b.start && visitor.skipShared)
+    return visitCopy(a, b, visitor)
   const upper = a === undefined ? b! : b === undefined || a.level >= b.level ? a : b
   if (a !== undefined && b !== undefined && !spans(upper, (upper === a ? b : a).start)) {
     return a.start < b.start
@@ -143,24 +145,24 @@ export const visitPairs = (a: Trie, b: Trie, visitor: PairVisitor): boolean => {
       : visitPairs(undefined, b, visitor) || visitPairs(a, undefined, visitor)
   }
   if (!overlaps(upper, visitor.area.first, visitor.area.last)) return false
-  const isCopy = visitor.skipShared && a !== undefined && b?.origin === a.owner && a.level === b.level
-  const suspects = isCopy ? b.written : -1
   if (!isBranch(upper)) {
     const left = (a as Page | undefined) ?? emptyPage
     const right = (b as Page | undefined) ?? emptyPage
-    return visitor.visit(
-      left,
-      right,
-      upper.start,
-      suspects & (left.rows | right.rows),
-      isCopy ? right.writtenSlots : -1
-    )
+    return visitor.visit(left, right, upper.start, left.rows | right.rows, -1)
   }
   const left = childrenUnder(upper, a)
   const right = childrenUnder(upper, b)
-  for (let rest = suspects; rest !== 0; rest &= rest - 1) {
+  for (let i = 0; i < WIDTH; i++) if (visitPairs(left[i], right[i], visitor)) return true
+  return false
+}
+
+/** The usual case: `b` is a copy of `a`, and knows where it has been written. */
+const visitCopy = (a: Branch | Page, b: Branch | Page, visitor: PairVisitor): boolean => {
+  if (!overlaps(b, visitor.area.first, visitor.area.last)) return false
+  if (!isBranch(b)) return visitor.visit(a as Page, b, b.start, b.written & ((a as Page).rows | b.rows), b.writtenSlots)
+  for (let rest = b.written; rest !== 0; rest &= rest - 1) {
     const i = firstOffset(rest)
-    if (visitPairs(left[i], right[i], visitor)) return true
+    if (visitPairs((a as Branch).children[i], b.children[i], visitor)) return true
   }
   return false
 }

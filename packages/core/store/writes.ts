@@ -5,6 +5,7 @@ import { show } from "../values/text.js"
 import { Editor } from "./editor.js"
 import { Layout, RANK_SLOT } from "./layout.js"
 import { offsetOf } from "./page.js"
+import { AHEAD, isWorthPrefetching, prefetch } from "./prefetch.js"
 import { sortedBy } from "./sorting.js"
 import { Store } from "./store.js"
 
@@ -30,7 +31,12 @@ export const appendRows = (store: Store, rows: Iterable<unknown>): Store => {
 
 export const upsertRows = (store: Store, rows: Iterable<unknown>): Store => {
   const editor = new Editor(store)
-  for (const row of rows) editor.upsert(row)
+  const ahead = isWorthPrefetching(store, rows) ? rows : undefined
+  let i = 0
+  for (const row of rows) {
+    if (ahead !== undefined && i++ % AHEAD === 0) prefetch(editor.draft, ahead, i - 1)
+    editor.upsert(row)
+  }
   return editor.finish()
 }
 

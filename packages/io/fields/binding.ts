@@ -10,6 +10,7 @@ import { utc } from "./locale.js"
 import { type Conventions, Notation } from "./notation.js"
 import { emptyMeaning, type Kind, kindsOf, mismatch, readerFor } from "./readers.js"
 import type { RawRecord } from "./record.js"
+import { RecentTexts } from "./texts.js"
 import { inputOf, transforms, withoutTextReaders } from "./textSchema.js"
 
 export interface Wanted {
@@ -70,6 +71,7 @@ export class Column {
   private readonly empty: null | undefined | typeof BAD
   private readonly marks: ReadonlySet<string>
   private readonly takesText: boolean
+  private readonly texts = new RecentTexts()
   /** Why the last bad field was. */
   reason = ""
 
@@ -114,7 +116,7 @@ export class Column {
     // The commonest columns, without a call through `read` and `rule`: those have too many targets for V8 to inline.
     const { plain } = this
     if (plain !== undefined && field < record.count) {
-      if (plain === "text") return record.text(field)
+      if (plain === "text") return this.texts.read(record, field)
       if (plain === "date") {
         const time = isoDate(record, field, this.notation.conventions.zone)
         if (time === time) return new Date(time)

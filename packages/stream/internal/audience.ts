@@ -1,18 +1,29 @@
 /** Who wants to hear of which cells. Finding those that a change concerns never looks at the others. */
-import { type AnyCellChange, areaOf, Change, coversAll, type Layout, type Members } from "../../core/kernel.js"
+import { type AnyCellChange, areaOf, ById, Change, coversAll, type Layout, type Members } from "../../core/kernel.js"
 
 export interface Member {
   readonly selection: Members
   /** Whether it is told when columns come, go or move, even if no cell of its ranges changes. */
   readonly mirrors?: boolean
+  /** Its cells, while a change is being shared out. A map of them would cost as much as the rest of a small commit. */
+  share: Array<AnyCellChange> | undefined
+}
+
+const give = <M extends Member>(member: M, cell: AnyCellChange, concerned: Array<M>): void => {
+  const cells = member.share
+  if (cells === undefined) {
+    member.share = [cell]
+    concerned.push(member)
+  } else if (!member.selection.distinct || cells.at(-1) !== cell) cells.push(cell)
 }
 
 /**
  * Members by row. A span of rows is cut into aligned blocks whose sizes are powers of two, at most two of each size,
- * so a row is looked up once for each size in use. All rows together are one block of infinite size.
+ * so a row is looked up once for each size in use. All rows together are one block of infinite size. A block's only
+ * member stands there without a list, which would be two more misses of the cache.
  */
 class RowIndex<M extends Member> {
-  private readonly sizes: Array<{ readonly size: number; readonly blocks: Map<number, Array<M>> }> = []
+  private readonly sizes: Array<{ readonly size: number; readonly blocks: ById<M | Array<M>> }> = []
 
   get isEmpty(): boolean {
     return this.sizes.length === 0
@@ -28,27 +39,24 @@ class RowIndex<M extends Member> {
     }
   }
 
-  collect(cell: AnyCellChange, found: Map<M, Array<AnyCellChange>>): void {
+  collect(cell: AnyCellChange, concerned: Array<M>): void {
     for (const { blocks, size } of this.sizes) {
       const members = blocks.get(Math.floor(cell.row / size))
-      if (members === undefined) continue
-      for (const member of members) {
-        const cells = found.get(member)
-        if (cells === undefined) found.set(member, [cell])
-        else if (!member.selection.distinct || cells.at(-1) !== cell) cells.push(cell)
-      }
+      if (Array.isArray(members)) for (const member of members) give(member, cell, concerned)
+      else if (members !== undefined) give(members, cell, concerned)
     }
   }
 
   private updateBlock(size: number, block: number, member: M, present: boolean): void {
     let at = this.sizes.findIndex((entry) => entry.size === size)
-    if (at < 0) at = this.sizes.push({ size, blocks: new Map() }) - 1
+    if (at < 0) at = this.sizes.push({ size, blocks: new ById(undefined) }) - 1
     const { blocks } = this.sizes[at]!
-    const members = blocks.get(block) ?? []
+    const old = blocks.get(block) ?? []
+    const members = Array.isArray(old) ? old : [old]
     if (present) members.push(member)
     else members.splice(members.lastIndexOf(member), 1)
-    if (members.length > 0) blocks.set(block, members)
-    else if (blocks.delete(block) && blocks.size === 0) this.sizes.splice(at, 1)
+    blocks.swap(block, members.length > 1 ? members : members[0])
+    if (blocks.size === 0) this.sizes.splice(at, 1)
   }
 }
 
@@ -59,6 +67,7 @@ export class Audience<M extends Member> {
   readonly members = new Set<M>()
   /** Those who hear of everything. Replaced, never changed, so a member can leave while it is being told. */
   private whole: ReadonlyArray<M> = []
+  private readonly concerned: Array<M> = []
   private readonly byColumn = new Map<string | undefined, RowIndex<M>>()
   /** Those whose columns depend on the column order, and the layouts that they are indexed for, if any yet. */
   private readonly ranges = new Set<M>()
@@ -87,14 +96,20 @@ export class Audience<M extends Member> {
     if (this.byColumn.size > 0 || this.ranges.size > 0) {
       const { after, before, version } = change
       this.reindex(before.layout, after.layout)
-      const found = new Map<M, Array<AnyCellChange>>()
-      if (before.layout !== after.layout) for (const member of this.ranges) if (member.mirrors) found.set(member, [])
+      const { concerned } = this
+      if (before.layout !== after.layout) {
+        for (const member of this.ranges) if (member.mirrors) concerned.push(Object.assign(member, { share: [] }))
+      }
       const anyColumn = this.byColumn.get(undefined)
       for (const cell of change.cells) {
-        anyColumn?.collect(cell, found)
-        this.byColumn.get(cell.column)?.collect(cell, found)
+        anyColumn?.collect(cell, concerned)
+        this.byColumn.get(cell.column)?.collect(cell, concerned)
       }
-      found.forEach((cells, member) => tell(member, new Change(version, before, after, member.selection, cells)))
+      try {
+        for (const member of concerned) tell(member, new Change(version, before, after, member.selection, member.share))
+      } finally {
+        while (concerned.length > 0) concerned.pop()!.share = undefined
+      }
     }
     if (this.whole.length > 0 && !change.isEmpty) for (const member of this.whole) tell(member, change)
   }

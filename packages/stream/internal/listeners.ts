@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { Change, historyOf, type Members, type Store } from "../../core/kernel.js"
 import type { CommitError } from "../errors.js"
+import type { Member } from "./audience.js"
 import { frameOf } from "./frame.js"
 import type { Node } from "./node.js"
 import { requireCount } from "./options.js"
@@ -40,7 +41,9 @@ export class Registration {
   /** How often in one commit it may be called with a change of its own making. */
   readonly rounds: number
   readonly mirrors: boolean
+  private readonly filters: boolean
   active = false
+  share: Member["share"] = undefined
   private removed = false
   /** How often it has been called in the commit with this number. */
   calls = 0
@@ -64,6 +67,7 @@ export class Registration {
     this.allowLoop = allowLoop
     this.rounds = allowLoop === true ? DEFAULT_ROUNDS : allowLoop === false ? 0 : requireCount("allowLoop", allowLoop)
     this.mirrors = mirrors !== undefined
+    this.filters = this.mirrors || options.oldValue !== undefined || options.newValue !== undefined
   }
 
   get table(): Node {
@@ -75,9 +79,8 @@ export class Registration {
 
   /** The part of a change that passes its filters, if any does. */
   filter(change: Change): Change | undefined {
-    const { mirrors, newValue, oldValue } = this.options
-    if (mirrors !== undefined) return mirrors(change)
-    if (oldValue === undefined && newValue === undefined) return change
+    if (!this.filters) return change
+    if (this.options.mirrors !== undefined) return this.options.mirrors(change)
     const cells = change.cells.filter((cell) => passes(cell, this.options))
     return cells.length === 0
       ? undefined

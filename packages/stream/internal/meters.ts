@@ -9,7 +9,6 @@ import type * as MetricKeyType from "effect/MetricKeyType"
 import * as MetricLabel from "effect/MetricLabel"
 
 const UNNAMED = "(unnamed)"
-const NO_LABELS: ReadonlyArray<MetricLabel.MetricLabel> = []
 const SECONDS = MetricBoundaries.exponential({ start: 1e-5, factor: 4, count: 12 })
 
 const timer = globalThis.performance
@@ -19,14 +18,14 @@ export const now = (): number => timer.now()
 
 type Add = (amount: number) => void
 
-/** The labels go into the key, as `Metric.tagged` would look them up again on each update. */
+/** It goes straight to the registry's hook, as `Metric.tagged` would look its labels up again on each update. */
 const meter = (
   key: MetricKey.MetricKey<MetricKeyType.MetricKeyType<number, unknown>>,
   labels: Record<string, string | undefined>
 ): Add => {
   const tags = Object.entries(labels).map(([name, value]) => MetricLabel.make(name, value ?? UNNAMED))
-  const metric = Metric.fromMetricKey(MetricKey.taggedWithLabels(key, tags))
-  return (amount) => metric.unsafeModify(amount, NO_LABELS)
+  let add: Add | undefined
+  return (amount) => (add ??= Metric.globalMetricRegistry.get(MetricKey.taggedWithLabels(key, tags)).modify)(amount)
 }
 
 const counter = (name: string, description: string): MetricKey.MetricKey.Counter<number> =>

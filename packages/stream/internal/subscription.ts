@@ -5,6 +5,7 @@ import * as Option from "effect/Option"
 import { Select } from "../../core/index.js"
 import { type Change, historyOf, type Members } from "../../core/kernel.js"
 import { OverflowError } from "../errors.js"
+import type { Member } from "./audience.js"
 import type { AnyFiber } from "./frame.js"
 import { SubscriberMeters } from "./meters.js"
 import type { Node } from "./node.js"
@@ -29,6 +30,7 @@ export class Subscription {
   readonly name: string | undefined
   /** Set if it has nothing to hear of up to this version. */
   startsAfter: number | undefined = undefined
+  share: Member["share"] = undefined
   /** No more commits will come. Those in the buffer can still be pulled. */
   ended = false
   /** Closed while the buffer is past its bound. */

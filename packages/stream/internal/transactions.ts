@@ -7,6 +7,7 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import { identity } from "effect/Function"
 import { type EditError, QueryError, RowError } from "../../core/index.js"
 import { inTable, isSnapshotError, type Store } from "../../core/kernel.js"
 import { ClosedError, type CommitError, isCommitError } from "../errors.js"
@@ -17,6 +18,7 @@ import { type AnyFiber, currentFrame, Frame, frameOf } from "./frame.js"
 import type { Restore } from "./lock.js"
 import { now } from "./meters.js"
 import type { Node } from "./node.js"
+import { canMaskAtOnce, maskAtOnce } from "./shortcuts.js"
 import type { Pending } from "./waves.js"
 
 const published = <A, E>(engine: Engine, exit: Exit.Exit<A, E>, restore: Restore): Effect.Effect<A, E> => {
@@ -32,8 +34,37 @@ const begin = (engine: Engine): Engine => {
   return engine
 }
 
-/** Settles, stores and publishes the open commit, or rolls it back; either way the lock is released. */
-const conclude = <A, E>(engine: Engine, exit: Exit.Exit<A, E>, restore: Restore): Effect.Effect<A, E | CommitError> => {
+const stored = <A, E>(engine: Engine, exit: Exit.Exit<A, E>, restore: Restore): Effect.Effect<A, E | CommitError> => {
+  const saving = engine.save(restore)
+  if (saving === undefined) return published(engine, exit, restore)
+  return Effect.matchCauseEffect(saving, {
+    onFailure: (cause) => conclude<A, CommitError>(engine, Exit.failCause(cause), restore),
+    onSuccess: () => published(engine, exit, restore)
+  })
+}
+
+const afterListener = <A, E>(
+  engine: Engine,
+  exit: Exit.Exit<A, E>,
+  listener: Pending,
+  restore: Restore
+): Effect.Effect<A, E | CommitError> =>
+  Effect.withFiberRuntime((fiber) =>
+    inFrame(new Frame(engine, fiber, undefined), listener as Effect.Effect<unknown, CommitError>, restore, (called) => {
+      engine.waves.finishCall(called)
+      return conclude<A, E | CommitError>(engine, Exit.zipRight(called, exit), restore)
+    })
+  )
+
+/**
+ * Settles, stores and publishes the open commit, or rolls it back; either way the lock is released. In place of the
+ * `restore` of a mask, a commit with nothing to store may give its fiber, which is masked only if a listener needs that.
+ */
+const conclude = <A, E>(
+  engine: Engine,
+  exit: Exit.Exit<A, E>,
+  mask: Restore | AnyFiber
+): Effect.Effect<A, E | CommitError> => {
   if (Exit.isFailure(exit)) {
     engine.abort()
     return exit
@@ -45,22 +76,16 @@ const conclude = <A, E>(engine: Engine, exit: Exit.Exit<A, E>, restore: Restore)
     engine.abort()
     return isCommitError(error) ? Exit.fail(error) : Exit.die(error)
   }
-  if (pending === undefined) {
-    const saving = engine.save(restore)
-    if (saving === undefined) return published(engine, exit, restore)
-    return Effect.matchCauseEffect(saving, {
-      onFailure: (cause) => conclude<A, CommitError>(engine, Exit.failCause(cause), restore),
-      onSuccess: () => published(engine, exit, restore)
-    })
-  }
-  const listener = pending as Effect.Effect<unknown, CommitError>
-  return Effect.withFiberRuntime((fiber) =>
-    inFrame(new Frame(engine, fiber, undefined), listener, restore, (called) => {
-      engine.waves.finishCall(called)
-      return conclude<A, E | CommitError>(engine, Exit.zipRight(called, exit), restore)
-    })
-  )
+  if (typeof mask === "function") return pending ? afterListener(engine, exit, pending, mask) : stored(engine, exit, mask)
+  return pending ? maskedForListener(engine, exit, pending, mask) : published(engine, exit, identity)
 }
+
+const maskedForListener = <A, E>(
+  engine: Engine,
+  exit: Exit.Exit<A, E>,
+  listener: Pending,
+  fiber: AnyFiber
+): Effect.Effect<A, E | CommitError> => maskAtOnce(fiber, (restore) => afterListener(engine, exit, listener, restore))
 
 /** A read cannot fail, so one that meets a throwing query dies. Its frame makes that the typed error again. */
 const retyped = <E>(cause: Cause.Cause<E>): Cause.Cause<E | QueryError> =>
@@ -103,18 +128,22 @@ const inTurn = <A, E, R>(
     )
   })
 
+const inLine = <A, E>(engine: Engine, step: () => Exit.Exit<A, E>): Effect.Effect<A, E | CommitError> =>
+  Effect.uninterruptibleMask((restore) =>
+    inTurn(engine, restore, (frame) => {
+      if (frame === undefined) return conclude(begin(engine), step(), restore)
+      const exit = step()
+      frame.lock.release()
+      return exit
+    })
+  )
+
 /** Runs a synchronous step that is whole or absent by itself: as a commit, or within the fiber's transaction. */
 export const atomically = <A, E>(engine: Engine, step: () => Exit.Exit<A, E>): Effect.Effect<A, E | CommitError> =>
-  Effect.uninterruptibleMask((restore) =>
-    engine.abandonedFrames === 0 && engine.lock.tryTake()
-      ? conclude(begin(engine), step(), restore)
-      : inTurn(engine, restore, (frame) => {
-          if (frame === undefined) begin(engine)
-          const exit = step()
-          if (frame === undefined) return conclude(engine, exit, restore)
-          frame.lock.release()
-          return exit
-        })
+  Effect.withFiberRuntime((fiber) =>
+    engine.storage === undefined && canMaskAtOnce && engine.abandonedFrames === 0 && engine.lock.tryTake()
+      ? conclude(begin(engine), step(), fiber)
+      : inLine(engine, step)
   )
 
 const applied = (node: Node, edit: (store: Store) => Store): Exit.Exit<void, CommitError | EditError> => {

@@ -8,6 +8,7 @@ import type { Engine } from "./engine.js"
 import type { Registration } from "./listeners.js"
 import { Call, liesWithin, loopBehind, Wave } from "./loops.js"
 import type { Node } from "./node.js"
+import { ranAtOnce } from "./shortcuts.js"
 
 /** A listener's effect, still to be run in a frame of its own. */
 export type Pending = Effect.Effect<unknown, unknown>
@@ -24,18 +25,6 @@ const onlyRow = ({ cells }: Change): number | undefined =>
 /** A write that failed inside a listener has said what is wrong already. */
 export const vetoBy = ({ name, node }: Registration, row: number | undefined, cause: unknown): CommitError =>
   isCommitError(cause) ? cause : new VetoError({ table: node.name, listener: name, row, cause })
-
-/**
- * Runs an effect on the spot if it cannot fail, wait or look at its fiber: `Effect.void`, `succeed` and `sync`.
- * Giving one a frame and a context instead would cost several times the rest of the commit. Effect has no public test
- * for `sync`; if its form ever changes, this says no and the listener takes the general way.
- */
-const ranAtOnce = (effect: Pending): boolean => {
-  const { _op, effect_instruction_i0: thunk } = effect as { _op?: string; effect_instruction_i0?: unknown }
-  if (_op !== "Sync" || typeof thunk !== "function") return _op === "Success"
-  thunk()
-  return true
-}
 
 export class Waves {
   /** How many listeners there are on derived tables. */

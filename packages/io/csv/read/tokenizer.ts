@@ -75,6 +75,7 @@ export class Tokenizer extends RawRecord {
   private readonly quote: number
   private readonly escape: number
   private readonly plainStops: Uint8Array
+  private readonly highestStop: number
   private readonly quotedStops: Uint8Array
   private readonly padding: Uint8Array
   private ended = false
@@ -102,6 +103,7 @@ export class Tokenizer extends RawRecord {
     this.quote = syntax.quote?.charCodeAt(0) ?? NONE
     this.escape = syntax.escape === null ? NONE : BACKSLASH
     this.plainStops = tableOf(this.delimiter, this.quote, this.escape, CR, LF)
+    this.highestStop = this.plainStops.lastIndexOf(1)
     this.quotedStops = tableOf(this.quote, this.escape, CR, LF)
     // With spaces as the delimiter, a run of them is one.
     this.padding = syntax.trim ? tableOf(SPACE, this.delimiter === TAB ? NONE : TAB) : tableOf()
@@ -161,7 +163,7 @@ export class Tokenizer extends RawRecord {
   /** Moves to the next record. False if the bytes so far hold no whole one. */
   next(): boolean {
     if (!this.midRecord && !this.begin()) return false
-    const { bytes, delimiter, ended, length, padding, plainStops, quote, quotedStops } = this
+    const { bytes, delimiter, ended, highestStop, length, padding, plainStops, quote, quotedStops } = this
     let { fieldFlags: flags, fieldStart: start, position: at, state } = this
     for (;;) {
       let byte = bytes[at]!
@@ -201,10 +203,12 @@ export class Tokenizer extends RawRecord {
         }
       }
       while (state === IN_PLAIN) {
-        while (plainStops[(byte = bytes[at]!)] === 0) {
-          flags |= byte & WIDE
+        let seen = 0
+        while ((byte = bytes[at]!) > highestStop || plainStops[byte] === 0) {
+          seen |= byte
           at++
         }
+        flags |= seen & WIDE
         if (at + (byte === this.escape ? 1 : 0) >= length && !ended) return this.pause(state, start, at, flags)
         if (byte === this.escape) flags |= ESCAPED | (this.skipsNext(at) ? bytes[++at]! & WIDE : 0)
         else if (byte === quote) this.meetStrayQuote()

@@ -1,0 +1,43 @@
+/**
+ * A write to a large table mostly waits for memory: each step to its cell is a miss of the cache that needs the one before.
+ * Taking the same step for many writes in turn lets the processor wait for all of them at once. This only reads, so
+ * it cannot change a result.
+ */
+import { type Bucket, bucketOf, rowIn } from "./keyIndex.js"
+import { emptyPage, offsetOf, type Page } from "./page.js"
+import type { Store } from "./store.js"
+
+/** So many writes' memory stays in the nearest caches until it is used. */
+export const AHEAD = 64
+/** A smaller table is in the cache anyway. */
+const LEAST_ROWS = 8192
+
+const rows = new Float64Array(AHEAD)
+const hashes = new Int32Array(AHEAD)
+const buckets = new Array<Bucket | undefined>(AHEAD).fill(undefined)
+const pages = new Array<Page>(AHEAD).fill(emptyPage)
+/** What is read goes here, or the compiler would leave the reading out. */
+const sink = new Float64Array(1)
+
+export const isWorthPrefetching = <Item>(store: Store, items: Iterable<Item>): items is ReadonlyArray<Item> =>
+  store.size >= LEAST_ROWS && store.layout.key.length === 1 && Array.isArray(items) && items.length >= 4
+
+/** Reads what upserting the next rows will. */
+export const prefetch = (store: Store, inputs: ReadonlyArray<unknown>, from: number): void => {
+  const { fields, key } = store.layout
+  const count = Math.min(AHEAD, inputs.length - from)
+  let sum = 0
+  for (let i = 0; i < count; i++) {
+    const value = (inputs[from + i] as Record<string, unknown> | null | undefined)?.[key[0]!.name]
+    hashes[i] = typeof value === "number" || typeof value === "string" ? store.hashOf(value) : 0
+  }
+  for (let i = 0; i < count; i++) buckets[i] = bucketOf(store.keys, hashes[i]!)
+  for (let i = 0; i < count; i++) sum += buckets[i]?.[1] ?? 0
+  for (let i = 0; i < count; i++) rows[i] = rowIn(buckets[i], hashes[i]!) ?? store.next
+  for (let i = 0; i < count; i++) pages[i] = store.pageAt(rows[i]!)
+  for (let i = 0; i < count; i++) sum += pages[i]!.touchArrays()
+  for (let i = 0; i < count; i++) for (const { slot } of fields) sum += pages[i]!.touchCell(slot, offsetOf(rows[i]!))
+  buckets.fill(undefined)
+  pages.fill(emptyPage)
+  sink[0] = sum
+}
