@@ -1,5 +1,5 @@
-// Runs each workload beside its peers, each in a process of its own: node run.js [--growth] [--alone] [WORD ...]
-// Words choose workloads by name. --growth adds the check at ten times the size; --alone leaves the peers out.
+// Runs each workload beside its peers, each in a process of its own: node run.js [--no-growth] [--alone] [WORD ...]
+// Words choose workloads by name. --no-growth leaves out the check at ten times the size; --alone leaves the peers out.
 import { execFileSync } from "node:child_process"
 import { cpus } from "node:os"
 import { join } from "node:path"
@@ -52,7 +52,7 @@ for (const workload of workloads.filter(
     if (must !== undefined) cells.push(`${verdict(ratio >= must, ratio >= aim)} (${must}×, aim ${aim}×)`)
   }
   if (limit) cells.push(`${verdict(ours <= limit.must, ours <= limit.aim)} (${limit.must}, aim ${limit.aim})`)
-  if (growth !== undefined && flags.includes("--growth")) {
+  if (growth !== undefined && !flags.includes("--no-growth")) {
     const factor = measure(workload, "tidetable", 10, roundsOf(workload, "plain", 10)) / ours
     cells.push(`| at 10× the size ${factor.toFixed(2)}×, ${verdict(factor <= growth)} (${growth}×)`)
   }

@@ -74,7 +74,8 @@ class LookupJoin extends Join {
 
   private readonly lookUp = (id: number, row: Fields | undefined): void => {
     const bucket = this.left.buckets.get(id)
-    const match = bucket && (bucket.match ??= bucket.right.length === 0 ? undefined : this.right.rowOf(bucket.right[0]!))
+    const match =
+      bucket && (bucket.match ??= bucket.right.length === 0 ? undefined : this.right.rowOf(bucket.right[0]!))
     if (row === undefined || (match === undefined && this.how === "inner")) this.output.remove(id)
     else this.output.put(id, this.merge(row, match), this.left.identities.get(id))
   }

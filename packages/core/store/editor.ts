@@ -173,7 +173,8 @@ export class Editor {
     if (page.owner === this.owner) return (this.page = page)
     const last = this.page
     if (page !== emptyPage) this.page = page.copy(this.owner)
-    else if (last.rows === -1 && last.owner === this.owner && last.start + 1 === pageOf(row)) this.page = last.successor(this.owner)
+    else if (last.rows === -1 && last.owner === this.owner && last.start + 1 === pageOf(row))
+      this.page = last.successor(this.owner)
     else this.page = new Page(pageOf(row), this.owner)
     this.draft.pages = withPage(this.draft.pages, this.page)
     return this.page

@@ -51,7 +51,14 @@ export class Layout {
   /** One more than the highest slot. */
   width = RANK_SLOT + 1
   private readonly positions = new Map<string, number>()
-  private cached: { readonly names: ReadonlyArray<string>; shape: Shape | undefined; pairs: ReadonlyArray<Pair> | undefined; readonly values: Array<unknown> } | undefined
+  private cached:
+    | {
+        readonly names: ReadonlyArray<string>
+        shape: Shape | undefined
+        pairs: ReadonlyArray<Pair> | undefined
+        readonly values: Array<unknown>
+      }
+    | undefined
 
   constructor(
     fields: ReadonlyArray<Field>,
@@ -79,7 +86,11 @@ export class Layout {
 
   /** For comparing two stores that both have this layout. */
   get ownPairs(): ReadonlyArray<Pair> {
-    return ((this.cached ?? this.cache()).pairs ??= this.fields.map(({ name, slot }) => ({ name, before: slot, after: slot })))
+    return ((this.cached ?? this.cache()).pairs ??= this.fields.map(({ name, slot }) => ({
+      name,
+      before: slot,
+      after: slot
+    })))
   }
 
   /** A column's place in the order, or -1. */

@@ -34,7 +34,8 @@ const dayStart = (year: number, month: number, day: number): number => {
   if (month === 2 && day === 29 && (year % 4 !== 0 || (year % 100 === 0 && year % 400 !== 0))) return NaN
   // Years are counted from March, so that a leap day is the last of its year.
   const y = month > 2 ? year : year - 1
-  const leapDays = Math.floor(y / 4) - Math.floor(y / 100) + Math.floor(y / 400)
+  const centuries = Math.floor(y / 100)
+  const leapDays = (y >> 2) - centuries + (centuries >> 2)
   return (365 * y + leapDays + (((153 * ((month + 9) % 12) + 2) / 5) | 0) + day - 719_469) * DAY
 }
 

@@ -23,7 +23,8 @@ export class RecentTexts {
     if (this.resting > 0) this.resting--
     if (this.resting > 0 || length === 0 || length > LONGEST || (record.flags[field]! & (WIDE | ESCAPED)) !== 0)
       return record.text(field)
-    const ends = bytes[start]! | (bytes[start + (length >> 1)]! << 8) | (bytes[start + length - 1]! << 16) | (length << 24)
+    const ends =
+      bytes[start]! | (bytes[start + (length >> 1)]! << 8) | (bytes[start + length - 1]! << 16) | (length << 24)
     const place = Math.imul(ends, 0x9e3779b1) >>> 23
     const texts = (this.texts ??= new Array<string>(PLACES).fill(""))
     const known = texts[place]!

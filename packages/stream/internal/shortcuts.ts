@@ -20,7 +20,10 @@ export const ranAtOnce = (effect: Effect.Effect<unknown, unknown>): boolean => {
  * As `Effect.uninterruptibleMask`, but the fiber is uninterruptible from this call on, not from its next step: an interrupt
  * between the two would leave a lock taken. Return the result from the callback of `Effect.withFiberRuntime`.
  */
-export const maskAtOnce = <A, E>(fiber: AnyFiber, f: (restore: Restore) => Effect.Effect<A, E>): Effect.Effect<A, E> => {
+export const maskAtOnce = <A, E>(
+  fiber: AnyFiber,
+  f: (restore: Restore) => Effect.Effect<A, E>
+): Effect.Effect<A, E> => {
   const step = (Effect.uninterruptibleMask(f) as unknown as { commit(): { readonly _op: string } }).commit()
   return (fiber as unknown as Record<string, (step: unknown) => Effect.Effect<A, E>>)[step._op]!(step)
 }

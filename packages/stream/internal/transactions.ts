@@ -76,7 +76,8 @@ const conclude = <A, E>(
     engine.abort()
     return isCommitError(error) ? Exit.fail(error) : Exit.die(error)
   }
-  if (typeof mask === "function") return pending ? afterListener(engine, exit, pending, mask) : stored(engine, exit, mask)
+  if (typeof mask === "function")
+    return pending ? afterListener(engine, exit, pending, mask) : stored(engine, exit, mask)
   return pending ? maskedForListener(engine, exit, pending, mask) : published(engine, exit, identity)
 }
 

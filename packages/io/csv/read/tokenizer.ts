@@ -14,6 +14,8 @@ const SPACE = 0x20
 const TAB = 0x09
 const BACKSLASH = 0x5c
 const NONE = -1
+const EACH_BYTE = 0x01010101
+const TOP_BITS = 0x80808080 | 0
 
 /** Where a field's scan stands. */
 const AT_START = 0
@@ -75,7 +77,10 @@ export class Tokenizer extends RawRecord {
   private readonly quote: number
   private readonly escape: number
   private readonly plainStops: Uint8Array
-  private readonly highestStop: number
+  /** In each of four bytes: the delimiter, and one more than the highest other byte that ends a plain field. */
+  private readonly delimiters: number
+  private readonly bounds: number
+  private words = new DataView(this.bytes.buffer)
   private readonly quotedStops: Uint8Array
   private readonly padding: Uint8Array
   private ended = false
@@ -103,7 +108,8 @@ export class Tokenizer extends RawRecord {
     this.quote = syntax.quote?.charCodeAt(0) ?? NONE
     this.escape = syntax.escape === null ? NONE : BACKSLASH
     this.plainStops = tableOf(this.delimiter, this.quote, this.escape, CR, LF)
-    this.highestStop = this.plainStops.lastIndexOf(1)
+    this.delimiters = Math.imul(this.delimiter, EACH_BYTE)
+    this.bounds = Math.imul(Math.max(CR, this.quote, this.escape) + 1, EACH_BYTE)
     this.quotedStops = tableOf(this.quote, this.escape, CR, LF)
     // With spaces as the delimiter, a run of them is one.
     this.padding = syntax.trim ? tableOf(SPACE, this.delimiter === TAB ? NONE : TAB) : tableOf()
@@ -125,10 +131,11 @@ export class Tokenizer extends RawRecord {
     const kept = this.length - done
     this.offsetAt(done)
     if (done > 0) this.bytes.copyWithin(0, done, this.length)
-    if (kept + chunk.length >= this.bytes.length) {
-      const larger = new Uint8Array(2 * (kept + chunk.length) + 1)
+    if (kept + chunk.length + 4 > this.bytes.length) {
+      const larger = new Uint8Array(2 * (kept + chunk.length) + 4)
       larger.set(this.bytes.subarray(0, kept))
       this.bytes = larger
+      this.words = new DataView(larger.buffer)
     }
     this.bytes.set(chunk, kept)
     this.length = kept + chunk.length
@@ -163,9 +170,11 @@ export class Tokenizer extends RawRecord {
   /** Moves to the next record. False if the bytes so far hold no whole one. */
   next(): boolean {
     if (!this.midRecord && !this.begin()) return false
-    const { bytes, delimiter, ended, highestStop, length, padding, plainStops, quote, quotedStops } = this
+    const { bytes, delimiter, ended, length, padding, plainStops, quote, quotedStops } = this
     let { fieldFlags: flags, fieldStart: start, position: at, state } = this
     for (;;) {
+      if (state === AT_START) at = this.takeSimpleFields(at)
+      if (state === AT_START && !this.midRecord) return true
       let byte = bytes[at]!
       if (state === AT_START) {
         while (padding[byte] === 1) byte = bytes[++at]!
@@ -203,12 +212,10 @@ export class Tokenizer extends RawRecord {
         }
       }
       while (state === IN_PLAIN) {
-        let seen = 0
-        while ((byte = bytes[at]!) > highestStop || plainStops[byte] === 0) {
-          seen |= byte
+        while (plainStops[(byte = bytes[at]!)] === 0) {
+          flags |= byte & WIDE
           at++
         }
-        flags |= seen & WIDE
         if (at + (byte === this.escape ? 1 : 0) >= length && !ended) return this.pause(state, start, at, flags)
         if (byte === this.escape) flags |= ESCAPED | (this.skipsNext(at) ? bytes[++at]! & WIDE : 0)
         else if (byte === quote) this.meetStrayQuote()
@@ -225,6 +232,40 @@ export class Tokenizer extends RawRecord {
       state = AT_START
       flags = 0
     }
+  }
+
+  /**
+   * Takes fields for as long as they are whole and need no care, as most do, looking at four bytes at a time. It may end
+   * the record. Otherwise it gives the start of the first field that it has left.
+   */
+  private takeSimpleFields(from: number): number {
+    const { bounds, bytes, delimiter, delimiters, ends, flags, length, padding, plainStops, starts, words } = this
+    const { maxColumns, maxFieldBytes } = this.limits
+    const room = Math.min(starts.length, maxColumns)
+    let start = from
+    while (this.count < room && padding[bytes[start]!] === 0) {
+      let end = start
+      let seen = 0
+      let byte: number
+      for (;;) {
+        const word = words.getInt32(end, true)
+        // A byte's top bit is set if it is wide, below the bound or the delimiter. A borrow spoils only later bytes.
+        const suspects = (word | (word - bounds) | ((word ^ delimiters) - EACH_BYTE)) & TOP_BITS
+        if (suspects === 0) end += 4
+        else if (plainStops[(byte = bytes[(end += (31 - Math.clz32(suspects & -suspects)) >> 3)]!)] === 1) break
+        else seen |= bytes[end++]!
+      }
+      const isLast = (byte === LF || byte === CR) && end < length
+      if ((byte !== delimiter && !isLast) || end - start > maxFieldBytes) break
+      if (end > start && padding[bytes[end - 1]!] === 1) break
+      starts[this.count] = start
+      ends[this.count] = end
+      flags[this.count++] = seen & WIDE
+      if (isLast) this.finishRecord(end)
+      start = end + 1
+      if (isLast) break
+    }
+    return start
   }
 
   private begin(): boolean {
