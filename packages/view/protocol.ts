@@ -6,7 +6,8 @@
 export interface Cell {
   readonly text: string
   /** How to show the text: as plain text unless this says otherwise. */
-  readonly kind?: "html" | "error"
+  readonly kind?: "number" | "html" | "error"
+  /** Also set for a number that has been formatted. */
   readonly isNumber?: true
   readonly classes?: string
   readonly topics?: string
@@ -68,10 +69,10 @@ export interface Page {
   readonly hasList: boolean
   /** The position of the first of the rows. */
   readonly firstRow: number
-  /** How far the row that the browser is looking at has moved, and the window with it. */
-  readonly shift: number
-  /** The rows that the browser has asked about, each with its position if it is still there. */
-  readonly marks: ReadonlyArray<readonly [row: number, position: number | null]>
+  /** Where the steady row was and now is. The window has moved with it. */
+  readonly steady: readonly [was: number, is: number] | null
+  /** The selection that the browser told of, and where that now is, unless all its rows have gone. */
+  readonly selection: { readonly was: Span; readonly is: Span | null } | null
   /** The index that the next new row takes. */
   readonly next: number
   readonly problem: string | null
@@ -134,11 +135,12 @@ export interface Corner extends Mark {
   readonly column: number
 }
 
+export type Span = readonly [anchor: Corner, focus: Corner]
+
 /** What a browser wants of a view. */
 export interface Wish {
   readonly window: Window
   /** A row to keep in its place on the screen while rows above it come and go. */
   readonly steady?: Mark | undefined
-  /** The indexes of rows whose positions it wants to know. */
-  readonly marks?: ReadonlyArray<number> | undefined
+  readonly selection?: Span | undefined
 }

@@ -108,6 +108,25 @@ describe("following a file", () => {
     expect(rows.map(({ n }) => n)).toEqual(range(301))
   })
 
+  liveFlow("never joins bytes from before and after a rewrite that falls between two reads", function* () {
+    for (const nth of range(8)) {
+      const path = fileWith("n,note\n1,a\n2,b")
+      let reads = 0
+      const rewrite = Effect.sync(() => reads++ === nth && fs.writeFileSync(path, "n,note\n3,c\n4,dd\n5,e\n"))
+      const rows = Stream.takeUntil(
+        Csv.tail(path, { schema, pollInterval: 1, onWarning: () => Effect.void }),
+        ({ n }) => n === 5
+      )
+      const seen = yield* withFiles(collect(rows), (file) =>
+        Object.create(file, {
+          seek: { value: file.seek.bind(file) },
+          read: { value: (buffer) => Effect.tap(file.read(buffer), rewrite) }
+        })
+      )
+      expect(seen.map(({ note }) => note).join()).toMatch(/^(a,)?c,dd,e$/)
+    }
+  })
+
   liveFlow("warns once of a quote that holds up the lines after it", function* () {
     const path = fileWith("n,note\n1,a\n")
     const table = yield* Table.make({ schema })

@@ -32,7 +32,9 @@ export const services = Effect.gen(function* () {
   yield* query.pipe(Table.derive({ refresh: (commits) => Stream.filter(commits, ({ version }) => version > 1) }))
   // @ts-expect-error a misspelt option
   yield* Table.derive(query, { name: "b", refrsh: Tick.fixedRate("1 second") })
+  // @ts-expect-error also in a pipe
+  query.pipe(Table.derive({ name: "b", onErorr: "skip" }))
   // @ts-expect-error a table is no query
-  yield* Table.derive(orders)
+  Effect.asVoid(Table.derive(orders))
   return [debounced, triggered]
 })

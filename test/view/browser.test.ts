@@ -178,7 +178,9 @@ describe.skipIf(skipBrowser)("in Chromium", () => {
         range(count, (i) => ({ n: `n${from + i}` }))
       )
     yield* add(0, 1000)
-    const page = yield* show(table)
+    const view = yield* View.make(table)
+    yield* View.set(view, { row: 3 }, { height: 100 })
+    const page = yield* show(view)
     yield* act(() => page.$eval(".tt-grid", (grid) => (grid.scrollTop = 500 * 20)))
     yield* act(() => cellAt(page, "n", 510).click())
     const { y } = yield* act(() => cellAt(page, "n", 510).boundingBox())
@@ -187,6 +189,8 @@ describe.skipIf(skipBrowser)("in Chromium", () => {
     yield* becomes(async () => [await focused(page)(), (await cellAt(page, "n", 510).boundingBox()).y], ["n510", y])
     yield* press(page, "Control+c")
     yield* becomes(() => page.evaluate(() => navigator.clipboard.readText()), "n510")
+    yield* add(1100, 411)
+    yield* becomes(() => page.locator("[aria-selected=true]").count(), 0)
   })
 
   liveFlow("at the end of a busy table every frame has the last rows, whatever the size of the window", function* () {
@@ -210,6 +214,20 @@ describe.skipIf(skipBrowser)("in Chromium", () => {
       yield* becomes(isInSight(cellAt(page, "n", 299 + 100 * step)), true)
     }
     yield* becomes(() => page.evaluate(() => window.behind), 0)
+    yield* act(() =>
+      cellAt(page, "n", 495)
+        .hover()
+        .then(() => page.mouse.down())
+    )
+    yield* Table.append(
+      table,
+      range(5, () => ({ n: 0 }))
+    )
+    yield* becomes(() => page.getAttribute(".tt-grid", "aria-rowcount"), "506")
+    yield* becomes(
+      () => page.$$eval("[aria-selected=true]", (cells) => cells.map((cell) => cell.parentElement.dataset.row)),
+      ["495"]
+    )
   })
 
   liveFlow("a number is rounded to its cell and keeps its size, and a plain table's columns fit", function* () {
@@ -221,6 +239,8 @@ describe.skipIf(skipBrowser)("in Chromium", () => {
     )
     const [narrow, fitted] = [yield* show(yield* View.make(table)), yield* show(table)]
     yield* becomes(async () => (await textsOf(narrow)).map(([, n]) => n), ["5.5511e-17", "0.66666667", "1.2346e+12"])
+    const padded = yield* show(yield* View.make(table, { transformCells: () => "000000000042" }))
+    yield* becomes(async () => (await textsOf(padded))[0]?.[1], "000000000042")
     yield* becomes(async () => (await textsOf(fitted))[2], ["2", "1234567890123", "2024-03-01 10:20:30"])
     yield* becomes(
       () => fitted.$$eval(".tt-cell", (cells) => cells.some((cell) => cell.scrollWidth > cell.clientWidth)),

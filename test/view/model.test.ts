@@ -171,6 +171,9 @@ describe("transformers", () => {
     yield* View.set(view, { column: "id" }, { transform: (id) => (id === 9 ? "z" : "same") })
     yield* View.set(view, { row: -1 }, { transform: () => "end" })
     expect((yield* shown(view)).map(({ id }) => id)).toEqual(["same", "same", "z", "end"])
+    yield* View.set(view, { row: 0 }, { transform: (id) => `*${id}*` })
+    yield* Table.remove(table, [9])
+    expect((yield* shown(view)).map(({ id }) => id)).toEqual(["same", "same", "end"])
   })
 
   flow("run only for the cells that are asked for, and the view's own once for each version", function* () {

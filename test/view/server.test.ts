@@ -15,11 +15,8 @@ const served = (rows = 3, options = {}) =>
     const view = yield* View.make(table)
     return { table, view, ...(yield* View.serve(view, options)) }
   })
-const copyMessage = (first, last) => ({
-  view: "numbers",
-  from: { position: first, row: null, column: 0 },
-  to: { position: last, row: null, column: 9 }
-})
+const corner = (position, column, row = null) => ({ position, row, column })
+const copyMessage = (first, last) => ({ view: "numbers", selection: [corner(first, 0), corner(last, 9)] })
 const indexesIn = ({ of }) => of("row").map(({ row }) => row)
 
 /** Calls the routes as a server would, with no socket, for a peer with an address. */
@@ -165,7 +162,6 @@ describe("messages", () => {
     expect(yield* refusal("grid", gridMessage("numbers", windowOf(-1, 1)))).toMatch(/^400 window.firstRow/)
     for (const window of [windowOf(0, 501), windowOf(0, 1, 201), windowOf(0, 500, 41)])
       expect(yield* refusal("grid", gridMessage("numbers", window))).toMatch(/^400 .*up to 500 rows/)
-    expect(yield* refusal("copy", copyMessage(0, 1e9))).toBe("413 Up to 100,000 cells can be copied at once")
     expect(yield* refusal("grid", gridMessage("x".repeat(70_000)))).toMatch(/^413/)
     const endless = { body: gridMessage("x".repeat(70_000)), headers: { "transfer-encoding": "chunked" } }
     expect(yield* Effect.orElseSucceed(statusOf(url, "grid", endless), () => 413)).toBe(413)
@@ -206,7 +202,9 @@ describe("frames", () => {
     )
     const second = yield* Fiber.join(waiting)
     expect(second.parts.map(({ part }) => part)).toEqual(["status", "row"])
-    expect(second.of("row")).toEqual([{ part: "row", row: 50_001, cells: [{ text: "-1", isNumber: true }] }])
+    expect(second.of("row")).toEqual([
+      { part: "row", row: 50_001, cells: [{ text: "-1", kind: "number", isNumber: true }] }
+    ])
     expect(indexesIn(yield* next(second.have, 50_001))).toEqual([50_003])
     expect(indexesIn(yield* next([], 1e9))).toEqual([99_997, 99_998, 99_999])
   })
@@ -224,7 +222,7 @@ describe("frames", () => {
         const response = yield* direct(
           yield* View.routes(view),
           "/grid",
-          gridMessage("numbers", windowOf(firstRow, 40), { marks: [tall] })
+          gridMessage("numbers", windowOf(firstRow, 40))
         )
         const parts = JSON.parse(new TextDecoder().decode(response.body.body)).map(([, part]) => part)
         const left = range(3000).filter((row) => !gone.has(row))
@@ -235,6 +233,23 @@ describe("frames", () => {
       }),
     60
   )
+
+  liveFlow("a selection shrinks to the rows that are left of it, and a copy has a limit", function* () {
+    const { table, url } = yield* served(100_010)
+    const copy = (...selection) =>
+      Effect.map(ask(url, "copy", { body: { view: "numbers", selection } }), ({ text }) => text)
+    const [five, nine] = [corner(5, 0, 5), corner(9, 0, 9)]
+    yield* Table.remove(table, [0, 5, 6, 9])
+    expect([yield* copy(five, nine), yield* copy(nine, five), yield* copy(five, corner(7, 0, 7))]).toEqual([
+      "7\n8",
+      "7\n8",
+      "7"
+    ])
+    expect([yield* copy(five, { ...five }), yield* copy(five, corner(6, 0, 6))]).toEqual(
+      range(2, () => "Those rows have gone")
+    )
+    expect(yield* copy(corner(0, 0), corner(1e9, 0))).toBe("Up to 100,000 cells can be copied at once")
+  })
 
   liveFlow(
     "a copy has what is shown, with nothing for an empty cell, and no guard on a formatted number",
@@ -258,7 +273,7 @@ describe("frames", () => {
       )
       yield* View.set(view, { column: "n", row: 0 }, { transform: (n) => n.toFixed(2) })
       yield* View.set(view, { column: "n", row: 6 }, { transform: () => Html.element("i", {}, "***") })
-      const body = { ...copyMessage(0, 6), to: { position: 99, row: 6, column: 0 } }
+      const body = { view: "numbers", selection: [corner(0, 0), corner(99, 0, 6)] }
       expect((yield* ask(url, "copy", { body })).text).toBe(
         `-3.00\n\n'=a<b\n"say ""hi""\tnow"\n'-3 apples\n2024-03-01\n***`
       )

@@ -30,18 +30,35 @@ export const isNotFound = (error: PlatformError): boolean => error._tag === "Sys
 const ifThere = <A, R>(effect: Effect.Effect<A, PlatformError, R>): Effect.Effect<Option.Option<A>, PlatformError, R> =>
   Effect.catchIf(Effect.asSome(effect), isNotFound, () => Effect.succeedNone)
 
-/** Fills the buffer, as far as the file goes. One read may give less, as on a network. */
-export const readAt = (file: File, offset: number, buffer: Uint8Array): Effect.Effect<Uint8Array, PlatformError> =>
-  Effect.gen(function* () {
-    yield* file.seek(offset, "start")
-    let filled = 0
-    for (let length = 1; length > 0 && filled < buffer.length; filled += length)
-      length = Number(yield* file.read(buffer.subarray(filled)))
-    return buffer.subarray(0, filled)
-  })
-
 const beginsWith = (bytes: Uint8Array, start: Uint8Array): boolean =>
   bytes.length >= start.length && start.every((byte, i) => byte === bytes[i])
+
+/** The bytes, and how many reads gave any: one may give fewer than there are, as on a network. */
+const fill = (
+  file: File,
+  offset: number,
+  buffer: Uint8Array
+): Effect.Effect<readonly [Uint8Array, number], PlatformError> =>
+  Effect.gen(function* () {
+    yield* file.seek(offset, "start")
+    let [filled, reads] = [0, 0]
+    for (; filled < buffer.length; reads++) {
+      const length = Number(yield* file.read(buffer.subarray(filled)))
+      if (length === 0) break
+      filled += length
+    }
+    return [buffer.subarray(0, filled), reads]
+  })
+
+/** Fills the buffer, as far as the file goes, with bytes that are all of one version of it. */
+export const readAt = (file: File, offset: number, buffer: Uint8Array): Effect.Effect<Uint8Array, PlatformError> =>
+  Effect.gen(function* () {
+    for (;;) {
+      const [bytes, reads] = yield* fill(file, offset, buffer)
+      // It may have been written over between two reads.
+      if (reads < 2 || beginsWith((yield* fill(file, offset, new Uint8Array(bytes.length)))[0], bytes)) return bytes
+    }
+  })
 
 const follower = (
   path: string,

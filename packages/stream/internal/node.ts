@@ -13,7 +13,7 @@ export interface Derivation {
 }
 
 /** What is behind a `Table`. Between commits its three snapshots are the same one. */
-export class Node {
+export class Node extends Inspectable.Class {
   readonly name: string
   /** With the open commit's writes. */
   current: Store
@@ -66,6 +66,7 @@ export class Node {
     content: Store,
     public derivation: Derivation | undefined
   ) {
+    super()
     this.current = this.heard = this.published = content
     this.name = givenName ?? `#${id}`
     this.meters = new TableMeters(givenName)
@@ -97,13 +98,5 @@ export class Node {
 
   toJSON(): unknown {
     return { _id: "Table", name: this.name, columns: this.published.layout.names, size: this.published.size }
-  }
-
-  toString(): string {
-    return Inspectable.format(this.toJSON())
-  }
-
-  [Inspectable.NodeInspectSymbol](): unknown {
-    return this.toJSON()
   }
 }

@@ -120,7 +120,9 @@ export const derive = <
   options?: DeriveOptions<W, OnError>
 ): First extends Query.Query<infer A, infer K>
   ? Derived<A, K, { readonly refresh: NoInfer<W>; readonly onError: NoInfer<OnError> }>
-  : <A, K>(self: Query.Query<A, K>) => Derived<A, K, First> => {
+  : keyof First extends keyof DeriveOptions
+    ? <A, K>(self: Query.Query<A, K>) => Derived<A, K, First>
+    : "Table.derive takes a query, as from Query.from, or the options name, refresh and onError" => {
   if (!("pipe" in self)) return ((query: Query.Query<unknown, unknown>) => derive(query, self as never)) as never
   return withEngine((engine) => {
     const { name, onError, refresh } = options ?? {}

@@ -43,15 +43,40 @@ const COLOURS = [
 ]
 
 const [SECOND, MINUTE, HOUR, DAY] = [1000, 60_000, 3_600_000, 86_400_000]
-const STEPS = [SECOND, 5 * SECOND, 15 * SECOND, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 3 * HOUR, 12 * HOUR, DAY]
+const STEPS = [
+  1,
+  10,
+  100,
+  500,
+  SECOND,
+  5 * SECOND,
+  15 * SECOND,
+  MINUTE,
+  5 * MINUTE,
+  15 * MINUTE,
+  HOUR,
+  3 * HOUR,
+  12 * HOUR,
+  DAY
+]
 
 /** An axis on which distances are true. Times get ticks at round ones, in UTC as in the grid. */
 const linearAxis = ({ isTime, values }: NonNullable<Part["scale"]>): { ticks: object } & Record<string, unknown> => {
   const [min, max] = [values[0]!, values.at(-1)!]
   const stepSize = STEPS.find((step) => 8 * step >= max - min) ?? DAY * Math.ceil((max - min) / 8 / DAY)
-  const [from, to] = stepSize >= DAY ? [0, 10] : max - min >= DAY ? [5, 16] : [11, stepSize >= MINUTE ? 16 : 19]
+  const [from, to] =
+    stepSize >= DAY
+      ? [0, 10]
+      : max - min >= DAY
+        ? [5, 16]
+        : [11, stepSize >= MINUTE ? 16 : stepSize >= SECOND ? 19 : 23]
   const callback = (time: number): string => new Date(time).toISOString().slice(from, to).replace("T", " ")
-  return { type: "linear", min, max, ticks: { includeBounds: false, ...(isTime && { stepSize, callback }) } }
+  return {
+    type: "linear",
+    min,
+    max,
+    ticks: { includeBounds: false, ...(isTime ? { stepSize, callback } : { format: { useGrouping: false } }) }
+  }
 }
 
 const optionsOf = ({ labels, scale, type }: Part): ChartOptions => {

@@ -69,19 +69,19 @@ export class Grid {
     })
     element.addEventListener("keydown", (event) => event.target === element && this.onKey(event))
     viewport.addEventListener("pointerdown", (event) => event.button === 0 && this.onPointer(event, event.shiftKey))
-    viewport.addEventListener("pointerover", (event) => event.buttons === 1 && this.onPointer(event, true))
+    viewport.addEventListener("pointermove", (event) => event.buttons === 1 && this.onPointer(event, true))
     allowResizing(viewport, actions.resize)
   }
 
   get wish(): Wish {
-    const { content, down, isFollowing, selection, window } = this
-    const marks = selection.isShown ? [selection.anchor, selection.focus].flatMap(({ row }) => row ?? []) : []
-    if (isFollowing || down.offset === 0 || content.rows.length === 0) return { window, marks }
+    const { content, down, isFollowing, window } = this
+    const selection = this.selection.span
+    if (isFollowing || down.offset === 0 || content.rows.length === 0) return { window, selection }
     const position = Math.max(
       content.firstRow,
       Math.min(down.positionAt(0), content.firstRow + content.rows.length - 1)
     )
-    return { window, marks, steady: { position, row: this.rowAt(position) } }
+    return { window, selection, steady: { position, row: this.rowAt(position) } }
   }
 
   show(title: string, size: number, { page, shape, columns, rows }: Parts): void {
@@ -92,10 +92,13 @@ export class Grid {
     this.gutter = Math.max(this.gutter, 20 + 7 * digits)
     this.content = { firstRow: page.firstRow, rows, columns, depth: shape.depth, firstNew: this.next }
     this.next = page.next
-    this.selection.follow(page.marks)
+    this.selection.follow(page)
+    const [was, is] = page.steady ?? [-1, -1]
+    const before = down.item(was)?.start
     down.resize(size, shape.heights)
     across.resize(shape.columns, shape.widths)
-    if (down.offset > 0) down.moveTo(down.offset + page.shift * shape.heights.usual)
+    const after = down.item(is)?.start
+    if (down.offset > 0 && before !== undefined && after !== undefined) down.moveTo(down.offset + after - before)
     setAttributes(this.element, {
       "aria-label": title,
       "aria-rowcount": size + shape.depth,
@@ -203,10 +206,13 @@ export class Grid {
     this.select(point, extend)
   }
 
-  private onPointer({ target }: PointerEvent, extend: boolean): void {
+  private onPointer({ target, type }: PointerEvent, extend: boolean): void {
     const cell = (target as Element).closest(".tt-row > .tt-cell")
     if (cell === null || this.viewport.querySelector(".tt-guide") !== null) return
     const position = Number(cell.parentElement!.ariaRowIndex) - this.content.depth - 1
-    this.select({ position, column: Number(cell.ariaColIndex) - 2 }, extend)
+    // What is being picked must hold still.
+    this.isFollowing = false
+    if (type === "pointerdown" || cell.id !== FOCUS_ID)
+      this.select({ position, column: Number(cell.ariaColIndex) - 2 }, extend)
   }
 }

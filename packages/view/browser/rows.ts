@@ -17,20 +17,15 @@ export interface Content {
   readonly firstNew: number
 }
 
-const highlight = (element: HTMLElement): void => {
-  for (const running of element.getAnimations()) if (running.id === "changed") running.cancel()
-  element.animate([{ backgroundColor: "var(--tt-changed)", offset: 0 }], {
-    duration: 800,
-    easing: "ease-out",
-    id: "changed"
-  })
-}
+const highlight = (element: HTMLElement): Animation =>
+  element.animate([{ backgroundColor: "var(--tt-changed)", offset: 0 }], { duration: 800, easing: "ease-out" })
 
 class CellElement {
   readonly element = html("div", { role: "gridcell" })
   private cell: Cell | undefined
 
   private width = 0
+  private highlight: Animation | undefined
 
   show(cell: Cell, width: number, isNew: boolean): void {
     const { cell: old, element } = this
@@ -41,7 +36,7 @@ class CellElement {
     const classes = [
       "tt-cell",
       cell.isNumber && "tt-number",
-      cell.kind && `tt-${cell.kind}`,
+      cell.kind !== "number" && cell.kind && `tt-${cell.kind}`,
       isSized && "tt-sized",
       cell.classes
     ]
@@ -51,10 +46,12 @@ class CellElement {
       title: cell.kind !== "html" && cell.text.length > 8 ? cell.text : null
     })
     const hasChanged = old?.text !== cell.text || old.kind !== cell.kind
-    if (cell.kind !== "html") element.textContent = cell.isNumber ? fitted(cell.text, width) : cell.text
+    if (cell.kind !== "html") element.textContent = cell.kind === "number" ? fitted(cell.text, width) : cell.text
     // The only markup on any page, and only from an Html value.
     else if (hasChanged) element.innerHTML = cell.text
-    if (hasChanged && (old !== undefined || isNew)) highlight(element)
+    if (!hasChanged || (old === undefined && !isNew)) return
+    this.highlight?.cancel()
+    this.highlight = highlight(element)
   }
 }
 

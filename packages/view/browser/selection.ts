@@ -1,16 +1,18 @@
 /** The selected rectangle, whose corners stay with their rows when those move, and the keys that change it. */
-import type { Corner, Page } from "../protocol.js"
+import type { Corner, Page, Span } from "../protocol.js"
 
 /** A cell, by the positions of its row and its column. */
 export type Point = Pick<Corner, "position" | "column">
 
 const ORIGIN: Corner = { position: 0, column: 0, row: null }
 
+const isSame = (a: Corner, b: Corner): boolean => a.position === b.position && a.column === b.column && a.row === b.row
+
 export class Selection {
   /** Nothing is selected until the user has begun. */
   isShown = false
   focus = ORIGIN
-  anchor = ORIGIN
+  private anchor = ORIGIN
 
   moveTo({ column, position }: Point, extend: boolean): void {
     this.isShown = true
@@ -27,12 +29,22 @@ export class Selection {
     })
   }
 
-  /** Moves each corner to where its row now is. */
-  follow(marks: Page["marks"]): void {
-    this.update((corner) => {
-      const [, position = corner.position] = marks.find(([row]) => row === corner.row) ?? []
-      return position === null ? { ...corner, row: null } : { ...corner, position }
-    })
+  /** Takes over where the server has found it, unless the user has moved it since. Then it goes with the window. */
+  follow({ selection, steady }: Page): void {
+    if (
+      selection !== null &&
+      this.isShown &&
+      isSame(selection.was[0], this.anchor) &&
+      isSame(selection.was[1], this.focus)
+    ) {
+      if (selection.is === null) this.isShown = false
+      else [this.anchor, this.focus] = selection.is
+    } else if (steady !== null)
+      this.update((corner) => ({ ...corner, position: corner.position + steady[1] - steady[0] }))
+  }
+
+  get span(): Span | undefined {
+    return this.isShown ? [this.anchor, this.focus] : undefined
   }
 
   get cells(): number {

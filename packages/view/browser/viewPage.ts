@@ -24,8 +24,8 @@ const toClipboard = async (text: string): Promise<void> => {
 export const showView = (view: string): Promise<never> => {
   const complain = (action: string) => (error: unknown) =>
     chrome.tell(`${action}: ${error instanceof Refused ? error.message : String(error)}`)
-  const copy = async ({ anchor, cells, focus }: Selection): Promise<void> => {
-    await toClipboard(await send("copy", { view, from: anchor, to: focus }))
+  const copy = async ({ cells, span }: Selection): Promise<void> => {
+    await toClipboard(await send("copy", { view, selection: span }))
     chrome.tell(`Copied ${counted(cells, "cell")}`)
   }
   const grid = new Grid({

@@ -16,7 +16,6 @@ import {
   Store
 } from "../../core/kernel.js"
 import { ViewError } from "../errors.js"
-import type { Mark } from "../protocol.js"
 import { Levels } from "./levels.js"
 import type { Place, Setting } from "./settings.js"
 
@@ -105,15 +104,14 @@ export class Presentation {
     return [...rowsFrom(this.ordered, position, count), ...appended]
   }
 
-  positionOf(row: number): number {
-    return this.ordered.has(row) ? positionOf(this.ordered, row) : this.ordered.size + this.appended.indexOf(row)
+  get isSorted(): boolean {
+    return this.base.order !== undefined
   }
 
-  /** Where a row that a browser knows now is or, if it has gone, would be. */
-  locate({ position, row }: Mark): number {
-    if (row === null) return position
-    if (this.has(row)) return this.positionOf(row)
-    return this.base.order === undefined ? positionOf(this.ordered, row) : position
+  /** Unless it is sorted, a row that is not there has the position of the next. */
+  positionOf(row: number): number {
+    const appended = this.appended.indexOf(row)
+    return appended < 0 ? positionOf(this.ordered, row) : this.ordered.size + appended
   }
 
   valueAt(column: string, row: number, level: number = EACH_CELL): unknown {
@@ -147,10 +145,13 @@ export class Presentation {
 
   /** Whether transformers give a value to a row that the table lacks. One that was made for a deleted row may throw. */
   private isFilled(row: number, source: Store): boolean {
+    const mayHaveGone = row >= 0 && row < source.next
+    // Only a sheet has gaps that were never rows.
+    if (mayHaveGone && source.layout.contract.keepsEmptyRows) return false
     try {
       return this.columns.some((column) => this.valueAt(column, row, CELL) !== null)
     } catch {
-      return row < 0 || row >= source.next
+      return !mayHaveGone
     }
   }
 

@@ -15,7 +15,7 @@ const views = new WeakMap<Node, ViewImpl>()
 
 export const isSettingsTable = (node: Node): boolean => views.has(node)
 
-export class ViewImpl {
+export class ViewImpl extends Inspectable.Class {
   readonly node: Node
   readonly name: string
 
@@ -23,6 +23,7 @@ export class ViewImpl {
     readonly settings: Table.Table<Setting, typeof KEY>,
     readonly givenName: string | undefined
   ) {
+    super()
     this.node = nodeOf(settings)
     this.name = givenName ?? settings.name
     views.set(this.node, this)
@@ -34,14 +35,6 @@ export class ViewImpl {
 
   toJSON(): unknown {
     return { _id: "View", name: this.name }
-  }
-
-  toString(): string {
-    return Inspectable.format(this.toJSON())
-  }
-
-  [Inspectable.NodeInspectSymbol](): unknown {
-    return this.toJSON()
   }
 }
 

@@ -47,7 +47,11 @@ export class CellWriter {
       this.left -= text.length
       // A number that has been formatted is still aligned as one.
       const isNumber = isNumeric(value) || isNumeric(this.shown.base.get(column, row))
-      return { text, ...(Html.isHtml(value) && { kind: "html" }), ...(isNumber && { isNumber }) }
+      return {
+        text,
+        ...(Html.isHtml(value) ? { kind: "html" } : isNumeric(value) && { kind: "number" }),
+        ...(isNumber && { isNumber })
+      }
     } catch (error) {
       return { text: textOf(error instanceof ViewError ? error.reason : String(error)), kind: "error" }
     }

@@ -5,8 +5,9 @@ import { isNumeric, toText } from "../../core/kernel.js"
 import { FORMULA } from "../../io/kernel.js"
 import type { Presentation } from "../internal/presentation.js"
 import { MOST_CHARACTERS, MOST_COPIED_CELLS } from "../limits.js"
-import type { Corner } from "../protocol.js"
+import type { Span } from "../protocol.js"
 import { timeOf } from "./cells.js"
+import { located } from "./marks.js"
 import { Refusal } from "./messages.js"
 
 const ENTITIES: Readonly<Record<string, string>> = { amp: "&", lt: "<", gt: ">", quot: '"', nbsp: " " }
@@ -29,9 +30,12 @@ const tooMany = (most: number, what: string): Either.Either<never, Refusal> =>
   Either.left(new Refusal({ status: 413, reason: `Up to ${most.toLocaleString("en")} ${what} can be copied at once` }))
 
 /** Tab-separated. It has nothing that the transformers have hidden. */
-export const copyOf = (shown: Presentation, from: Corner, to: Corner): Either.Either<string, Refusal> => {
+export const copyOf = (shown: Presentation, selection: Span): Either.Either<string, Refusal> => {
+  const [from, to] = located(shown, selection) ?? []
+  if (from === undefined || to === undefined)
+    return Either.left(new Refusal({ status: 409, reason: "Those rows have gone" }))
   const columns = shown.columns.slice(Math.min(from.column, to.column), Math.max(from.column, to.column) + 1)
-  const [a, b] = [shown.locate(from), shown.locate(to)]
+  const [a, b] = [from.position, to.position]
   const count = Math.abs(a - b) + 1
   if (count * Math.max(1, columns.length) > MOST_COPIED_CELLS) return tooMany(MOST_COPIED_CELLS, "cells")
   const lines: Array<string> = []

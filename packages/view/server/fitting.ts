@@ -4,7 +4,7 @@ import { rowsFrom, type Store } from "../../core/kernel.js"
 import { defaultWidth } from "../internal/levels.js"
 import { textOf } from "./cells.js"
 
-const [CHARACTER, PADDING, WIDEST] = [7.5, 24, 360]
+const [CHARACTER, PADDING, WIDEST] = [7.8, 20, 360]
 const [MOST_ROWS, MOST_CELLS] = [200, 20_000]
 
 /** The grid rounds a fraction to its cell, so only its whole part needs room. */

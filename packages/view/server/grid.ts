@@ -8,6 +8,7 @@ import type { Setting } from "../internal/settings.js"
 import type { Chart, Part, Shape, Wish } from "../protocol.js"
 import { CellWriter, textOf } from "./cells.js"
 import type { Exhibit } from "./exhibits.js"
+import { located, steadied } from "./marks.js"
 
 const CHART_ROWS = { line: 500, bar: 60 }
 
@@ -58,11 +59,12 @@ const chartProblem = ({ layout, size }: Store, { x, y }: ChartSetting): string |
   return `The chart has no column ${show(missing)}. The columns are ${showNames(layout.names)}`
 }
 
-const partsOf = (exhibit: Exhibit, { marks = [], steady, window }: Wish, hasList: boolean): ReadonlyArray<Part> => {
+const partsOf = (exhibit: Exhibit, wish: Wish, hasList: boolean): ReadonlyArray<Part> => {
+  const { selection, window } = wish
   const shown = exhibit.present()
   const { chart, css } = shown.levels.view
-  // In a sorted table a row may move anywhere, and the window is not to chase it.
-  const shift = steady === undefined || shown.base.order !== undefined ? 0 : shown.locate(steady) - steady.position
+  const steady = steadied(shown, wish.steady)
+  const shift = steady === null ? 0 : steady[1] - steady[0]
   // A window beyond the end shows the end.
   const firstRow = Math.max(0, Math.min(window.firstRow + shift, shown.size - window.rows))
   const first = Math.min(window.firstColumn, Math.max(0, shown.columns.length - window.columns))
@@ -74,8 +76,8 @@ const partsOf = (exhibit: Exhibit, { marks = [], steady, window }: Wish, hasList
       part: "page",
       hasList,
       firstRow,
-      shift,
-      marks: marks.map((row) => [row, shown.has(row) ? shown.positionOf(row) : null]),
+      steady,
+      selection: selection ? { was: selection, is: located(shown, selection, shift) } : null,
       next: shown.base.next,
       problem: chart && chartProblem(shown.base, chart)
     },
@@ -97,7 +99,7 @@ export const gridParts = (exhibit: Exhibit, wish: Wish, hasList: boolean): Reado
     if (!(error instanceof ViewError)) throw error
     return [
       exhibit.status(),
-      { part: "page", hasList, firstRow: 0, shift: 0, marks: [], next: 0, problem: error.message }
+      { part: "page", hasList, firstRow: 0, steady: null, selection: null, next: 0, problem: error.message }
     ]
   }
 }

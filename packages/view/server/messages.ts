@@ -27,6 +27,8 @@ const Mark = Schema.Struct({ position: Count, row: Schema.NullOr(Schema.Int) })
 
 const Corner = Schema.Struct({ ...Mark.fields, column: Count })
 
+const Span = Schema.Tuple(Corner, Corner)
+
 /** `have` is the digests of the parts that the browser holds. With `wait`, the answer may wait for a change. */
 const watching = { have: Schema.Array(Schema.String), wait: Schema.Boolean }
 
@@ -37,10 +39,10 @@ export const AskGrid = Schema.Struct({
   view: Schema.String,
   window: Shown,
   steady: Schema.optional(Mark),
-  marks: Schema.optional(Schema.Array(Schema.Int).pipe(Schema.maxItems(2)))
+  selection: Schema.optional(Span)
 })
 
-export const Copy = Schema.Struct({ view: Schema.String, from: Corner, to: Corner })
+export const Copy = Schema.Struct({ view: Schema.String, selection: Span })
 
 /** `null` gives back the usual size. */
 export const Resize = Schema.Struct({

@@ -56,11 +56,11 @@ class Site {
   })
 
   readonly copy: Handler = Effect.gen(this, function* () {
-    const { from, to, view } = yield* read(Copy)
+    const { selection, view } = yield* read(Copy)
     const exhibit = yield* this.find(view)
     return answer(
       "text/plain",
-      yield* Effect.flatten(this.pace.spend(attempt(() => copyOf(exhibit.present(), from, to))))
+      yield* Effect.flatten(this.pace.spend(attempt(() => copyOf(exhibit.present(), selection))))
     )
   })
 
