@@ -75,17 +75,17 @@ describe.skipIf(skipBrowser)("in Chromium", () => {
     yield* becomes(async () => (await textsOf(page)).length, 3)
     yield* act(() =>
       page.evaluate(() => {
-        const { animate } = Element.prototype
-        window.lit = []
-        Element.prototype.animate = function (...args) {
-          window.lit.push(this.textContent)
-          return animate.apply(this, args)
-        }
+        window.lit = {}
+        const note = ({ target }) => (window.lit[target.textContent] ??= getComputedStyle(target).backgroundColor)
+        new MutationObserver((all) => all.forEach(note)).observe(document.body, {
+          subtree: true,
+          attributeFilter: ["data-changed"]
+        })
       })
     )
     yield* Table.set(table, "fee", 1, 21)
-    yield* becomes(() => page.evaluate(() => window.lit), ["21"])
-    yield* becomes(() => page.evaluate(() => document.getAnimations().length), 0)
+    yield* becomes(() => page.evaluate(() => window.lit), { 21: "rgb(255, 244, 204)" })
+    yield* becomes(() => page.locator("[data-changed]").count(), 0)
     yield* Table.append(table, [{ ship: "Dora", fee: 4 }])
     yield* Table.remove(table, ["Ada", "Cleo"])
     yield* becomes(

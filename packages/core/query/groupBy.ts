@@ -177,7 +177,9 @@ class GroupBy extends Operator implements Receiver {
   private touch(group: Group): void {
     if (group.touched) return
     group.touched = true
-    this.touched.push(group)
+    // Most commits touch one, and a first push makes room for 17.
+    if (this.touched.length === 0) this.touched = [group]
+    else this.touched.push(group)
   }
 
   private emit(group: Group): void {

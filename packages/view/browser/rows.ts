@@ -2,6 +2,7 @@
 import type { Cell, Columns, Row } from "../protocol.js"
 import type { Axis } from "./axis.js"
 import { html, Kept, setAttributes, setChildren, setText } from "./dom.js"
+import { highlight } from "./highlight.js"
 import { fitted } from "./numbers.js"
 import type { Selection } from "./selection.js"
 
@@ -17,15 +18,11 @@ export interface Content {
   readonly firstNew: number
 }
 
-const highlight = (element: HTMLElement): Animation =>
-  element.animate([{ backgroundColor: "var(--tt-changed)", offset: 0 }], { duration: 800, easing: "ease-out" })
-
 class CellElement {
   readonly element = html("div", { role: "gridcell" })
   private cell: Cell | undefined
 
   private width = 0
-  private highlight: Animation | undefined
 
   show(cell: Cell, width: number, isNew: boolean): void {
     const { cell: old, element } = this
@@ -49,9 +46,7 @@ class CellElement {
     if (cell.kind !== "html") element.textContent = cell.kind === "number" ? fitted(cell.text, width) : cell.text
     // The only markup on any page, and only from an Html value.
     else if (hasChanged) element.innerHTML = cell.text
-    if (!hasChanged || (old === undefined && !isNew)) return
-    this.highlight?.cancel()
-    this.highlight = highlight(element)
+    if (hasChanged && (old !== undefined || isNew)) highlight(element)
   }
 }
 
