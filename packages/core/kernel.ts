@@ -25,7 +25,7 @@ export {
   schemaLayout,
   sheet
 } from "./store/layout.js"
-export { isDateType, isDecimalType, issueText, type Rule, ruleOf } from "./store/rules.js"
+export { isDateType, isDecimalType, issueText, isValidDateType, type Rule, ruleOf } from "./store/rules.js"
 export { type AnySchema, astOf } from "./store/schemas.js"
 export { shapeOf, valueList } from "./store/shape.js"
 export { offsetOf, type Page } from "./store/page.js"

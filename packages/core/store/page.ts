@@ -21,15 +21,19 @@ const DATES = 1
 const OTHERS = 2
 const KINDS = 3
 
-/** How much of it is used, then pairs of a cell's address and its value. */
-type Log = Array<unknown>
+/**
+ * How much of it is used, then pairs of a cell's address and its value, all unboxed. For a value that is no number, the
+ * address is inverted, and the value is a position in a list beside the log.
+ */
+type Log = Array<number>
 const LOG_CELLS = 16
 
 // Shared by all pages that have nothing of the kind, and never written. Each has the representation of a filled one.
 const noRuns: Runs = []
 const noNumbers = [NaN].slice(1)
 const noOthers: Array<unknown> = [null].slice(1)
-const noLog: Log = Array.from({ length: 1 + 2 * LOG_CELLS }, () => null)
+const noLog: Log = noNumbers.slice()
+while (noLog.length <= 2 * LOG_CELLS) noLog.push(NaN)
 
 // As long as the longest that has been asked for. Slicing is the quickest way to a packed array of a given size.
 const [allNaN, allNull] = [noNumbers.slice(), noOthers.slice()]
@@ -84,6 +88,7 @@ export class Page {
     private numbers: Array<number> = noNumbers,
     private others: Array<unknown> = noOthers,
     private log: Log = noLog,
+    private loggedOthers: Array<unknown> = noOthers,
     /** This page's part of the log ends here. */
     private logEnd: number = 1,
     /** A bit for each row that the arrays do not speak for: it has a cell in that part, or is hidden. */
@@ -95,8 +100,8 @@ export class Page {
   }
 
   copy(owner: number): Page {
-    const { hidden, log, logEnd, logged, numbers, others, rows, runs, start } = this
-    return new Page(start, owner, this.owner, rows, runs, numbers, others, log, logEnd, logged, hidden)
+    const { hidden, log, logEnd, logged, loggedOthers, numbers, others, rows, runs, start } = this
+    return new Page(start, owner, this.owner, rows, runs, numbers, others, log, loggedOthers, logEnd, logged, hidden)
   }
 
   /** An empty page for the rows after this full one. They are most likely of the same kinds, so it has room for those. */
@@ -115,7 +120,10 @@ export class Page {
       if (((this.hidden >>> offset) & 1) === 1) return null
       const { log } = this
       const address = slot * PAGE_ROWS + offset
-      for (let i = this.logEnd - 2; i > 0; i -= 2) if (log[i] === address) return unshared(log[i + 1])
+      for (let i = this.logEnd - 2; i > 0; i -= 2) {
+        if (log[i] === address) return log[i + 1]
+        if (log[i] === ~address) return unshared(this.loggedOthers[log[i + 1]!])
+      }
     }
     const { numbers, runs } = this
     const at = slot * KINDS
@@ -169,8 +177,9 @@ export class Page {
       // Another version may have written past our end, as one that was rolled back has.
       const isLatest = this.logEnd === 1 || this.log[0] === this.logEnd
       if (isLatest && this.logEnd < noLog.length) {
-        this.log[this.logEnd++] = slot * PAGE_ROWS + offset
-        this.log[this.logEnd++] = unshared(value)
+        const address = slot * PAGE_ROWS + offset
+        this.log[this.logEnd++] = typeof value === "number" ? address : ~address
+        this.log[this.logEnd++] = typeof value === "number" ? value : this.logOther(value)
         this.log[0] = this.logEnd
         this.logged |= 1 << offset
         return
@@ -190,6 +199,8 @@ export class Page {
     if (typeof value === "number" && value === value && runs[at + NUMBERS]! >= 0)
       this.numbers[runs[at + NUMBERS]! + offset] = value
     else if (typeof value === "string" && runs[at + OTHERS]! >= 0) this.others[runs[at + OTHERS]! + offset] = value
+    else if (value instanceof Date && runs[at + DATES]! >= 0 && !Number.isNaN(value.getTime()))
+      this.numbers[runs[at + DATES]! + offset] = value.getTime()
     else if (value !== null) this.setInArrays(slot, offset, value)
   }
 
@@ -213,6 +224,11 @@ export class Page {
     this.writtenSlots = -1
   }
 
+  private logOther(value: unknown): number {
+    if (this.loggedOthers === noOthers) this.loggedOthers = noOthers.slice()
+    return this.loggedOthers.push(unshared(value)) - 1
+  }
+
   /** Room that a page has inherited and left empty is not handed on. */
   private usesEveryRun(): boolean {
     const { numbers, others } = this
@@ -234,14 +250,18 @@ export class Page {
 
   /** Makes the arrays this page's own, with the log's cells in them and the hidden rows out. */
   fold(): void {
-    const { hidden, log, logEnd } = this
+    const { hidden, log, logEnd, loggedOthers } = this
     if (!this.ownsCells) this.copyCells()
     this.ownsCells = true
     this.log = noLog
+    this.loggedOthers = noOthers
     this.logEnd = 1
     this.logged = this.hidden = 0
-    for (let i = 1; i < logEnd; i += 2)
-      this.setInArrays(pageOf(log[i] as number), offsetOf(log[i] as number), log[i + 1])
+    for (let i = 1; i < logEnd; i += 2) {
+      const entry = log[i]! | 0
+      const address = entry < 0 ? ~entry : entry
+      this.setInArrays(pageOf(address), offsetOf(address), entry < 0 ? loggedOthers[log[i + 1]!] : log[i + 1])
+    }
     for (let rest = hidden; rest !== 0; rest &= rest - 1) {
       for (let slot = 0; slot * KINDS < this.runs.length; slot++) this.setInArrays(slot, firstOffset(rest), null)
     }

@@ -6,7 +6,7 @@ import * as ParseResult from "effect/ParseResult"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import { EditError } from "../errors.js"
-import { type Fields, isValue } from "../values/kinds.js"
+import { type Fields, isDate, isValue } from "../values/kinds.js"
 import { show } from "../values/text.js"
 
 export interface Rule {
@@ -32,8 +32,13 @@ export const isDateType = (ast: AST.AST): boolean => AST.isDeclaration(ast) && i
 export const isDecimalType = (ast: AST.AST): boolean =>
   AST.isDeclaration(ast) && isDeclared(ast, Schema.BigDecimalFromSelf)
 
+/** The decoded side of `Schema.Date`. */
+export const isValidDateType = (ast: AST.AST): boolean =>
+  AST.isRefinement(ast) && ast.filter === (Schema.Date.ast as AST.Refinement).filter && isDateType(ast.from)
+
 const compile = (ast: AST.AST): Rule["accepts"] => {
   if (ast === Schema.Int.ast) return Number.isSafeInteger
+  if (isValidDateType(ast)) return isDate
   if (isDateType(ast)) return (value) => value instanceof Date
   if (isDecimalType(ast)) return BigDecimal.isBigDecimal
   switch (ast._tag) {

@@ -3,7 +3,16 @@ import * as Either from "effect/Either"
 import * as ParseResult from "effect/ParseResult"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
-import { isDateType, issueText, type Rule, ruleOf, shapeOf, show, valueList } from "../../core/kernel.js"
+import {
+  isDateType,
+  issueText,
+  isValidDateType,
+  type Rule,
+  ruleOf,
+  shapeOf,
+  show,
+  valueList
+} from "../../core/kernel.js"
 import { CsvError, type Flaw } from "../errors.js"
 import { isoDate } from "./dates.js"
 import { utc } from "./locale.js"
@@ -51,13 +60,11 @@ export const targetOf = (schema: AST.AST): Target => {
 
 type Plain = "text" | "number" | "integer" | "date"
 
-const validDate = Schema.Date.ast as AST.Refinement
-
 const plainKindOf = (type: AST.AST, { options }: Conventions): Plain | undefined => {
   if (type === Schema.Int.ast) return "integer"
   if (type === Schema.Number.ast) return "number"
   if (type === Schema.String.ast) return options.unguardFormulas ? undefined : "text"
-  return isDateType(AST.isRefinement(type) && type.filter === validDate.filter ? type.from : type) ? "date" : undefined
+  return isDateType(type) || isValidDateType(type) ? "date" : undefined
 }
 
 /** What a column gives for a field that it does not take. */

@@ -12,6 +12,8 @@ const SHORTEST_VIEW = 13
 export const copiedSlice = (text: string, start: number, end: number): string =>
   end - start < SHORTEST_VIEW ? text.slice(start, end) : ` ${text.slice(start, end)}`.slice(1)
 
+const bufferOver = ({ buffer, byteOffset, length }: Uint8Array): Buffer => Buffer.from(buffer, byteOffset, length)
+
 const oneByOne = new TextDecoder("latin1")
 const utf8 = { encoder: new TextEncoder(), decoder: new TextDecoder("utf-8", { ignoreBOM: true }) }
 
@@ -38,6 +40,8 @@ export class RawRecord {
   protected length = 0
   /** `bytes` with one character for each, to slice ASCII fields from. */
   protected characters: string | undefined = undefined
+  /** The same bytes, to copy longer ones from. */
+  protected buffer: Buffer | undefined = undefined
   private fixedOffset = 0
 
   constructor(protected readonly spelling: Spelling = plain) {}
@@ -87,7 +91,9 @@ export class RawRecord {
     const flags = this.flags[field]!
     let text: string
     if ((flags & WIDE) !== 0) text = this.spelling.decode(this.bytes.subarray(start, end), this)
-    else text = copiedSlice((this.characters ??= oneByOne.decode(this.bytes.subarray(0, this.length))), start, end)
+    else if (end - start >= SHORTEST_VIEW)
+      text = (this.buffer ??= bufferOver(this.bytes)).toString("latin1", start, end)
+    else text = (this.characters ??= oneByOne.decode(this.bytes.subarray(0, this.length))).slice(start, end)
     return (flags & ESCAPED) === 0 ? text : this.spelling.unescape(text, (flags & QUOTED) !== 0)
   }
 

@@ -3,6 +3,8 @@ import type { Frame, Part } from "../protocol.js"
 
 /** The least time between two requests, in milliseconds: while nothing moves the window, and while something does. */
 const [CALM, MOVING] = [100, 30]
+/** A page that takes long to draw asks less often, down to this, since the pipeline may be on the same machine. */
+const CALMEST = 200
 const [FIRST_RETRY, SLOWEST_RETRY] = [250, 2000]
 const PATIENCE = 30_000
 
@@ -89,9 +91,11 @@ export class Feed {
         continue
       }
       retry = FIRST_RETRY
+      const arrived = performance.now()
       this.take(frame)
+      const calm = Math.min(CALMEST, Math.max(CALM, 25 * (performance.now() - arrived)))
       do await sleep(MOVING)
-      while (!this.isStale && performance.now() - start < CALM)
+      while (!this.isStale && performance.now() - start < calm)
     }
   }
 

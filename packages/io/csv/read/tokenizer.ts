@@ -39,15 +39,8 @@ const tableOf = (...bytes: ReadonlyArray<number>): Uint8Array => {
 
 const ESCAPES: Readonly<Record<string, string>> = { n: "\n", r: "\r", t: "\t" }
 
-const undoubled = (text: string, quote: string): string => {
-  let [result, from] = ["", 0]
-  for (let at = text.indexOf(quote); at >= 0; at = text.indexOf(quote, at + 1)) {
-    if (text[at + 1] !== quote) continue
-    result += text.slice(from, ++at)
-    from = at + 1
-  }
-  return result + text.slice(from)
-}
+/** Joining makes one flat string. Adding the parts up would leave a tree of them for as long as the row lives. */
+const undoubled = (text: string, quote: string): string => text.split(quote + quote).join(quote)
 
 const spellingOf = ({ delimiter, escape, quote }: Syntax, charset: Charset): Spelling => {
   const escapes = new RegExp(`\\\\[^]|\\x${(quote ?? "\0").charCodeAt(0).toString(16).padStart(2, "0")}{2}`, "g")
@@ -140,7 +133,7 @@ export class Tokenizer extends RawRecord {
     this.bytes.set(chunk, kept)
     this.length = kept + chunk.length
     this.bytes[this.length] = LF
-    this.characters = undefined
+    this.characters = this.buffer = undefined
     this.measured = this.recordStart = 0
     this.position -= done
     this.fieldStart -= done
