@@ -12,7 +12,7 @@ import { CHUNK_BYTES } from "../../files/source.js"
 import { attempt } from "../read/session.js"
 import { byteWriter, LineWriter, type WriteOptions } from "./lines.js"
 
-/** What closes the escape and the quote that a file leaves open. Both marks are as it encodes them, and so as long as any of its units. */
+/** What closes the escape and the quote that a file leaves open. Both marks are given as it encodes them. */
 const closingOf = (
   file: File,
   quote: Uint8Array,
