@@ -3,8 +3,8 @@ import type { PlatformError } from "@effect/platform/Error"
 import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Struct from "effect/Struct"
-import { Snapshot } from "../../core/index.js"
-import { isSnapshotError, openLayout, queryResult, snapshotOf, Store, writes } from "../../core/kernel.js"
+import { Edit, Snapshot } from "../../core/index.js"
+import { openLayout, queryResult, snapshotOf, Store, writes } from "../../core/kernel.js"
 import { SnapshotFile } from "../../io/index.js"
 import { StoreError, Table } from "../../stream/index.js"
 import { KEY } from "./settings.js"
@@ -34,10 +34,8 @@ export const load = (path: string): Filed<Store> =>
       return new StoreError({ kind: "Mismatch", path, reason: "This is a snapshot, not a file that View.save wrote" })
     if (format > FORMAT)
       return new StoreError({ kind: "Newer", path, reason: `It has format ${format}. Upgrade Tidetable to read it` })
-    try {
-      return Effect.succeed(writes.appendRows(noSettings, Snapshot.rows(snapshot)))
-    } catch (cause) {
-      if (!isSnapshotError(cause)) throw cause
-      return new StoreError({ kind: "Damaged", path, reason: cause.message, cause })
-    }
+    return Effect.mapError(
+      Edit.attempt(snapshot, (stored) => writes.appendRows(noSettings, Snapshot.rows(stored))),
+      (cause) => new StoreError({ kind: "Damaged", path, reason: cause.message, cause })
+    )
   })

@@ -3,7 +3,8 @@ import * as Effect from "effect/Effect"
 import * as Inspectable from "effect/Inspectable"
 import * as Pipeable from "effect/Pipeable"
 import type * as Scope from "effect/Scope"
-import { isSnapshotError, schemaLayout, showNames, snapshotOf, Store, storeOf } from "../../core/kernel.js"
+import { Edit } from "../../core/index.js"
+import { schemaLayout, showNames, snapshotOf, Store, storeOf } from "../../core/kernel.js"
 import { type CommitError, Dataflow, Table } from "../../stream/index.js"
 import { dataflowOf, type Node, nodeOf, withEngine } from "../../stream/kernel.js"
 import { ViewError } from "../errors.js"
@@ -46,14 +47,14 @@ const edit = (view: ViewImpl, f: (store: Store) => Store): Effect.Effect<void, C
 /** Settings for one place and no other, if they fit. */
 export const checked = (view: string | undefined, place: Place, given: object): Effect.Effect<Store, ViewError> =>
   Effect.suspend(() => {
-    try {
+    const result = Edit.attempt(snapshotOf(noSettings), (empty) => {
       checkLevel(place, given)
-      return Effect.succeed(withSettings(noSettings, place, given))
-    } catch (cause) {
-      if (!isSnapshotError(cause)) throw cause
-      const reason = cause.column === undefined ? cause.reason : `${cause.column}: ${cause.reason}`
-      return new ViewError({ view, column: place.column, row: place.row, reason })
-    }
+      return withSettings(storeOf(empty), place, given)
+    })
+    return Effect.mapError(result, ({ column: setting, reason }) => {
+      const { column, row } = place
+      return new ViewError({ view, column, row, reason: setting === undefined ? reason : `${setting}: ${reason}` })
+    })
   })
 
 export const set = (view: ViewImpl, place: Place, given: object): Effect.Effect<void, CommitError | ViewError> =>

@@ -1,7 +1,6 @@
 /** The parts of a view's page, for one window of it. */
-import * as BigDecimal from "effect/BigDecimal"
 import { Column } from "../../core/index.js"
-import { isNumeric, rowsFrom, show, showNames, type Store } from "../../core/kernel.js"
+import { isNumeric, rowsFrom, show, showNames, type Store, toNumber } from "../../core/kernel.js"
 import { ViewError } from "../errors.js"
 import type { Presentation } from "../internal/presentation.js"
 import type { Setting } from "../internal/settings.js"
@@ -30,8 +29,7 @@ const shapeOf = (shown: Presentation, fitted: ReadonlyMap<string, number> | unde
   }
 }
 
-const plotted = (value: unknown): number | null =>
-  BigDecimal.isBigDecimal(value) ? BigDecimal.unsafeToNumber(value) : isNumeric(value) ? Number(value) : null
+const plotted = (value: unknown): number | null => (isNumeric(value) ? toNumber(value) : null)
 
 type ChartSetting = NonNullable<Setting["chart"]>
 
