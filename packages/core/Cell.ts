@@ -6,7 +6,7 @@ import * as Hash from "effect/Hash"
 import * as Option from "effect/Option"
 import type * as order from "effect/Order"
 import { letters } from "./Column.js"
-import { type Snapshot, storeOf } from "./model.js"
+import { type Snapshot, snapshotImpl } from "./model.js"
 import { isPrecision, pow10, quotient, toDecimal, toNumber } from "./values/decimal.js"
 import * as kinds from "./values/kinds.js"
 import { compare, equals, hash } from "./values/order.js"
@@ -115,6 +115,6 @@ export const position = (
   snapshot?: Snapshot<unknown, unknown>
 ): string => {
   if (snapshot === undefined) return `Row ${row + 1}, Column ${column}`
-  const at = storeOf(snapshot).layout.positionOf(column)
+  const at = snapshotImpl(snapshot).layout.positionOf(column)
   return `Row ${row + 1}, Column ${at < 0 ? JSON.stringify(column) : letters(at)}`
 }

@@ -6,7 +6,7 @@
  */
 import * as Either from "effect/Either"
 import { dual } from "effect/Function"
-import { type AnySchema, astOf } from "./store/schemas.js"
+import { type AnySchema, astOf } from "./structure/schemas.js"
 import * as columns from "./edits/columns.js"
 import * as rows from "./edits/rows.js"
 import type { ColumnRef, Renamed, RenamedKey, RowInput, Same, With, Without } from "./edits/types.js"
@@ -15,15 +15,15 @@ import { isSnapshotError, type SnapshotError } from "./errors.js"
 import type { Snapshot } from "./model.js"
 import type { KeyWithout } from "./query/model.js"
 import type { Selection } from "./Select.js"
-import { ruleOf } from "./store/rules.js"
-import type { Store } from "./store/store.js"
+import { ruleOf } from "./structure/rules.js"
+import type { SnapshotImpl } from "./structure/snapshot.js"
 import type { ColumnOf } from "./types.js"
 
 /** Runs an edit, or any other function on a snapshot, and returns its error in place of throwing it. */
 export const attempt: {
   <A, K, B>(edit: (self: Snapshot<A, K>) => B): (self: Snapshot<A, K>) => Either.Either<B, SnapshotError>
   <A, K, B>(self: Snapshot<A, K>, edit: (self: Snapshot<A, K>) => B): Either.Either<B, SnapshotError>
-} = dual(2, <B>(self: Store, edit: (self: Store) => B) => {
+} = dual(2, <B>(self: SnapshotImpl, edit: (self: SnapshotImpl) => B) => {
   try {
     return Either.right(edit(self))
   } catch (error) {
@@ -38,12 +38,12 @@ export interface ColumnOptions<V> {
 }
 
 const insertColumnAt = (
-  self: Store,
+  self: SnapshotImpl,
   at: number,
   name: string,
   values: Iterable<unknown>,
   options?: ColumnOptions<unknown>
-): Store => columns.insertColumn(self, at, name, values, options?.schema && ruleOf(astOf(options.schema)))
+): SnapshotImpl => columns.insertColumn(self, at, name, values, options?.schema && ruleOf(astOf(options.schema)))
 
 /** Adds a column at the end, with one value for each row in order. In a snapshot without rows, it makes them. */
 export const addColumn: {

@@ -3,7 +3,7 @@ import { dual } from "effect/Function"
 import * as Pipeable from "effect/Pipeable"
 import { keepColumns } from "./edits/columns.js"
 import { checkBounds, occupiedRows, renumbered } from "./edits/rows.js"
-import { type Snapshot, snapshotOf, storeOf } from "./model.js"
+import { type Snapshot, snapshotOf, snapshotImpl } from "./model.js"
 import * as Tags from "./Tags.js"
 import type { Row } from "./values/kinds.js"
 
@@ -34,16 +34,16 @@ export const none = (source: Snapshot<unknown, unknown>): Projection => make(sou
 
 /** Every row and every column. */
 export const all = (source: Snapshot<unknown, unknown>): Projection =>
-  make(source, occupiedRows(storeOf(source)), storeOf(source).layout.names)
+  make(source, occupiedRows(snapshotImpl(source)), snapshotImpl(source).layout.names)
 
 const resolve = (
   source: Projection["source"],
   { columnTags = [], columns = [], rowTags = [], rows = [] }: Parts
 ): Projection => {
-  const store = storeOf(source)
+  const snapshot = snapshotImpl(source)
   const listed = [...rows]
-  for (const row of listed) checkBounds(store, row)
-  const names = columns.map((column) => store.layout.resolve(column).name)
+  for (const row of listed) checkBounds(snapshot, row)
+  const names = columns.map((column) => snapshot.layout.resolve(column).name)
   return make(source, [...listed, ...Tags.rows(source, rowTags)], [...names, ...Tags.columns(source, columnTags)])
 }
 
@@ -73,8 +73,10 @@ export const inverse = (self: Projection): Projection => minus(all(self.source),
 
 /** The chosen cells, with their tags and in the source's order, and the rows numbered from 0. */
 export const toSnapshot = ({ columns, rows, source }: Projection): Snapshot<Row, never> => {
-  const store = storeOf(source)
+  const snapshot = snapshotImpl(source)
   const inOrder =
-    store.order === undefined ? [...rows].sort((a, b) => a - b) : [...store.ordered()].filter((row) => rows.has(row))
-  return snapshotOf(keepColumns(renumbered(store, inOrder), ({ name }) => columns.has(name)))
+    snapshot.order === undefined
+      ? [...rows].sort((a, b) => a - b)
+      : [...snapshot.ordered()].filter((row) => rows.has(row))
+  return snapshotOf(keepColumns(renumbered(snapshot, inOrder), ({ name }) => columns.has(name)))
 }

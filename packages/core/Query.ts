@@ -34,8 +34,8 @@ import * as sources from "./query/source.js"
 import * as uniting from "./query/union.js"
 import * as windowing from "./query/window.js"
 import type { WindowOptions } from "./query/window.js"
-import { columnList } from "./store/layout.js"
-import { Store } from "./store/store.js"
+import { columnList } from "./structure/layout.js"
+import { SnapshotImpl } from "./structure/snapshot.js"
 import type { ColumnOf, Columns, StoredRow } from "./types.js"
 import type { Fields } from "./values/kinds.js"
 
@@ -244,8 +244,8 @@ export const aggregate: {
   ): Query<Grouped<A, never, G, null>, never, Live>
 } = operator(2, (input, aggregates: Record<string, Aggregator>) => grouping.groupBy(input, [], aggregates))
 
-const readSnapshot = (source: object): Store => {
-  if (source instanceof Store) return source
+const readSnapshot = (source: object): SnapshotImpl => {
+  if (source instanceof SnapshotImpl) return source
   throw new QueryError({
     operator: "run",
     reason: "It reads only snapshots. Use Table.derive, or take a Table.snapshot first"

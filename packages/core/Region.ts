@@ -7,7 +7,7 @@ import * as regions from "./edits/regions.js"
 import { checkBounds } from "./edits/rows.js"
 import { type ColumnRef, onSnapshot, type Same } from "./edits/types.js"
 import type { Snapshot } from "./model.js"
-import type { Store } from "./store/store.js"
+import type { SnapshotImpl } from "./structure/snapshot.js"
 import type { Row, Value } from "./values/kinds.js"
 
 export type { Corner, Region } from "./edits/regions.js"
@@ -57,7 +57,7 @@ interface Reshape<With> {
 }
 
 const reshape = <With>(
-  f: (self: Store, region: regions.Region, to: With, fill?: regions.Filler) => Store
+  f: (self: SnapshotImpl, region: regions.Region, to: With, fill?: regions.Filler) => SnapshotImpl
 ): Reshape<With> =>
   onSnapshot((self, region: regions.Region, to: With, options?: Options) => f(self, region, to, options?.fill))
 

@@ -1,6 +1,6 @@
 /** Parts of a table, for listeners and subscribers. A selection holds no data and belongs to no table. */
 import { EditError } from "./errors.js"
-import type { Member } from "./store/areas.js"
+import type { Member } from "./structure/areas.js"
 import { show } from "./values/text.js"
 
 /** A set of cells. `C` is the columns that it names, so a misspelt one does not compile against a typed table. */

@@ -5,13 +5,13 @@
  */
 import { dual } from "effect/Function"
 import * as Option from "effect/Option"
-import type { AnySchema } from "./store/schemas.js"
-import { type Diff, type Snapshot, snapshotOf, storeOf } from "./model.js"
+import type { AnySchema } from "./structure/schemas.js"
+import { type Diff, type Snapshot, snapshotOf, snapshotImpl } from "./model.js"
 import { listing } from "./snapshot/listing.js"
-import { Change } from "./store/change.js"
-import { columnList, openLayout, plainRows, schemaLayout } from "./store/layout.js"
-import { emptySheet, Store } from "./store/store.js"
-import * as writes from "./store/writes.js"
+import { CommitImpl } from "./structure/commit.js"
+import { columnList, openLayout, plainRows, schemaLayout } from "./structure/layout.js"
+import { emptySheet, SnapshotImpl } from "./structure/snapshot.js"
+import * as writes from "./structure/writes.js"
 import type { ColumnOf, Columns, Input, KeyOf, RowOf, StoredRow } from "./types.js"
 import type { Row } from "./values/kinds.js"
 
@@ -23,7 +23,7 @@ export * from "./snapshot/edits.js"
 export * from "./snapshot/format.js"
 
 /** Whether it is a snapshot, of whatever rows. A live table is none. */
-export const isSnapshot = (u: unknown): u is Snapshot<unknown, unknown> => u instanceof Store
+export const isSnapshot = (u: unknown): u is Snapshot<unknown, unknown> => u instanceof SnapshotImpl
 
 /** A sheet with no cells. */
 export const empty: Snapshot<Row, never> = snapshotOf(emptySheet)
@@ -51,48 +51,48 @@ export const fromRows: {
     options?.schema === undefined
       ? openLayout(plainRows, [...new Set([...Object.keys(all[0] ?? {}), ...key])], key)
       : schemaLayout(options.schema, key)
-  return snapshotOf(writes.appendRows(new Store(layout), options?.schema === undefined ? all : rows))
+  return snapshotOf(writes.appendRows(new SnapshotImpl(layout), options?.schema === undefined ? all : rows))
 }
 
 /** The names of the columns, in order. */
 export const columns = <A, K>(self: Snapshot<A, K>): ReadonlyArray<ColumnOf<A>> =>
-  storeOf(self).layout.names as ReadonlyArray<ColumnOf<A>>
+  snapshotImpl(self).layout.names as ReadonlyArray<ColumnOf<A>>
 
 /** How many rows there are. */
-export const size = <A, K>(self: Snapshot<A, K>): number => storeOf(self).size
+export const size = <A, K>(self: Snapshot<A, K>): number => snapshotImpl(self).size
 
 /** The rows in order, made as they are read: each is a fresh plain object. As JSON they are an array. */
-export const rows = <A, K>(self: Snapshot<A, K>): Iterable<A> => listing(() => storeOf(self).rows() as Iterator<A>)
+export const rows = <A, K>(self: Snapshot<A, K>): Iterable<A> => listing(() => snapshotImpl(self).rows() as Iterator<A>)
 
 /** The rows' indexes, in the order of `rows`. */
-export const indexes = <A, K>(self: Snapshot<A, K>): Iterable<number> => listing(() => storeOf(self).ordered())
+export const indexes = <A, K>(self: Snapshot<A, K>): Iterable<number> => listing(() => snapshotImpl(self).ordered())
 
 /** What `setMetadata` has set. */
-export const metadata = <A, K>(self: Snapshot<A, K>): Row => storeOf(self).notes.metadata
+export const metadata = <A, K>(self: Snapshot<A, K>): Row => snapshotImpl(self).notes.metadata
 
 /** The value of a cell, or `null` if it is empty. */
 export const get: {
   <A, C extends ColumnOf<A>>(column: C, row: number): (self: Snapshot<A, unknown>) => A[C] | null
   <A, K, C extends ColumnOf<A>>(self: Snapshot<A, K>, column: C, row: number): A[C] | null
-} = dual(3, (self: Store, column: string, row: number) => self.get(column, row))
+} = dual(3, (self: SnapshotImpl, column: string, row: number) => self.get(column, row))
 
-const rowIfAny = (store: Store, row: number | undefined): Option.Option<unknown> =>
-  row === undefined ? Option.none() : Option.some(store.rowAt(row))
+const rowIfAny = (snapshot: SnapshotImpl, row: number | undefined): Option.Option<unknown> =>
+  row === undefined ? Option.none() : Option.some(snapshot.rowAt(row))
 
 /** The row at an index. */
 export const row: {
   (row: number): <A, K>(self: Snapshot<A, K>) => Option.Option<A>
   <A, K>(self: Snapshot<A, K>, row: number): Option.Option<A>
-} = dual(2, (self: Store, row: number) => rowIfAny(self, self.has(row) ? row : undefined))
+} = dual(2, (self: SnapshotImpl, row: number) => rowIfAny(self, self.has(row) ? row : undefined))
 
 /** The row with a key, in constant time on any version. A key of several columns is an array of their values. */
 export const lookup: {
   <A, K>(key: NoInfer<KeyOf<A, K>>): (self: Snapshot<A, K>) => Option.Option<A>
   <A, K>(self: Snapshot<A, K>, key: NoInfer<KeyOf<A, K>>): Option.Option<A>
-} = dual(2, (self: Store, key: unknown) => rowIfAny(self, self.find(key)))
+} = dual(2, (self: SnapshotImpl, key: unknown) => rowIfAny(self, self.find(key)))
 
 /** What changed from one snapshot to another. Between versions of one table it costs the size of the difference. */
 export const diff: {
   <A, K>(after: Snapshot<A, K>): (before: Snapshot<A, K>) => Diff<A, K>
   <A, K>(before: Snapshot<A, K>, after: Snapshot<A, K>): Diff<A, K>
-} = dual(2, (before: Store, after: Store) => new Change(0, before, after))
+} = dual(2, (before: SnapshotImpl, after: SnapshotImpl) => new CommitImpl(0, before, after))

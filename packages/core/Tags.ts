@@ -12,8 +12,8 @@ import { tagOfRow } from "./edits/rows.js"
 import type { ColumnRef, Same } from "./edits/types.js"
 import { EditError, type SnapshotError } from "./errors.js"
 import { type Snapshot, snapshotOf } from "./model.js"
-import { Editor } from "./store/editor.js"
-import type { Store } from "./store/store.js"
+import { Editor } from "./structure/editor.js"
+import type { SnapshotImpl } from "./structure/snapshot.js"
 import { show } from "./values/text.js"
 
 /** A tag, any of several, or a test. */
@@ -40,7 +40,7 @@ const checkTag = (tag: string | null): string | null => {
 export const setRow: {
   (row: number, tag: string | null): Same
   <A, K>(self: Snapshot<A, K>, row: number, tag: string | null): Snapshot<A, K>
-} = dual(3, (self: Store, row: number, tag: string | null) => {
+} = dual(3, (self: SnapshotImpl, row: number, tag: string | null) => {
   const editor = new Editor(self)
   editor.setTag(row, checkTag(tag))
   return editor.finish()
@@ -50,7 +50,7 @@ export const setRow: {
 export const setColumn: {
   <A, K>(column: NoInfer<ColumnRef<A>>, tag: string | null): (self: Snapshot<A, K>) => Snapshot<A, K>
   <A, K>(self: Snapshot<A, K>, column: NoInfer<ColumnRef<A>>, tag: string | null): Snapshot<A, K>
-} = dual(3, (self: Store, column: string | number, tag: string | null) => {
+} = dual(3, (self: SnapshotImpl, column: string | number, tag: string | null) => {
   const { fields } = self.layout
   const field = self.layout.resolve(column)
   return withFields(self, fields.with(fields.indexOf(field), { ...field, tag: checkTag(tag) ?? undefined }))
@@ -60,19 +60,19 @@ export const setColumn: {
 export const ofRow: {
   (row: number): (self: Any) => Option.Option<string>
   (self: Any, row: number): Option.Option<string>
-} = dual(2, (self: Store, row: number) => Option.fromNullable(tagOfRow(self, row)))
+} = dual(2, (self: SnapshotImpl, row: number) => Option.fromNullable(tagOfRow(self, row)))
 
 /** A column's tag. A column that is not there has none. */
 export const ofColumn: {
   (column: string): (self: Any) => Option.Option<string>
   (self: Any, column: string): Option.Option<string>
-} = dual(2, (self: Store, column: string) => Option.fromNullable(self.layout.field(column)?.tag))
+} = dual(2, (self: SnapshotImpl, column: string) => Option.fromNullable(self.layout.field(column)?.tag))
 
-const rowsOf = (store: Store, matcher: Matcher): ReadonlyArray<number> =>
-  [...(store.notes.rowTags?.indexes() ?? [])].filter((row) => matches(matcher, tagOfRow(store, row)))
+const rowsOf = (snapshot: SnapshotImpl, matcher: Matcher): ReadonlyArray<number> =>
+  [...(snapshot.notes.rowTags?.indexes() ?? [])].filter((row) => matches(matcher, tagOfRow(snapshot, row)))
 
-const columnsOf = (store: Store, matcher: Matcher): ReadonlyArray<string> =>
-  store.layout.fields.filter(({ tag }) => matches(matcher, tag)).map(({ name }) => name)
+const columnsOf = (snapshot: SnapshotImpl, matcher: Matcher): ReadonlyArray<string> =>
+  snapshot.layout.fields.filter(({ tag }) => matches(matcher, tag)).map(({ name }) => name)
 
 /** The indexes of the rows whose tags match, upwards. */
 export const rows: {
@@ -92,40 +92,40 @@ const only = <T>(found: ReadonlyArray<T>, kind: string, tag: string): T => {
   throw new EditError({ reason: found.length === 0 ? `No ${kind} has the tag ${show(tag)}` : many })
 }
 
-const rowAt = (store: Store, row: number | Tagged): number =>
-  typeof row === "number" ? row : only(rowsOf(store, row.tag), "row", row.tag)
+const rowAt = (snapshot: SnapshotImpl, row: number | Tagged): number =>
+  typeof row === "number" ? row : only(rowsOf(snapshot, row.tag), "row", row.tag)
 
-const columnAt = (store: Store, column: string | number | Tagged): string =>
+const columnAt = (snapshot: SnapshotImpl, column: string | number | Tagged): string =>
   typeof column === "object"
-    ? only(columnsOf(store, column.tag), "column", column.tag)
-    : store.layout.resolve(column).name
+    ? only(columnsOf(snapshot, column.tag), "column", column.tag)
+    : snapshot.layout.resolve(column).name
 
 const checked = <F, Args extends ReadonlyArray<unknown>>(
   arity: number,
-  f: (store: Store, ...args: Args) => unknown
-): F => dual(arity, (self: Store, ...args: Args) => attempt(snapshotOf(self), () => f(self, ...args))) as F
+  f: (snapshot: SnapshotImpl, ...args: Args) => unknown
+): F => dual(arity, (self: SnapshotImpl, ...args: Args) => attempt(snapshotOf(self), () => f(self, ...args))) as F
 
-const cellAt = (store: Store, column: string, row: number): Cell.Cell<unknown> =>
-  Cell.make(column, row, store.get(column, row))
+const cellAt = (snapshot: SnapshotImpl, column: string, row: number): Cell.Cell<unknown> =>
+  Cell.make(column, row, snapshot.get(column, row))
 
 /** The index of the one row with a tag. None, or several, is an `EditError`, here and below. */
 export const singleRow: {
   (tag: string): (self: Any) => Checked<number>
   (self: Any, tag: string): Checked<number>
-} = checked(2, (store, tag: string) => rowAt(store, { tag }))
+} = checked(2, (snapshot, tag: string) => rowAt(snapshot, { tag }))
 
 /** The name of the one column with a tag. */
 export const singleColumn: {
   (tag: string): (self: Any) => Checked<string>
   (self: Any, tag: string): Checked<string>
-} = checked(2, (store, tag: string) => columnAt(store, { tag }))
+} = checked(2, (snapshot, tag: string) => columnAt(snapshot, { tag }))
 
 /** The cell where one column meets one row, each given directly or by its tag. */
 export const cell: {
   <A>(column: NoInfer<ColumnRef<A>> | Tagged, row: number | Tagged): (self: Snapshot<A, unknown>) => Checked<CellOf<A>>
   <A>(self: Snapshot<A, unknown>, column: NoInfer<ColumnRef<A>> | Tagged, row: number | Tagged): Checked<CellOf<A>>
-} = checked(3, (store, column: string | Tagged, row: number | Tagged) =>
-  cellAt(store, columnAt(store, column), rowAt(store, row))
+} = checked(3, (snapshot, column: string | Tagged, row: number | Tagged) =>
+  cellAt(snapshot, columnAt(snapshot, column), rowAt(snapshot, row))
 )
 
 /** One column's cells, empty ones too, in the rows whose tags match. */
@@ -139,16 +139,16 @@ export const cellsInColumn: {
     column: NoInfer<ColumnRef<A>> | Tagged,
     rows: Matcher
   ): Checked<ReadonlyArray<CellOf<A>>>
-} = checked(3, (store, column: string | Tagged, matcher: Matcher) => {
-  const name = columnAt(store, column)
-  return rowsOf(store, matcher).map((row) => cellAt(store, name, row))
+} = checked(3, (snapshot, column: string | Tagged, matcher: Matcher) => {
+  const name = columnAt(snapshot, column)
+  return rowsOf(snapshot, matcher).map((row) => cellAt(snapshot, name, row))
 })
 
 /** One row's cells, empty ones too, in the columns whose tags match. */
 export const cellsInRow: {
   (row: number | Tagged, columns: Matcher): <A>(self: Snapshot<A, unknown>) => Checked<ReadonlyArray<CellOf<A>>>
   <A>(self: Snapshot<A, unknown>, row: number | Tagged, columns: Matcher): Checked<ReadonlyArray<CellOf<A>>>
-} = checked(3, (store, row: number | Tagged, matcher: Matcher) => {
-  const index = rowAt(store, row)
-  return columnsOf(store, matcher).map((column) => cellAt(store, column, index))
+} = checked(3, (snapshot, row: number | Tagged, matcher: Matcher) => {
+  const index = rowAt(snapshot, row)
+  return columnsOf(snapshot, matcher).map((column) => cellAt(snapshot, column, index))
 })

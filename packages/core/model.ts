@@ -2,9 +2,9 @@
 import type { Inspectable } from "effect/Inspectable"
 import type { Pipeable } from "effect/Pipeable"
 import type * as Types from "effect/Types"
-import type { Change, RowChange } from "./store/change.js"
-import type { LayoutChange } from "./store/layoutChanges.js"
-import type { Store } from "./store/store.js"
+import type { CommitImpl, RowChange } from "./structure/commit.js"
+import type { LayoutChange } from "./structure/layoutChanges.js"
+import type { SnapshotImpl } from "./structure/snapshot.js"
 import type { ColumnOf } from "./types.js"
 import type { Row } from "./values/kinds.js"
 
@@ -52,10 +52,10 @@ export interface Commit<A = Row, K = unknown> extends Diff<A, K> {
   readonly reset: boolean
 }
 
-export const storeOf = (snapshot: Snapshot<unknown, unknown>): Store => snapshot as unknown as Store
+export const snapshotImpl = (snapshot: Snapshot<unknown, unknown>): SnapshotImpl => snapshot as unknown as SnapshotImpl
 
-export const snapshotOf = <A, K>(store: Store): Snapshot<A, K> => store as unknown as Snapshot<A, K>
+export const snapshotOf = <A, K>(snapshot: SnapshotImpl): Snapshot<A, K> => snapshot as unknown as Snapshot<A, K>
 
-export const changeOf = <A, K>(commit: Diff<A, K>): Change => commit as unknown as Change
+export const commitImpl = <A, K>(commit: Diff<A, K>): CommitImpl => commit as unknown as CommitImpl
 
-export const commitOf = <A, K>(change: Change): Commit<A, K> => change as unknown as Commit<A, K>
+export const commitOf = <A, K>(commit: CommitImpl): Commit<A, K> => commit as unknown as Commit<A, K>

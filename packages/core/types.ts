@@ -1,6 +1,6 @@
 /** The type-level vocabulary of rows, columns and keys. */
 import type { Simplify } from "effect/Types"
-import type { AnySchema } from "./store/schemas.js"
+import type { AnySchema } from "./structure/schemas.js"
 
 /** The names of a row's columns. */
 export type ColumnOf<A> = keyof A & string

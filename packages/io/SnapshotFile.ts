@@ -15,8 +15,8 @@ import {
   type RowOf,
   schemaLayout,
   sheet,
-  Store,
-  storeOf,
+  SnapshotImpl,
+  snapshotImpl,
   writes
 } from "../core/kernel.js"
 import { StoreError } from "../stream/index.js"
@@ -31,12 +31,12 @@ const MOST_PART_BYTES = 2 ** 30
 
 const uint32 = (n: number): Uint8Array => new Uint8Array(Buffer.from([n, n >>> 8, n >>> 16, n >>> 24]))
 
-const encode = (store: Store): ReadonlyArray<Uint8Array> => {
-  const { layout } = store
+const encode = (snapshot: SnapshotImpl): ReadonlyArray<Uint8Array> => {
+  const { layout } = snapshot
   // The order that a query gave its rows becomes that of their indexes.
-  const plain = store.order?.ranked
-    ? writes.appendRows(new Store(openLayout(queryResult, layout.names, layout.keyNames)), store.rows())
-    : store
+  const plain = snapshot.order?.ranked
+    ? writes.appendRows(new SnapshotImpl(openLayout(queryResult, layout.names, layout.keyNames)), snapshot.rows())
+    : snapshot
   const parts = partsOf(undefined, plain)
   const frames = parts.map(({ bytes }, i) => deflateRawSync(seal(bytes, `${i}/${parts.length}`), { level: 1 }))
   return [
@@ -47,7 +47,7 @@ const encode = (store: Store): ReadonlyArray<Uint8Array> => {
   ]
 }
 
-const decode = (file: Uint8Array): readonly [Store, Heading] => {
+const decode = (file: Uint8Array): readonly [SnapshotImpl, Heading] => {
   const bytes = Buffer.from(file.buffer, file.byteOffset, file.length)
   if (bytes.toString("latin1", 0, MAGIC.length) !== MAGIC)
     throw new StoreError({ kind: "Damaged", reason: "This is not a file that SnapshotFile.save wrote" })
@@ -60,7 +60,7 @@ const decode = (file: Uint8Array): readonly [Store, Heading] => {
   if (format > FORMAT)
     throw new StoreError({ kind: "Newer", reason: `It has format ${format}. Upgrade Tidetable to read it` })
   const count = take(4).readUInt32LE()
-  let store = unchecked
+  let snapshot = unchecked
   let heading: Heading | undefined
   for (let i = 0; i < count; i++) {
     const patch = unpack(
@@ -68,10 +68,10 @@ const decode = (file: Uint8Array): readonly [Store, Heading] => {
       `${i}/${count}`
     )
     heading ??= patch.heading
-    store = applied(store, [patch])
+    snapshot = applied(snapshot, [patch])
   }
   if (format !== FORMAT || heading === undefined || at < bytes.length) throw damaged("its start or its end is wrong")
-  return [store, heading]
+  return [snapshot, heading]
 }
 
 /** Replaces a file all at once, so that no reader and no crash finds half of one. */
@@ -80,7 +80,7 @@ export const save = (
   snapshot: Snapshot.Snapshot<unknown, unknown>
 ): Effect.Effect<void, StoreError | PlatformError, FileSystem> =>
   Effect.flatMap(
-    attempt({ path }, () => encode(storeOf(snapshot))),
+    attempt({ path }, () => encode(snapshotImpl(snapshot))),
     (pieces) => writeAtomically(path, Stream.fromIterable(pieces))
   )
 
@@ -98,8 +98,8 @@ export const load: {
     const given = options && schemaLayout(options.schema, columnList(options.key))
     const file = yield* (yield* FileSystem).readFile(path)
     return yield* attempt({ path }, () => {
-      const [store, heading] = decode(file)
-      const open = openLayout(heading.keepsEmptyRows ? queryResult : sheet, store.layout.names, heading.key)
-      return inOrder(adopted(store, given ?? open, "Load it without a schema to mend it"), heading)
+      const [snapshot, heading] = decode(file)
+      const open = openLayout(heading.keepsEmptyRows ? queryResult : sheet, snapshot.layout.names, heading.key)
+      return inOrder(adopted(snapshot, given ?? open, "Load it without a schema to mend it"), heading)
     })
   }) as never

@@ -8,9 +8,9 @@ import { show } from "../core/kernel.js"
 import { Tick } from "../schedule/index.js"
 import { periodMillis } from "../schedule/kernel.js"
 import { Dataflow, type StoreError } from "../stream/index.js"
-import { closeAll, dataflowOf, Engine, getPosition, setPosition, withStorage } from "../stream/kernel.js"
+import { closeAll, dataflowOf, Engine, getPosition, setPosition, withStore } from "../stream/kernel.js"
 import { databaseOf } from "./sql/database.js"
-import { storageOf } from "./sql/storage.js"
+import { storeOf } from "./sql/store.js"
 import { prepare } from "./sql/tables.js"
 import { becomeWriter, patiently } from "./sql/writer.js"
 
@@ -58,7 +58,7 @@ export const layerWith = ({
       const start = Effect.zipRight(prepare(database), becomeWriter(database, { standby, takeoverMillis }))
       const writer = yield* standby ? patiently(start) : start
       const engine = new Engine()
-      yield* withStorage(engine, storageOf(database, writer), writer.version)
+      yield* withStore(engine, storeOf(database, writer), writer.version)
       yield* Effect.addFinalizer(() => Effect.sync(() => closeAll(engine)))
       return Context.add(Context.make(Dataflow.Dataflow, dataflowOf(engine)), Tick.Memory, memoryOf(engine))
     })

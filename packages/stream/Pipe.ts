@@ -7,7 +7,7 @@ import { dual } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
 import { Commit, Select, type Snapshot } from "../core/index.js"
-import { changeOf, type ColumnOf, commitOf, type Members } from "../core/kernel.js"
+import { commitImpl, type ColumnOf, commitOf, type Members } from "../core/kernel.js"
 import { Tick } from "../schedule/index.js"
 import { type AnyCell, type Narrowed, passes, type ValueFilters } from "./internal/valueFilters.js"
 
@@ -29,7 +29,7 @@ export const snapshots = <A, K, E, R>(self: Commits<A, K, E, R>): Stream.Stream<
   Stream.map(self, (commit) => commit.after)
 
 const narrow = <A, K>(commit: Commit.Commit<A, K>, selection: Members): Commit.Commit<A, K> =>
-  commitOf(changeOf(commit).narrowed(selection))
+  commitOf(commitImpl(commit).narrowed(selection))
 
 const changed = <A, K, E, R>(self: Commits<A, K, E, R>): Commits<A, K, E, R> =>
   Stream.filter(self, (commit) => !Commit.isEmpty(commit))

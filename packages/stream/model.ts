@@ -6,7 +6,7 @@ import type { Pipeable } from "effect/Pipeable"
 import type * as Types from "effect/Types"
 import type { Row, Source } from "../core/kernel.js"
 import type { Engine } from "./internal/engine.js"
-import type { Node } from "./internal/node.js"
+import type { TableImpl } from "./internal/node.js"
 
 declare const DataflowTypeId: unique symbol
 
@@ -35,6 +35,6 @@ export interface Table<in out A = Row, out K = unknown> extends ReadonlyTable<A,
   readonly [TableTypeId]: Types.Invariant<A>
 }
 
-export const nodeOf = (table: ReadonlyTable<unknown, unknown>): Node => table as unknown as Node
+export const tableImpl = (table: ReadonlyTable<unknown, unknown>): TableImpl => table as unknown as TableImpl
 
-export const tableOf = <A, K>(node: Node): Table<A, K> => node as unknown as Table<A, K>
+export const tableOf = <A, K>(table: TableImpl): Table<A, K> => table as unknown as Table<A, K>

@@ -13,7 +13,7 @@ import * as Option from "effect/Option"
 import type { Scope } from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { Select, type Snapshot } from "../core/index.js"
-import { type ColumnOf, type Members, type Row, snapshotOf, storeOf } from "../core/kernel.js"
+import { type ColumnOf, type Members, type Row, snapshotOf, snapshotImpl } from "../core/kernel.js"
 import { type CommitError, type Dataflow, type OverflowError, type StoreError, Table } from "../stream/index.js"
 import type { ViewError } from "./errors.js"
 import * as files from "./internal/files.js"
@@ -67,7 +67,7 @@ export const clone = <A>(
   options?: { readonly name?: string }
 ): Effect.Effect<View<A>, ViewError, Scope> =>
   Effect.flatMap(Table.snapshot(implOf(self).settings), (content) =>
-    views.makeBeside(implOf(self).node, options?.name, storeOf(content))
+    views.makeBeside(implOf(self).settingsTable, options?.name, snapshotImpl(content))
   ) as never
 
 /** Closes a view before its scope does. Its streams end, its name is free, and edits fail with `ClosedError`. */
@@ -88,7 +88,7 @@ export const bind: {
 /** The table that a view is bound to. */
 export const table = <A>(self: View<A>): Effect.Effect<Option.Option<Source<A>>> =>
   Effect.map(Table.snapshot(implOf(self).settings), (content) =>
-    Option.fromNullable(settings.settingAt(storeOf(content), {}).table as Source<A> | null)
+    Option.fromNullable(settings.settingAt(snapshotImpl(content), {}).table as Source<A> | null)
   )
 
 /** Changes settings of one place, and leaves its others. `null` takes one away. */
@@ -109,7 +109,7 @@ export const get: {
   <A, const P extends Place<A>>(place: P): (self: View<A>) => Effect.Effect<Settings<A, P>>
   <A, const P extends Place<A>>(self: View<A>, place: P): Effect.Effect<Settings<A, P>>
 } = dual(2, (self: ViewImpl, place: Place) =>
-  Effect.map(Table.snapshot(self.settings), (content) => settings.ownSettings(storeOf(content), place))
+  Effect.map(Table.snapshot(self.settings), (content) => settings.ownSettings(snapshotImpl(content), place))
 )
 
 /** A cell as it is shown. There always is one, though it may be empty. */

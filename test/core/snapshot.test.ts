@@ -1,7 +1,7 @@
 import { BigDecimal, FastCheck as fc, Option, Schema } from "effect"
 import { Snapshot } from "tidetable"
 import { describe, expect, it, vi } from "vitest"
-import { Page } from "../../packages/core/store/page.js"
+import { Page } from "../../packages/core/structure/page.js"
 import { cellsIn, property, range, rowsIn, thrown } from "../support/harness.js"
 
 const decimal = BigDecimal.unsafeFromString

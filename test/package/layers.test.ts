@@ -8,7 +8,7 @@ it.each([
   ["core", "effect/Stream", false],
   ["schedule", "../core/index.js", false],
   ["stream", "node:fs", false],
-  ["stream", "../core/store/page.js", false],
+  ["stream", "../core/structure/page.js", false],
   ["io", "effect", false],
   ["io", "../view/index.js", false],
   ["view", "../io/index.js", true],

@@ -1,7 +1,7 @@
 import { BigDecimal, Effect, Predicate, Schema } from "effect"
 import { Dataflow, Edit, Select, Snapshot, Table, Value } from "tidetable"
 import { describe, expect, vi } from "vitest"
-import { Page } from "../../packages/core/store/page.js"
+import { Page } from "../../packages/core/structure/page.js"
 import { cellsIn, flow, range, record, rowsOf } from "../support/harness.js"
 
 const sheetWith = (...cells) => Effect.tap(Table.make(), Table.setMany(cells))

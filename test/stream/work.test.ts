@@ -2,7 +2,7 @@ import { Effect, Schema } from "effect"
 import { Aggregate, Query, Table } from "tidetable"
 import { expect, vi } from "vitest"
 import { Blocks, ByKey } from "../../packages/core/query/state.js"
-import { Page } from "../../packages/core/store/page.js"
+import { Page } from "../../packages/core/structure/page.js"
 import { flow, range } from "../support/harness.js"
 
 const counter = vi.hoisted(() => ({ steps: 0 }))

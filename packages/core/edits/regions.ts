@@ -1,8 +1,8 @@
-/** Growing and shrinking a store as a grid, where columns go by position. */
+/** Growing and shrinking a snapshot as a grid, where columns go by position. */
 import { letters } from "../Column.js"
 import { EditError } from "../errors.js"
-import { Editor } from "../store/editor.js"
-import type { Store } from "../store/store.js"
+import { Editor } from "../structure/editor.js"
+import type { SnapshotImpl } from "../structure/snapshot.js"
 import type { Value } from "../values/kinds.js"
 import { show } from "../values/text.js"
 import { insertEmptyColumns, keepColumns } from "./columns.js"
@@ -30,16 +30,16 @@ const checkCount = (count: number, most: number, what: string): void => {
 }
 
 /** Adds rows at `end`, with the tag of the row before; or, if `count` is negative, removes those before it. */
-export const resizeRowsAt = (store: Store, end: number, count: number, fill?: Filler): Store => {
+export const resizeRowsAt = (snapshot: SnapshotImpl, end: number, count: number, fill?: Filler): SnapshotImpl => {
   checkCount(count, MOST_ROWS, "rows")
-  if (count === 0) return store
-  if (count < 0) checkBounds(store, end + count)
-  const editor = shifting(store, Math.min(end, end + count), count)
-  const tag = tagOfRow(store, end - 1)
+  if (count === 0) return snapshot
+  if (count < 0) checkBounds(snapshot, end + count)
+  const editor = shifting(snapshot, Math.min(end, end + count), count)
+  const tag = tagOfRow(snapshot, end - 1)
   for (let row = end; row < end + count; row++) {
     editor.putValues(
       row,
-      store.layout.names.map((column) => fill?.(column, row) ?? null)
+      snapshot.layout.names.map((column) => fill?.(column, row) ?? null)
     )
     editor.setTag(row, tag)
   }
@@ -47,22 +47,28 @@ export const resizeRowsAt = (store: Store, end: number, count: number, fill?: Fi
 }
 
 /** Adds columns at `at`, named by the first free letters; or, if `count` is negative, removes those before it. */
-export const resizeColumnsAt = (store: Store, at: number, count: number, tag?: string, fill?: Filler): Store => {
+export const resizeColumnsAt = (
+  snapshot: SnapshotImpl,
+  at: number,
+  count: number,
+  tag?: string,
+  fill?: Filler
+): SnapshotImpl => {
   checkCount(count, MOST_COLUMNS, "columns")
   if (at + count < 0) throw new EditError({ reason: `There are only ${at} columns up to there, not ${-count}` })
-  if (count <= 0) return keepColumns(store, (_, position) => position < at + count || position >= at)
+  if (count <= 0) return keepColumns(snapshot, (_, position) => position < at + count || position >= at)
   const names: Array<string> = []
-  for (let i = 0; names.length < count; i++) if (store.layout.positionOf(letters(i)) < 0) names.push(letters(i))
-  const editor = new Editor(insertEmptyColumns(store, at, names, undefined, tag))
-  const rows = store.layout.contract.keepsEmptyRows ? store.indexes() : gridRows(store)
+  for (let i = 0; names.length < count; i++) if (snapshot.layout.positionOf(letters(i)) < 0) names.push(letters(i))
+  const editor = new Editor(insertEmptyColumns(snapshot, at, names, undefined, tag))
+  const rows = snapshot.layout.contract.keepsEmptyRows ? snapshot.indexes() : gridRows(snapshot)
   if (fill !== undefined) for (const row of rows) for (const name of names) editor.setCell(name, row, fill(name, row))
   return editor.finish()
 }
 
-function* gridRows(store: Store): Generator<number> {
-  checkCount(store.next, MOST_ROWS, "rows to fill")
-  yield* store.indexes(-Infinity, -1)
-  for (let row = 0; row < store.next; row++) yield row
+function* gridRows(snapshot: SnapshotImpl): Generator<number> {
+  checkCount(snapshot.next, MOST_ROWS, "rows to fill")
+  yield* snapshot.indexes(-Infinity, -1)
+  for (let row = 0; row < snapshot.next; row++) yield row
 }
 
 const checkShape = ({ end, start }: Region): void => {
@@ -73,15 +79,15 @@ const checkShape = ({ end, start }: Region): void => {
   })
 }
 
-const checkWithin = (store: Store, region: Region): void => {
+const checkWithin = (snapshot: SnapshotImpl, region: Region): void => {
   checkShape(region)
-  checkBounds(store, region.start[1], true)
-  checkBounds(store, region.end[1], true)
-  if (region.end[0] > 0) store.layout.resolve(region.end[0] - 1)
+  checkBounds(snapshot, region.start[1], true)
+  checkBounds(snapshot, region.end[1], true)
+  if (region.end[0] > 0) snapshot.layout.resolve(region.end[0] - 1)
 }
 
-export const resize = (store: Store, target: Region, resized: Region, fill?: Filler): Store => {
-  checkWithin(store, target)
+export const resize = (snapshot: SnapshotImpl, target: Region, resized: Region, fill?: Filler): SnapshotImpl => {
+  checkWithin(snapshot, target)
   checkShape(resized)
   if (resized.start[0] < target.start[0] || resized.start[1] < target.start[1]) {
     throw new EditError({
@@ -89,16 +95,22 @@ export const resize = (store: Store, target: Region, resized: Region, fill?: Fil
     })
   }
   const [column, row] = target.end
-  const tag = store.layout.fields[column - 1]?.tag
-  const reshaped = resizeColumnsAt(store, column, resized.end[0] - column, tag, fill)
+  const tag = snapshot.layout.fields[column - 1]?.tag
+  const reshaped = resizeColumnsAt(snapshot, column, resized.end[0] - column, tag, fill)
   return resizeRowsAt(reshaped, row, resized.end[1] - row, fill)
 }
 
 export type GridCell = readonly [column: number, row: number, value: Value]
 
-const overwrite = (store: Store, target: Region, end: Corner, cells: ReadonlyArray<GridCell>, fill?: Filler): Store => {
+const overwrite = (
+  snapshot: SnapshotImpl,
+  target: Region,
+  end: Corner,
+  cells: ReadonlyArray<GridCell>,
+  fill?: Filler
+): SnapshotImpl => {
   const { start } = target
-  const resized = resize(store, target, { start, end }, fill)
+  const resized = resize(snapshot, target, { start, end }, fill)
   const { names } = resized.layout
   const editor = new Editor(resized)
   const given = new Map(cells.map(([column, row, value]) => [`${column} ${row}`, value]))
@@ -112,7 +124,12 @@ const overwrite = (store: Store, target: Region, end: Corner, cells: ReadonlyArr
   return editor.finish()
 }
 
-export const replace = (store: Store, target: Region, input: Iterable<GridCell>, fill?: Filler): Store => {
+export const replace = (
+  snapshot: SnapshotImpl,
+  target: Region,
+  input: Iterable<GridCell>,
+  fill?: Filler
+): SnapshotImpl => {
   const cells = [...input]
   const end: [number, number] = [...target.start]
   for (const [column, row] of cells) {
@@ -121,11 +138,17 @@ export const replace = (store: Store, target: Region, input: Iterable<GridCell>,
     end[1] = Math.max(end[1], row + 1)
   }
   // Without cells the region's rows go. Its columns stay, since they run on above and below it.
-  return overwrite(store, target, cells.length === 0 ? [target.end[0], end[1]] : end, cells, fill)
+  return overwrite(snapshot, target, cells.length === 0 ? [target.end[0], end[1]] : end, cells, fill)
 }
 
 /** `across` is the axis whose extent stays: 0 to pour by rows, 1 by columns. */
-export const pour = (across: 0 | 1, store: Store, target: Region, input: Iterable<Value>, fill?: Filler): Store => {
+export const pour = (
+  across: 0 | 1,
+  snapshot: SnapshotImpl,
+  target: Region,
+  input: Iterable<Value>,
+  fill?: Filler
+): SnapshotImpl => {
   checkShape(target)
   const { end, start } = target
   const length = end[across] - start[across]
@@ -134,5 +157,5 @@ export const pour = (across: 0 | 1, store: Store, target: Region, input: Iterabl
   const at = (along: number, line: number): Corner =>
     across === 0 ? [start[0] + along, start[1] + line] : [start[0] + line, start[1] + along]
   const cells = Array.from(input, (value, i): GridCell => [...at(i % length, Math.floor(i / length)), value])
-  return overwrite(store, target, at(length, Math.ceil(cells.length / length)), cells, fill)
+  return overwrite(snapshot, target, at(length, Math.ceil(cells.length / length)), cells, fill)
 }

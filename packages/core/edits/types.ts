@@ -1,7 +1,7 @@
 import { dual } from "effect/Function"
 import type { Simplify } from "effect/Types"
 import type { Snapshot } from "../model.js"
-import { Store } from "../store/store.js"
+import { SnapshotImpl } from "../structure/snapshot.js"
 import type { ColumnOf, Input } from "../types.js"
 import type { Row } from "../values/kinds.js"
 
@@ -34,5 +34,5 @@ export type RenamedKey<K, C, N> = C extends number
 export type Same = <A, K>(self: Snapshot<A, K>) => Snapshot<A, K>
 
 /** Both forms of a function on snapshots that has optional arguments. */
-export const onSnapshot = <F>(body: (self: Store, ...args: never) => unknown): F =>
-  dual((args) => args[0] instanceof Store, body as () => unknown) as F
+export const onSnapshot = <F>(body: (self: SnapshotImpl, ...args: never) => unknown): F =>
+  dual((args) => args[0] instanceof SnapshotImpl, body as () => unknown) as F

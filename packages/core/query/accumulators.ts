@@ -1,6 +1,6 @@
 /** The running state of an aggregate in one group. Adding and removing a value never reads the group's other rows. */
 import * as BigDecimal from "effect/BigDecimal"
-import type { Rank } from "../store/rank.js"
+import type { Rank } from "../structure/rank.js"
 import { addition, apply } from "../values/arithmetic.js"
 import { DEFAULT_PRECISION, quotient, toDecimal } from "../values/decimal.js"
 import { cellOf, type Fields, isNumeric, type Numeric } from "../values/kinds.js"

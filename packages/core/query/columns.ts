@@ -2,7 +2,7 @@
  * The columns of `select` and `flatMap`, which only their rows can tell. Operators are built for known columns, so when
  * a row brings a new one, the query is built again. That nearly always happens once, at the first row.
  */
-import { shapeOf, valueList } from "../store/shape.js"
+import { shapeOf, valueList } from "../structure/shape.js"
 import type { Fields } from "../values/kinds.js"
 import { show } from "../values/text.js"
 

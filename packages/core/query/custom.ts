@@ -1,6 +1,6 @@
 /** A user's own aggregate. Its states are values, so a rollback only has to put the old one back. */
-import { compareRanks, identityOf, type Rank } from "../store/rank.js"
-import type * as Tree from "../store/tree.js"
+import { compareRanks, identityOf, type Rank } from "../structure/rank.js"
+import type * as Tree from "../structure/tree.js"
 import { cellOf } from "../values/kinds.js"
 import type { Accumulator, Aggregator } from "./accumulators.js"
 import type { Journal } from "./journal.js"

@@ -1,5 +1,5 @@
 import { QueryError } from "../errors.js"
-import type { Store } from "../store/store.js"
+import type { SnapshotImpl } from "../structure/snapshot.js"
 import { guessColumns, Learner, NewColumns } from "./columns.js"
 import { faultHeading, FaultLog, Guard } from "./faults.js"
 import type { Journal } from "./journal.js"
@@ -42,27 +42,27 @@ export class Evaluation {
   constructor(
     private readonly plan: Plan,
     /** Gives a source's present content. */
-    private readonly read: (source: object) => Store,
+    private readonly read: (source: object) => SnapshotImpl,
     private readonly journal: Journal,
     private readonly skipsBadRows: boolean
   ) {
     this.graph = this.load(undefined)
   }
 
-  get result(): Store {
-    return this.graph.result.store
+  get result(): SnapshotImpl {
+    return this.graph.result.snapshot
   }
 
   /** The rows that were left out, if bad rows are skipped. */
-  get faults(): Store | undefined {
-    return this.graph.faults?.result.store
+  get faults(): SnapshotImpl | undefined {
+    return this.graph.faults?.result.snapshot
   }
 
   /** How many entries of state the operators hold. */
-  get held(): number {
+  get stateSize(): number {
     const { faults, operators, result } = this.graph
-    const faulty = faults?.log.guards.reduce((sum, guard) => sum + guard.faults.size, faults.result.held) ?? 0
-    return operators.reduce((sum, operator) => sum + operator.held, result.held + faulty)
+    const faulty = faults?.log.guards.reduce((sum, guard) => sum + guard.faults.size, faults.result.stateSize) ?? 0
+    return operators.reduce((sum, operator) => sum + operator.stateSize, result.stateSize + faulty)
   }
 
   advance(): void {
@@ -101,7 +101,9 @@ export class Evaluation {
     predecessor: Graph | undefined
   ): Graph {
     const { journal, read } = this
-    const errors = this.skipsBadRows ? new Result(faultHeading, journal, predecessor?.faults?.result.store) : undefined
+    const errors = this.skipsBadRows
+      ? new Result(faultHeading, journal, predecessor?.faults?.result.snapshot)
+      : undefined
     const faults = errors && { result: errors, log: new FaultLog(errors) }
     const built = new Map<Plan, Operator>()
     const learners = new Map<Plan, Learner>()
@@ -123,7 +125,7 @@ export class Evaluation {
       built.set(node, node.build(inputs, context))
     }
     const last = built.get(this.plan)!
-    const result = new Result(last.heading, journal, predecessor?.result.store)
+    const result = new Result(last.heading, journal, predecessor?.result.snapshot)
     last.connect(result)
     const operators = [...built.values()]
     return {

@@ -1,6 +1,6 @@
 /** What happens when a user's function throws on a row: the pass fails, or the row goes to a table of errors. */
 import { QueryError } from "../errors.js"
-import { identityOf, type Rank } from "../store/rank.js"
+import { identityOf, type Rank } from "../structure/rank.js"
 import type { Fields } from "../values/kinds.js"
 import { messageOf } from "../values/text.js"
 import type { Journal } from "./journal.js"

@@ -2,7 +2,7 @@
  * `flatMap`: a row in gives any number out. Each has the identity of its input and a tag, by default its position.
  * State: the ids that each input row gave. Cost: the rows that a changed one gives, and gave.
  */
-import { identityOf, type Rank, withIdentity } from "../store/rank.js"
+import { identityOf, type Rank, withIdentity } from "../structure/rank.js"
 import type { Fields } from "../values/kinds.js"
 import { show } from "../values/text.js"
 import { asRow, type Learner } from "./columns.js"
@@ -31,7 +31,7 @@ export class FlatMap extends Operator implements Receiver {
     this.emitted = new ById(journal)
   }
 
-  override get held(): number {
+  override get stateSize(): number {
     return this.emitted.size
   }
 

@@ -4,8 +4,8 @@
  * State: the values that each row added, and each group's accumulators. Cost: theirs, for each changed row.
  */
 import { QueryError } from "../errors.js"
-import type { Rank } from "../store/rank.js"
-import { type Shape, shapeOf, valueList } from "../store/shape.js"
+import type { Rank } from "../structure/rank.js"
+import { type Shape, shapeOf, valueList } from "../structure/shape.js"
 import { cellOf, type Fields } from "../values/kinds.js"
 import type { Token } from "../values/order.js"
 import { messageOf, showNames } from "../values/text.js"
@@ -80,7 +80,7 @@ class GroupBy extends Operator implements Receiver {
     if (this.total !== undefined) this.touch(this.total)
   }
 
-  override get held(): number {
+  override get stateSize(): number {
     return this.members.size + this.groups.size + this.spelt.size
   }
 

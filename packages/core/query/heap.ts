@@ -1,5 +1,5 @@
 /** A binary heap of row ids, lowest rank first, from which any can be taken out. */
-import { compareRanks, type Rank, Sorted } from "../store/rank.js"
+import { compareRanks, type Rank, Sorted } from "../structure/rank.js"
 import type { ById } from "./state.js"
 
 /** A number that orders ranks wherever two of them differ in it; NaN if there is none. It saves following pointers. */

@@ -33,7 +33,7 @@ abstract class Join extends Operator {
     this.right = sides.right
   }
 
-  override get held(): number {
+  override get stateSize(): number {
     return this.left.size + this.right.size + this.sides.buckets.size
   }
 
@@ -110,8 +110,8 @@ class PairJoin extends Join {
     this.alone = [new ById(journal), new ById(journal)]
   }
 
-  override get held(): number {
-    return super.held + this.pairs.size + this.alone[LEFT].size + this.alone[RIGHT].size
+  override get stateSize(): number {
+    return super.stateSize + this.pairs.size + this.alone[LEFT].size + this.alone[RIGHT].size
   }
 
   protected emit(lefts: Changes, rights: Changes): void {

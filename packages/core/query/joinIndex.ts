@@ -1,5 +1,5 @@
 /** The rows of both sides of a join, by id and by the value that they join on. */
-import { identityOf, type Rank } from "../store/rank.js"
+import { identityOf, type Rank } from "../structure/rank.js"
 import { cellOf, type Fields } from "../values/kinds.js"
 import { same, type Token } from "../values/order.js"
 import type { Journal } from "./journal.js"

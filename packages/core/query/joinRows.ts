@@ -1,6 +1,6 @@
 /** How a left row and a right row become one flat row. */
 import { QueryError } from "../errors.js"
-import { shapeOf, valueList } from "../store/shape.js"
+import { shapeOf, valueList } from "../structure/shape.js"
 import { cellOf, type Fields } from "../values/kinds.js"
 
 export type How = "inner" | "left" | "full" | "semi" | "anti"

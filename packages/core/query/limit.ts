@@ -6,10 +6,10 @@
  * State: every row's rank, and the row itself unless it can be recalled. Cost: O(log n) for each changed row.
  */
 import { QueryError } from "../errors.js"
-import type { Rank } from "../store/rank.js"
-import { comparePlaced } from "../store/sorting.js"
-import type { Placed } from "../store/store.js"
-import * as Tree from "../store/tree.js"
+import type { Rank } from "../structure/rank.js"
+import { comparePlaced } from "../structure/sorting.js"
+import type { Placed } from "../structure/snapshot.js"
+import * as Tree from "../structure/tree.js"
 import type { Fields } from "../values/kinds.js"
 import type { Token } from "../values/order.js"
 import { showNames } from "../values/text.js"
@@ -60,7 +60,7 @@ class Limit extends Operator implements Receiver {
     this.emitted = new ById(journal)
   }
 
-  override get held(): number {
+  override get stateSize(): number {
     return this.ranks.size + this.positions.size + this.partitions.size + this.emitted.size + (this.rows?.size ?? 0)
   }
 

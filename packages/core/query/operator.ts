@@ -9,8 +9,8 @@
  * function ever sees a row made of one input's new state and another's old state.
  */
 import { QueryError } from "../errors.js"
-import type { Rank } from "../store/rank.js"
-import type { Store } from "../store/store.js"
+import type { Rank } from "../structure/rank.js"
+import type { SnapshotImpl } from "../structure/snapshot.js"
 import { cellOf, type Fields } from "../values/kinds.js"
 import { joinTokens, type Token, tokenOf } from "../values/order.js"
 import { showNames } from "../values/text.js"
@@ -65,7 +65,7 @@ export abstract class Operator {
   step(): void {}
 
   /** How many entries of state it holds. With empty inputs that is none. */
-  get held(): number {
+  get stateSize(): number {
     return 0
   }
 }
@@ -74,7 +74,7 @@ export abstract class Operator {
 export interface Context {
   readonly journal: Journal
   /** Gives a source's present content. */
-  readonly read: (source: object) => Store
+  readonly read: (source: object) => SnapshotImpl
   readonly guard: (operator: string, input: Heading) => Guard
   /** The columns known so far of the rows that `f` makes. */
   readonly learner: (input: Heading, f: (row: Fields) => unknown) => Learner

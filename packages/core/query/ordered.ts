@@ -1,8 +1,8 @@
 /** Aggregates that need a group's values in order. They keep them in a tree, so any change costs O(log n). */
 import * as BigDecimal from "effect/BigDecimal"
 import { QueryError } from "../errors.js"
-import { compareRanks, identityOf, type Rank } from "../store/rank.js"
-import * as Tree from "../store/tree.js"
+import { compareRanks, identityOf, type Rank } from "../structure/rank.js"
+import * as Tree from "../structure/tree.js"
 import { toDecimal, toNumber } from "../values/decimal.js"
 import { cellOf, type Numeric } from "../values/kinds.js"
 import { compare, same, spelling } from "../values/order.js"

@@ -3,12 +3,12 @@
  * same identity in one pass are one row, so that comes out as an update, or as nothing.
  * State: the row index of each id.
  */
-import { Editor } from "../store/editor.js"
-import { openLayout, queryResult } from "../store/layout.js"
-import { identityOf, identityToken, type Rank, Sorted } from "../store/rank.js"
-import { valueList } from "../store/shape.js"
-import { sortedBy } from "../store/sorting.js"
-import { Store } from "../store/store.js"
+import { Editor } from "../structure/editor.js"
+import { openLayout, queryResult } from "../structure/layout.js"
+import { identityOf, identityToken, type Rank, Sorted } from "../structure/rank.js"
+import { valueList } from "../structure/shape.js"
+import { sortedBy } from "../structure/sorting.js"
+import { SnapshotImpl } from "../structure/snapshot.js"
 import type { Fields } from "../values/kinds.js"
 import { same, type Token } from "../values/order.js"
 import type { Journal } from "./journal.js"
@@ -19,7 +19,7 @@ import { ById } from "./state.js"
 const emptyIdentity = new Sorted([], [], null)
 
 export class Result implements Receiver {
-  store: Store
+  snapshot: SnapshotImpl
   private readonly rows: ById<number>
   private readonly values: Array<unknown>
   private editor: Editor | undefined = undefined
@@ -31,23 +31,23 @@ export class Result implements Receiver {
     private readonly heading: Heading,
     private readonly journal: Journal,
     /** The result that this one takes over from. Rows that stay keep their indexes. */
-    private predecessor: Store | undefined
+    private predecessor: SnapshotImpl | undefined
   ) {
-    this.store = new Store(openLayout(queryResult, heading.columns, heading.key))
-    this.store.next = predecessor?.next ?? 0
-    if (heading.sorted) this.store = sortedBy(this.store, { by: [], ranked: true })
+    this.snapshot = new SnapshotImpl(openLayout(queryResult, heading.columns, heading.key))
+    this.snapshot.next = predecessor?.next ?? 0
+    if (heading.sorted) this.snapshot = sortedBy(this.snapshot, { by: [], ranked: true })
     this.rows = new ById(journal)
     this.values = valueList(heading.columns.length)
   }
 
-  get held(): number {
+  get stateSize(): number {
     return this.rows.size
   }
 
   put(id: number, row: Fields, rank: Rank): void {
     this.open()
     const index = this.rows.get(id)
-    if (index !== undefined && same(identityOf(this.store.rankAt(index)), identityOf(rank))) {
+    if (index !== undefined && same(identityOf(this.snapshot.rankAt(index)), identityOf(rank))) {
       return this.write(index, row, rank)
     }
     if (index !== undefined) this.left.push(index)
@@ -66,13 +66,13 @@ export class Result implements Receiver {
     const { editor } = this
     if (editor !== undefined) {
       if (this.left.length + this.arrived.length > 0) this.place(editor)
-      this.store = editor.finish()
+      this.snapshot = editor.finish()
     }
     this.editor = this.predecessor = undefined
   }
 
-  undo(store: Store): void {
-    this.store = store
+  undo(snapshot: SnapshotImpl): void {
+    this.snapshot = snapshot
     this.editor = undefined
     this.left = []
     this.arrived = []
@@ -80,15 +80,15 @@ export class Result implements Receiver {
 
   private open(): void {
     if (this.editor !== undefined) return
-    this.journal.record(this, this.store, undefined)
-    this.editor = new Editor(this.store)
+    this.journal.record(this, this.snapshot, undefined)
+    this.editor = new Editor(this.snapshot)
   }
 
   private place(editor: Editor): void {
     const { arrived, left, predecessor } = this
     const vacated = new Map<Token, number>()
     if (arrived.length > 0) {
-      const old = predecessor ?? this.store
+      const old = predecessor ?? this.snapshot
       for (const index of predecessor?.indexes() ?? left)
         vacated.set(identityToken(identityOf(old.rankAt(index))), index)
     }
@@ -107,7 +107,7 @@ export class Result implements Receiver {
 
   private write(index: number, row: Fields, rank: Rank): void {
     const editor = this.editor!
-    this.store.layout.shape.read(row, this.values, 0)
+    this.snapshot.layout.shape.read(row, this.values, 0)
     editor.putValues(index, this.values)
     if (this.heading.key.length === 0 || this.heading.sorted) editor.setRank(index, rank ?? emptyIdentity)
   }

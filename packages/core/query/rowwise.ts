@@ -2,8 +2,8 @@
  * `where`, `select`, `withColumns` and `orderBy`: a row in gives a row or none out, under the same id.
  * State: none. Cost: one call of the user's function for each changed row.
  */
-import { identityOf, type Rank, Sorted } from "../store/rank.js"
-import { shapeOf, valueList } from "../store/shape.js"
+import { identityOf, type Rank, Sorted } from "../structure/rank.js"
+import { shapeOf, valueList } from "../structure/shape.js"
 import { cellOf, type Fields } from "../values/kinds.js"
 import { showNames } from "../values/text.js"
 import { asRow, type Learner } from "./columns.js"

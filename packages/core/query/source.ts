@@ -2,15 +2,15 @@
  * Reads a snapshot. Given the next one, it emits the rows that differ, under their row indexes.
  * State: the snapshot last read. Cost: the size of the difference.
  */
-import { type RowVisitor, visitChangedRows } from "../store/diff.js"
+import { type RowVisitor, visitChangedRows } from "../structure/diff.js"
 import { show } from "../values/text.js"
-import { offsetOf } from "../store/page.js"
-import { Store } from "../store/store.js"
+import { offsetOf } from "../structure/page.js"
+import { SnapshotImpl } from "../structure/snapshot.js"
 import { same } from "../values/order.js"
 import type { Journal } from "./journal.js"
 import { type Heading, Operator, type Plan } from "./operator.js"
 
-const headingOf = ({ layout: { contract, keyNames, names }, order }: Store): Heading => ({
+const headingOf = ({ layout: { contract, keyNames, names }, order }: SnapshotImpl): Heading => ({
   columns: names,
   open: contract.newColumns !== undefined,
   key: keyNames,
@@ -19,15 +19,15 @@ const headingOf = ({ layout: { contract, keyNames, names }, order }: Store): Hea
 })
 
 export class SourceOperator extends Operator {
-  private seen: Store
+  private seen: SnapshotImpl
 
   constructor(
     /** Gives the snapshot to catch up with. */
-    private readonly read: () => Store,
+    private readonly read: () => SnapshotImpl,
     private readonly journal: Journal
   ) {
     super(headingOf(read()))
-    this.seen = new Store(read().layout)
+    this.seen = new SnapshotImpl(read().layout)
     this.recall = (row) => this.seen.rowAt(row)
   }
 
@@ -47,7 +47,7 @@ export class SourceOperator extends Operator {
     visitChangedRows(before, this.seen, true, this.emit)
   }
 
-  undo(before: Store): void {
+  undo(before: SnapshotImpl): void {
     this.seen = before
   }
 
@@ -60,7 +60,9 @@ export class SourceOperator extends Operator {
 
 export const from = (source: object): Plan => ({
   label:
-    source instanceof Store ? `snapshot of ${source.size} rows` : `table ${show((source as { name?: unknown }).name)}`,
+    source instanceof SnapshotImpl
+      ? `snapshot of ${source.size} rows`
+      : `table ${show((source as { name?: unknown }).name)}`,
   inputs: [],
   source,
   build: (_, { journal, read }) => new SourceOperator(() => read(source), journal)

@@ -2,8 +2,8 @@
  * `union`: the rows of both sides, repeats included. Each has the identity of its side and its input.
  * State: an id for each row. Cost: constant for each changed row.
  */
-import { identityOf } from "../store/rank.js"
-import { shapeOf, valueList } from "../store/shape.js"
+import { identityOf } from "../structure/rank.js"
+import { shapeOf, valueList } from "../structure/shape.js"
 import type { Journal } from "./journal.js"
 import { Operator, type Plan } from "./operator.js"
 import { ById } from "./state.js"
@@ -35,7 +35,7 @@ class Union extends Operator {
     })
   }
 
-  override get held(): number {
+  override get stateSize(): number {
     return this.ids.reduce((sum, { size }) => sum + size, 0)
   }
 }

@@ -2,19 +2,19 @@
 import type * as Either from "effect/Either"
 import { dual } from "effect/Function"
 import * as Option from "effect/Option"
-import { type AnySchema, astOf } from "../store/schemas.js"
+import { type AnySchema, astOf } from "../structure/schemas.js"
 import * as Cell from "../Cell.js"
 import { attempt } from "../Edit.js"
 import { checkBounds } from "../edits/rows.js"
 import { type ColumnRef, onSnapshot } from "../edits/types.js"
 import { RowError, type SnapshotError } from "../errors.js"
-import { type Snapshot, snapshotOf, storeOf } from "../model.js"
+import { type Snapshot, snapshotOf, snapshotImpl } from "../model.js"
 import * as Select from "../Select.js"
-import { areaOf, type Members } from "../store/areas.js"
-import { PAGE_ROWS } from "../store/page.js"
-import { ruleOf } from "../store/rules.js"
-import type { Store } from "../store/store.js"
-import { pagesOf } from "../store/trie.js"
+import { areaOf, type Members } from "../structure/areas.js"
+import { PAGE_ROWS } from "../structure/page.js"
+import { ruleOf } from "../structure/rules.js"
+import type { SnapshotImpl } from "../structure/snapshot.js"
+import { pagesOf } from "../structure/trie.js"
 import type { ColumnOf } from "../types.js"
 import type { Value } from "../values/kinds.js"
 import { equals } from "../values/order.js"
@@ -24,14 +24,14 @@ import { listing } from "./listing.js"
 export const cell: {
   <A, C extends ColumnOf<A>>(column: C, row: number): (self: Snapshot<A, unknown>) => Cell.Cell<A[C] | null, C>
   <A, C extends ColumnOf<A>>(self: Snapshot<A, unknown>, column: C, row: number): Cell.Cell<A[C] | null, C>
-} = dual(3, (self: Store, column: string, row: number) => Cell.make(column, row, self.get(column, row)))
+} = dual(3, (self: SnapshotImpl, column: string, row: number) => Cell.make(column, row, self.get(column, row)))
 
-function* cellsOf(store: Store, { members }: Members): Generator<Cell.Cell<unknown>> {
+function* cellsOf(snapshot: SnapshotImpl, { members }: Members): Generator<Cell.Cell<unknown>> {
   for (const member of members) {
-    const { columns = store.layout.names, first, last } = areaOf(member, store.layout, store.layout)
-    for (const row of first === -Infinity ? store.ordered() : store.indexes(first, last)) {
+    const { columns = snapshot.layout.names, first, last } = areaOf(member, snapshot.layout, snapshot.layout)
+    for (const row of first === -Infinity ? snapshot.ordered() : snapshot.indexes(first, last)) {
       for (const column of columns) {
-        const value = store.get(column, row)
+        const value = snapshot.get(column, row)
         if (value !== null) yield Cell.make(column, row, value)
       }
     }
@@ -43,7 +43,7 @@ export const cells = <A>(
   self: Snapshot<A, unknown>,
   selection: Select.Selection<ColumnOf<NoInfer<A>>> = Select.all
 ): Iterable<Cell.Cell<NonNullable<A[ColumnOf<A>]>, ColumnOf<A>>> =>
-  listing(() => cellsOf(storeOf(self), selection) as never)
+  listing(() => cellsOf(snapshotImpl(self), selection) as never)
 
 /** Whether some cell, of all or of a selection, ranks the same as a value. Only a single cell can contain `null`. */
 export const contains: {
@@ -84,7 +84,7 @@ export const nearest: {
     relation: Relation,
     row: number
   ): Option.Option<Cell.Cell<NonNullable<A[C]>, C>>
-} = dual(4, (self: Store, column: string, relation: Relation, from: number) => {
+} = dual(4, (self: SnapshotImpl, column: string, relation: Relation, from: number) => {
   const [first, last] = [from + reach[relation][0], from + reach[relation][1]]
   const downwards = first === -Infinity
   const field = self.layout.field(column)
@@ -103,7 +103,7 @@ export const nearest: {
 export const values: {
   (row: number): <A>(self: Snapshot<A, unknown>) => ReadonlyArray<A[keyof A] | null>
   <A>(self: Snapshot<A, unknown>, row: number): ReadonlyArray<A[keyof A] | null>
-} = dual(2, (self: Store, row: number) => self.layout.names.map((column) => self.get(column, row)))
+} = dual(2, (self: SnapshotImpl, row: number) => self.layout.names.map((column) => self.get(column, row)))
 
 /** A cell's value, if the column and the row are in bounds and it has a schema's type. Nothing is converted. */
 export const getAs: {
@@ -118,7 +118,7 @@ export const getAs: {
     row: number,
     schema: AnySchema & { readonly Type: V }
   ): Either.Either<V, SnapshotError>
-} = dual(4, (self: Store, ref: string | number, row: number, schema: AnySchema) =>
+} = dual(4, (self: SnapshotImpl, ref: string | number, row: number, schema: AnySchema) =>
   attempt(snapshotOf(self), () => {
     const column = self.layout.resolve(ref).name
     checkBounds(self, row)

@@ -3,10 +3,10 @@ import * as columns from "../edits/columns.js"
 import * as rows from "../edits/rows.js"
 import { type ColumnRef, onSnapshot, type Same, type SortBy } from "../edits/types.js"
 import { EditError } from "../errors.js"
-import { type Snapshot, snapshotOf, storeOf } from "../model.js"
-import { sortedBy } from "../store/sorting.js"
-import type { Store } from "../store/store.js"
-import * as writes from "../store/writes.js"
+import { type Snapshot, snapshotOf, snapshotImpl } from "../model.js"
+import { sortedBy } from "../structure/sorting.js"
+import type { SnapshotImpl } from "../structure/snapshot.js"
+import * as writes from "../structure/writes.js"
 import type { CellInput, ColumnOf, IdentityOf, Input } from "../types.js"
 import { isValue, type Row } from "../values/kinds.js"
 import { show } from "../values/text.js"
@@ -60,13 +60,13 @@ export const sort: {
 } = onSnapshot(columns.sort)
 
 /** The same rows, by index again. */
-export const unsort: Same = (self) => snapshotOf(sortedBy(storeOf(self), undefined))
+export const unsort: Same = (self) => snapshotOf(sortedBy(snapshotImpl(self), undefined))
 
 /** Adds to what a snapshot says about itself, such as where it came from. `null` takes an entry out. */
 export const setMetadata: {
   (entries: Row): Same
   <A, K>(self: Snapshot<A, K>, entries: Row): Snapshot<A, K>
-} = dual(2, (self: Store, entries: Row) => {
+} = dual(2, (self: SnapshotImpl, entries: Row) => {
   const merged = Object.entries({ ...self.notes.metadata, ...entries }).filter(([, value]) => value !== null)
   const wrong = merged.find(([, value]) => !isValue(value))
   if (wrong) throw new EditError({ reason: `Metadata holds cell values, but ${show(wrong[0])} is ${show(wrong[1])}` })

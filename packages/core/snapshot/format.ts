@@ -1,7 +1,7 @@
 import stringWidth from "string-width"
 import { labels } from "../Column.js"
-import { type Snapshot, storeOf } from "../model.js"
-import type { Store } from "../store/store.js"
+import { type Snapshot, snapshotImpl } from "../model.js"
+import type { SnapshotImpl } from "../structure/snapshot.js"
 import { isNumeric } from "../values/kinds.js"
 import { toText } from "../values/text.js"
 
@@ -32,12 +32,12 @@ const clipped = (text: string, width: number): string => {
   return `${kept}…`
 }
 
-const shownRows = (store: Store, maxRows: number): readonly [head: Array<number>, tail: Array<number>] => {
+const shownRows = (snapshot: SnapshotImpl, maxRows: number): readonly [head: Array<number>, tail: Array<number>] => {
   const [head, tail]: [Array<number>, Array<number>] = [[], []]
   let position = 0
-  for (const row of store.ordered()) {
+  for (const row of snapshot.ordered()) {
     if (position < Math.ceil(maxRows / 2)) head.push(row)
-    else if (position >= store.size - Math.floor(maxRows / 2)) tail.push(row)
+    else if (position >= snapshot.size - Math.floor(maxRows / 2)) tail.push(row)
     position++
   }
   return [head, tail]
@@ -48,14 +48,14 @@ export const format = (
   self: Snapshot<unknown, unknown>,
   { maxCellWidth = 60, maxRows = 40 }: FormatOptions = {}
 ): string => {
-  const store = storeOf(self)
-  const { names } = store.layout
-  const [head, tail] = shownRows(store, maxRows)
+  const snapshot = snapshotImpl(self)
+  const { names } = snapshot.layout
+  const [head, tail] = shownRows(snapshot, maxRows)
   const headers = names.map(labels)
   const depth = headers.reduce((most, { length }) => Math.max(most, length), 1)
   const values = [
     ...Array.from({ length: depth }, (_, level) => [null, ...headers.map((header) => header[level])]),
-    ...[...head, ...tail].map((row) => [row, ...names.map((column) => store.get(column, row))])
+    ...[...head, ...tail].map((row) => [row, ...names.map((column) => snapshot.get(column, row))])
   ]
   const texts = values.map((line) => line.map((value) => clipped(printable(toText(value)), maxCellWidth)))
   const widths = texts[0]!.map((_, i) => texts.reduce((most, line) => Math.max(most, stringWidth(line[i]!)), 1))
@@ -66,7 +66,7 @@ export const format = (
     })
     return padded.join(" | ").trimEnd()
   })
-  const left = store.size - head.length - tail.length
+  const left = snapshot.size - head.length - tail.length
   if (left > 0) lines.splice(depth + head.length, 0, `… ${left} more ${left === 1 ? "row" : "rows"}`)
   return lines.toSpliced(depth, 0, widths.map((width) => "-".repeat(width)).join("-+-")).join("\n")
 }

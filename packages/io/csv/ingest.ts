@@ -9,7 +9,7 @@ import * as Stream from "effect/Stream"
 import { normalize, relative, resolve } from "node:path"
 import { writes } from "../../core/kernel.js"
 import { type CommitError, Table } from "../../stream/index.js"
-import { getPosition, nodeOf, setPosition, transact, write } from "../../stream/kernel.js"
+import { getPosition, tableImpl, setPosition, transact, write } from "../../stream/kernel.js"
 import { CsvError } from "../errors.js"
 import { followedSource, isNotFound, type Start } from "../files/follow.js"
 import { fileSource, type Source } from "../files/source.js"
@@ -48,7 +48,7 @@ export const ingest = <E, R>(
   note?: (progress: Progress) => Effect.Effect<void, CommitError>
 ): Effect.Effect<void, E | CsvError | CommitError, R> =>
   Effect.gen(function* () {
-    const { engine, meters, published } = nodeOf(table)
+    const { engine, meters, published } = tableImpl(table)
     const { rejects } = options
     const rows = yield* openRows<object, E, R>(source, published.layout.contract.schema, {
       ...options,
@@ -57,7 +57,10 @@ export const ingest = <E, R>(
     const add = published.layout.key.length > 0 ? Table.upsert : Table.append
     // In the file's order, which a row cannot tell: an object lists names such as `2024` first.
     if (published.layout.contract.newColumns !== undefined)
-      yield* write(nodeOf(table), (sheet) => writes.addColumns(sheet, rows.columns)) as Effect.Effect<void, CommitError>
+      yield* write(tableImpl(table), (sheet) => writes.addColumns(sheet, rows.columns)) as Effect.Effect<
+        void,
+        CommitError
+      >
     yield* Stream.runForEachChunk(rows.results(rejects === undefined ? orThrow : (result) => result), (chunk) => {
       const all = [...chunk]
       const bad = rejects === undefined ? [] : all.filter((result) => result instanceof CsvError)
@@ -80,7 +83,7 @@ export const ingestFile = (
   given: Options
 ): Effect.Effect<void, CsvError | CommitError | PlatformError, FileSystem> =>
   Effect.gen(function* () {
-    const { cursors, engine, name } = nodeOf(table)
+    const { cursors, engine, name } = tableImpl(table)
     const keeps = cursors !== undefined && given.resume !== false
     const ids = !keeps ? [] : typeof given.resume === "string" ? [given.resume] : spellingsOf(path)
     const found = yield* Effect.forEach(ids, (id) => getPosition(engine, ["csv", name, id]))

@@ -12,7 +12,7 @@ import {
   plainRows,
   schemaLayout,
   show,
-  Store
+  SnapshotImpl
 } from "../../core/kernel.js"
 import { CsvError } from "../errors.js"
 import type { Source } from "../files/source.js"
@@ -24,7 +24,7 @@ export interface LoadOptions extends RowOptions {
   readonly key?: string | ReadonlyArray<string>
 }
 
-export const load = <E, R>(source: Source<E, R>, options: LoadOptions): Effect.Effect<Store, E | CsvError, R> =>
+export const load = <E, R>(source: Source<E, R>, options: LoadOptions): Effect.Effect<SnapshotImpl, E | CsvError, R> =>
   Effect.scoped(
     Effect.gen(function* () {
       const { path } = source
@@ -45,7 +45,8 @@ export const load = <E, R>(source: Source<E, R>, options: LoadOptions): Effect.E
       const key = columnList(options.key)
       const editor = yield* attempt(path, () =>
         checked(
-          () => new Editor(new Store(schema ? schemaLayout(schema, key) : openLayout(plainRows, rows.columns, key)))
+          () =>
+            new Editor(new SnapshotImpl(schema ? schemaLayout(schema, key) : openLayout(plainRows, rows.columns, key)))
         )
       )
       yield* Stream.runDrain(rows.results((result, line) => checked(() => editor.append(orThrow(result)), line)))

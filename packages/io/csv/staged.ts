@@ -13,7 +13,7 @@ import {
   sheet,
   show,
   snapshotOf,
-  Store
+  SnapshotImpl
 } from "../../core/kernel.js"
 import * as CsvRecord from "../CsvRecord.js"
 import { CsvError } from "../errors.js"
@@ -70,7 +70,9 @@ export const readStaged = <E, R>(
     )
     const width = new Set(cells.map(({ column }) => column)).size
     const names = Array.from({ length: width }, (_, position) => Column.letters(position))
-    let snapshot: Staged["snapshot"] = snapshotOf(width === 0 ? emptySheet : new Store(openLayout(sheet, names, [])))
+    let snapshot: Staged["snapshot"] = snapshotOf(
+      width === 0 ? emptySheet : new SnapshotImpl(openLayout(sheet, names, []))
+    )
     snapshot = snapshot.pipe(
       Snapshot.setMany(cells.map(({ column, row, value }) => [column, row, value || null] as const)),
       Snapshot.setMetadata(metadata)

@@ -4,7 +4,14 @@
  */
 import * as BigDecimal from "effect/BigDecimal"
 import { crc32 } from "node:zlib"
-import { changedCells, emptySheet, offsetOf, type SortKey, type Store, visitChangedRows } from "../../core/kernel.js"
+import {
+  changedCells,
+  emptySheet,
+  offsetOf,
+  type SortKey,
+  type SnapshotImpl,
+  visitChangedRows
+} from "../../core/kernel.js"
 import { StoreError } from "../../stream/index.js"
 import { copiedSlice } from "../fields/record.js"
 import { fromJson, toJson } from "./values.js"
@@ -58,7 +65,7 @@ export const forEachIn = (runs: Runs, visit: (row: number, position: number) => 
     for (let n = 0; n < runs[i + 1]!; n++) visit(runs[i]! + n, position++)
 }
 
-const headingOf = ({ layout, notes, order }: Store): Heading => ({
+const headingOf = ({ layout, notes, order }: SnapshotImpl): Heading => ({
   columns: layout.fields.map(({ name, tag }) => [name, tag ?? null]),
   key: layout.keyNames,
   keepsEmptyRows: layout.contract.keepsEmptyRows,
@@ -98,8 +105,8 @@ const pack = (envelope: Omit<Envelope, "cells">, columns: ReadonlyArray<Readonly
 
 /** The parts of a change, or without `before` of a whole snapshot. Each must be sealed. There is at least one. */
 export const partsOf = (
-  before: Store | undefined,
-  after: Store
+  before: SnapshotImpl | undefined,
+  after: SnapshotImpl
 ): ReadonlyArray<{ readonly bytes: Buffer; readonly rows: number }> => {
   const { fields } = after.layout
   const isAlike =

@@ -12,7 +12,7 @@ import {
   same,
   showNames,
   sortedBy,
-  Store,
+  SnapshotImpl,
   valueList,
   writes
 } from "../../core/kernel.js"
@@ -21,11 +21,15 @@ import { damaged, forEachIn, type Heading, type Patch } from "./patch.js"
 import { fromJson } from "./values.js"
 
 /** Takes any column and any value, and has no key. */
-export const unchecked = new Store(openLayout(queryResult, [], []))
+export const unchecked = new SnapshotImpl(openLayout(queryResult, [], []))
 
 /** The same rows with these columns. A column that stays keeps its slot, so nothing is copied unless one goes. */
-const withColumns = (store: Store, columns: Heading["columns"], rules: Layout = store.layout): Store => {
-  const { layout } = store
+const withColumns = (
+  snapshot: SnapshotImpl,
+  columns: Heading["columns"],
+  rules: Layout = snapshot.layout
+): SnapshotImpl => {
+  const { layout } = snapshot
   let slot = layout.width
   const fields = columns.map(([name, tag]): Field => ({
     name,
@@ -34,22 +38,22 @@ const withColumns = (store: Store, columns: Heading["columns"], rules: Layout = 
     tag: tag ?? undefined
   }))
   const next = new Layout(fields, rules.keyNames, rules.contract)
-  if (layout.names.some((name) => next.positionOf(name) < 0)) return writes.underLayout(store, next)
-  return Object.assign(store.copy(), { layout: next })
+  if (layout.names.some((name) => next.positionOf(name) < 0)) return writes.underLayout(snapshot, next)
+  return Object.assign(snapshot.copy(), { layout: next })
 }
 
-const withHeading = (store: Store, { columns, metadata }: Heading): Store => {
-  const next = withColumns(store, columns)
+const withHeading = (snapshot: SnapshotImpl, { columns, metadata }: Heading): SnapshotImpl => {
+  const next = withColumns(snapshot, columns)
   next.notes = { ...next.notes, metadata: Object.freeze(fromJson(metadata) as Row) }
   return next
 }
 
 /** Applies the parts of one change. The order of rows is left to the caller. */
-export const applied = (start: Store, parts: ReadonlyArray<Patch>): Store => {
+export const applied = (start: SnapshotImpl, parts: ReadonlyArray<Patch>): SnapshotImpl => {
   const [{ heading, next, tags }] = parts as [Patch]
-  const store = heading === undefined ? start : withHeading(start, heading)
-  const editor = new Editor(store)
-  const { key, names } = store.layout
+  const snapshot = heading === undefined ? start : withHeading(start, heading)
+  const editor = new Editor(snapshot)
+  const { key, names } = snapshot.layout
   const values = valueList(names.length)
   // A part may be from before the last columns were added to the schema.
   if (parts.some(({ cells }) => cells.length > names.length)) throw damaged("a part has more columns than its table")
@@ -59,30 +63,30 @@ export const applied = (start: Store, parts: ReadonlyArray<Patch>): Store => {
     if (key.length > 0)
       forEachIn(
         written,
-        (row, at) => store.has(row) && names.forEach((name, i) => editor.setCell(name, row, cells[i]?.[at]))
+        (row, at) => snapshot.has(row) && names.forEach((name, i) => editor.setCell(name, row, cells[i]?.[at]))
       )
   }
   for (const { cells, written } of parts) {
     forEachIn(written, (row, at) => {
-      if (key.length > 0 && store.has(row)) return
+      if (key.length > 0 && snapshot.has(row)) return
       for (let i = 0; i < names.length; i++) values[i] = cells[i]?.[at] ?? null
       editor.putValues(row, values)
     })
   }
   const rowTags =
     tags.length === 0
-      ? store.notes.rowTags
+      ? snapshot.notes.rowTags
       : writes.setCells(
-          store.notes.rowTags ?? emptySheet,
+          snapshot.notes.rowTags ?? emptySheet,
           tags.map(([row, tag]) => ["tag", row, tag])
         )
-  return Object.assign(editor.finish().copy(), { next, notes: { ...store.notes, rowTags } })
+  return Object.assign(editor.finish().copy(), { next, notes: { ...snapshot.notes, rowTags } })
 }
 
-export const inOrder = (store: Store, { order }: Pick<Heading, "order">): Store =>
-  same(store.order?.by ?? [], order)
-    ? store
-    : sortedBy(store, { by: order.filter(({ column }) => store.layout.field(column)), ranked: false })
+export const inOrder = (snapshot: SnapshotImpl, { order }: Pick<Heading, "order">): SnapshotImpl =>
+  same(snapshot.order?.by ?? [], order)
+    ? snapshot
+    : sortedBy(snapshot, { by: order.filter(({ column }) => snapshot.layout.field(column)), ranked: false })
 
 const mismatch = (cause: unknown, advice: string): StoreError =>
   new StoreError({
@@ -92,15 +96,15 @@ const mismatch = (cause: unknown, advice: string): StoreError =>
   })
 
 /** Unchecked rows under the rules of a layout. Columns that it adds are empty, and come last. */
-export const adopted = (store: Store, rules: Layout, advice: string): Store => {
-  const { fields, names } = store.layout
+export const adopted = (snapshot: SnapshotImpl, rules: Layout, advice: string): SnapshotImpl => {
+  const { fields, names } = snapshot.layout
   const unknown = rules.contract.newColumns ? [] : names.filter((name) => rules.positionOf(name) < 0)
   if (unknown.length > 0) throw mismatch(`It lacks ${showNames(unknown)}`, advice)
   const columns = [...fields, ...rules.fields.filter(({ name }) => !names.includes(name))]
   try {
     const editor = new Editor(
       withColumns(
-        store,
+        snapshot,
         columns.map(({ name, tag }) => [name, tag ?? null]),
         rules
       )
@@ -114,14 +118,14 @@ export const adopted = (store: Store, rules: Layout, advice: string): Store => {
 
 /** Each row as a function makes it, at the same index. */
 export const migrated = (
-  store: Store,
+  snapshot: SnapshotImpl,
   rules: Layout,
   migrate: (row: Readonly<Record<string, unknown>>) => unknown
-): Store => {
-  const editor = new Editor(new Store(rules, undefined, undefined, 0, store.next, undefined, store.notes))
-  for (const row of store.indexes()) {
+): SnapshotImpl => {
+  const editor = new Editor(new SnapshotImpl(rules, undefined, undefined, 0, snapshot.next, undefined, snapshot.notes))
+  for (const row of snapshot.indexes()) {
     try {
-      const result = migrate(store.rowAt(row))
+      const result = migrate(snapshot.rowAt(row))
       if (result === undefined) editor.remove(row)
       else editor.put(row, result)
     } catch (error) {

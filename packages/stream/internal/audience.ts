@@ -1,5 +1,13 @@
 /** Who wants to hear of which cells. Finding those that a change concerns never looks at the others. */
-import { type AnyCellChange, areaOf, ById, Change, coversAll, type Layout, type Members } from "../../core/kernel.js"
+import {
+  type AnyCellChange,
+  areaOf,
+  ById,
+  CommitImpl,
+  coversAll,
+  type Layout,
+  type Members
+} from "../../core/kernel.js"
 
 export interface Member {
   readonly selection: Members
@@ -92,26 +100,27 @@ export class Audience<M extends Member> {
   }
 
   /** Calls `tell` for each member that a change concerns, with the part that does. */
-  dispatch(change: Change, tell: (member: M, change: Change) => void): void {
+  dispatch(commit: CommitImpl, tell: (member: M, commit: CommitImpl) => void): void {
     if (this.byColumn.size > 0 || this.ranges.size > 0) {
-      const { after, before, version } = change
+      const { after, before, version } = commit
       this.reindex(before.layout, after.layout)
       const { concerned } = this
       if (before.layout !== after.layout) {
         for (const member of this.ranges) if (member.mirrors) concerned.push(Object.assign(member, { share: [] }))
       }
       const anyColumn = this.byColumn.get(undefined)
-      for (const cell of change.cells) {
+      for (const cell of commit.cells) {
         anyColumn?.collect(cell, concerned)
         this.byColumn.get(cell.column)?.collect(cell, concerned)
       }
       try {
-        for (const member of concerned) tell(member, new Change(version, before, after, member.selection, member.share))
+        for (const member of concerned)
+          tell(member, new CommitImpl(version, before, after, member.selection, member.share))
       } finally {
         while (concerned.length > 0) concerned.pop()!.share = undefined
       }
     }
-    if (this.whole.length > 0 && !change.isEmpty) for (const member of this.whole) tell(member, change)
+    if (this.whole.length > 0 && !commit.isEmpty) for (const member of this.whole) tell(member, commit)
   }
 
   private reindex(before: Layout, after: Layout): void {

@@ -7,32 +7,32 @@
 import * as Effect from "effect/Effect"
 import * as FiberRef from "effect/FiberRef"
 import { currentFrame, liveFrame } from "./frame.js"
-import type { Subscription } from "./subscription.js"
+import type { Subscriber } from "./subscription.js"
 
-const consuming = FiberRef.unsafeMake<ReadonlyArray<Subscription>>([], { join: (own) => own })
+const consuming = FiberRef.unsafeMake<ReadonlyArray<Subscriber>>([], { join: (own) => own })
 
 /** Marks the current fiber as one that a subscription's progress depends on. */
-export const consume = (subscription: Subscription): Effect.Effect<void> =>
+export const consume = (subscriber: Subscriber): Effect.Effect<void> =>
   Effect.withFiberRuntime((fiber) => {
     const own = fiber.getFiberRef(consuming)
-    subscription.subscriber = undefined
-    if (own.includes(subscription)) return Effect.void
-    return FiberRef.set(consuming, [...own.filter((other) => !other.ended), subscription])
+    subscriber.opener = undefined
+    if (own.includes(subscriber)) return Effect.void
+    return FiberRef.set(consuming, [...own.filter((other) => !other.ended), subscriber])
   })
 
-const dependsOn = (start: Subscription, own: ReadonlyArray<Subscription>): boolean => {
+const dependsOn = (start: Subscriber, own: ReadonlyArray<Subscriber>): boolean => {
   const reached = new Set([start])
-  for (const subscription of reached) subscription.heldUpBy.forEach((next) => reached.add(next))
-  return own.some((subscription) => reached.has(subscription))
+  for (const subscriber of reached) subscriber.heldUpBy.forEach((next) => reached.add(next))
+  return own.some((subscriber) => reached.has(subscriber))
 }
 
-const awaitOne = (full: Subscription): Effect.Effect<void> =>
+const awaitOne = (full: Subscriber): Effect.Effect<void> =>
   Effect.withFiberRuntime((fiber) => {
     // Inside a transaction of another dataflow, the fiber holds a lock that the consumer may need.
     if (!full.isFull || liveFrame(fiber.getFiberRef(currentFrame)) !== undefined) return Effect.void
     // Nobody has pulled yet, and it may be this fiber that will. If it has forked a consumer, let that start.
-    if (full.subscriber === fiber) return Effect.yieldNow()
-    const own = fiber.getFiberRef(consuming).filter((subscription) => !subscription.ended)
+    if (full.opener === fiber) return Effect.yieldNow()
+    const own = fiber.getFiberRef(consuming).filter((subscriber) => !subscriber.ended)
     return Effect.acquireUseRelease(
       Effect.sync(() => dependsOn(full, own) || void own.forEach(({ heldUpBy }) => heldUpBy.push(full))),
       (circle) => (circle ? Effect.void : full.room.await),
@@ -40,5 +40,5 @@ const awaitOne = (full: Subscription): Effect.Effect<void> =>
     )
   })
 
-export const awaitRoom = (full: ReadonlyArray<Subscription>): Effect.Effect<void> =>
+export const awaitRoom = (full: ReadonlyArray<Subscriber>): Effect.Effect<void> =>
   Effect.forEach(full, awaitOne, { discard: true })

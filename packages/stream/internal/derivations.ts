@@ -1,11 +1,11 @@
 /** Keeps derived tables in step with their inputs. Oldest first is inputs first, so none runs twice in a round. */
 import { QueryError } from "../../core/index.js"
 import { inTable, type Journal } from "../../core/kernel.js"
-import type { Node } from "./node.js"
+import type { TableImpl } from "./node.js"
 
 export class Derivations {
   /** By id. One that has been brought up to date out of turn stays here, no longer `stale`. */
-  private readonly queue: Array<Node> = []
+  private readonly queue: Array<TableImpl> = []
 
   constructor(private readonly journal: Journal) {}
 
@@ -13,14 +13,14 @@ export class Derivations {
     return this.queue.length > 0
   }
 
-  markStale(node: Node): void {
-    if (node.stale) return
-    node.stale = true
+  markStale(table: TableImpl): void {
+    if (table.stale) return
+    table.stale = true
     const { queue } = this
     let at = queue.length
-    while (at > 0 && queue[at - 1]!.id > node.id) at--
-    if (at === queue.length) queue.push(node)
-    else if (queue[at - 1] !== node) queue.splice(at, 0, node)
+    while (at > 0 && queue[at - 1]!.id > table.id) at--
+    if (at === queue.length) queue.push(table)
+    else if (queue[at - 1] !== table) queue.splice(at, 0, table)
   }
 
   /** Brings all tables up to date. If a query throws, its table and those after it stay stale. */
@@ -31,7 +31,7 @@ export class Derivations {
   }
 
   /** Brings one table up to date, with those it reads, and no other: theirs may not make sense yet. */
-  refreshFor(node: Node): void {
+  refreshFor(node: TableImpl): void {
     if (node.derivation === undefined || !this.anyStale) return
     const needed = new Set([node])
     for (const table of needed) table.derivation?.inputs.forEach((input) => needed.add(input))
@@ -40,26 +40,26 @@ export class Derivations {
 
   /** After a whole commit is rolled back, nothing is stale. */
   forget(): void {
-    for (const node of this.queue.splice(0)) node.stale = false
+    for (const table of this.queue.splice(0)) table.stale = false
   }
 
-  undo(node: Node): void {
-    this.markStale(node)
+  undo(table: TableImpl): void {
+    this.markStale(table)
   }
 
-  private refresh(node: Node): void {
-    if (!node.stale) return
-    const { evaluation } = node.derivation!
+  private refresh(table: TableImpl): void {
+    if (!table.stale) return
+    const { evaluation } = table.derivation!
     const savepoint = this.journal.savepoint()
     try {
       evaluation.advance()
     } catch (error) {
       this.journal.rollBack(savepoint)
-      throw error instanceof QueryError ? inTable(error, node.name) : error
+      throw error instanceof QueryError ? inTable(error, table.name) : error
     }
-    node.stale = false
-    this.journal.record(this, node, undefined)
-    node.assign(evaluation.result)
-    if (node.errors?.derivation !== undefined) this.markStale(node.errors)
+    table.stale = false
+    this.journal.record(this, table, undefined)
+    table.assign(evaluation.result)
+    if (table.errors?.derivation !== undefined) this.markStale(table.errors)
   }
 }

@@ -1,5 +1,5 @@
 import type { Engine } from "./engine.js"
-import type { Node } from "./node.js"
+import type { TableImpl } from "./node.js"
 
 /** One table, as of the last commit. */
 export interface TableDescription {
@@ -24,18 +24,18 @@ export interface Description {
   readonly tables: ReadonlyArray<TableDescription>
 }
 
-export const describeTable = (node: Node): TableDescription => {
-  const { layout, size } = node.published
+export const describeTable = (table: TableImpl): TableDescription => {
+  const { layout, size } = table.published
   return {
-    name: node.name,
-    kind: node.derivation !== undefined ? "derived" : node.readOnly ? "recomputed" : "table",
-    durable: node.cursors !== undefined,
+    name: table.name,
+    kind: table.derivation !== undefined ? "derived" : table.readOnly ? "recomputed" : "table",
+    durable: table.cursors !== undefined,
     rows: size,
     columns: layout.names,
     key: layout.keyNames,
-    inputs: node.inputs.map(({ name }) => name),
-    listeners: Array.from(node.listeners.members, ({ name }) => name),
-    subscribers: Array.from(node.subscribers.members, ({ buffered, name }) => ({ name: name ?? null, buffered }))
+    inputs: table.inputs.map(({ name }) => name),
+    listeners: Array.from(table.listeners.members, ({ name }) => name),
+    subscribers: Array.from(table.subscribers.members, ({ buffered, name }) => ({ name: name ?? null, buffered }))
   }
 }
 

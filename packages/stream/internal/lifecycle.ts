@@ -3,54 +3,54 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import { QueryError } from "../../core/index.js"
-import { Evaluation, inTable, isSnapshotError, type Plan, sourcesOf, Store } from "../../core/kernel.js"
+import { Evaluation, inTable, isSnapshotError, type Plan, sourcesOf, SnapshotImpl } from "../../core/kernel.js"
 import { TableError } from "../errors.js"
 import type { Engine } from "./engine.js"
-import { Node } from "./node.js"
+import { TableImpl } from "./node.js"
 import { ownScope } from "./owned.js"
 import { atomically } from "./transactions.js"
 
 /** Each table's own scope, within the one that made it. */
-const scopes = new WeakMap<Node, Scope.CloseableScope>()
+const scopes = new WeakMap<TableImpl, Scope.CloseableScope>()
 
 /** A scope that closes just before the table does. */
-export const whileOpen = (node: Node): Scope.Scope => scopes.get(node)!
+export const whileOpen = (table: TableImpl): Scope.Scope => scopes.get(table)!
 
-const detach = (first: Node): void => {
+const detach = (first: TableImpl): void => {
   const closing = [first]
-  for (const node of closing) {
-    const { engine } = node
-    if (!engine.tables.delete(node)) continue
-    release(node)
-    node.meters.resized(0)
-    for (const subscription of node.subscribers.members) subscription.end()
-    for (const listener of node.listeners.members) listener.remove()
-    node.derivation?.inputs.forEach((input) => input.dependents.delete(node))
-    node.derivation = undefined
-    for (const dependent of node.dependents) if (isSpent(dependent)) closing.push(dependent)
+  for (const table of closing) {
+    const { engine } = table
+    if (!engine.tables.delete(table)) continue
+    release(table)
+    table.meters.resized(0)
+    for (const subscriber of table.subscribers.members) subscriber.end()
+    for (const listener of table.listeners.members) listener.remove()
+    table.derivation?.inputs.forEach((input) => input.dependents.delete(table))
+    table.derivation = undefined
+    for (const dependent of table.dependents) if (isSpent(dependent)) closing.push(dependent)
   }
 }
 
 /** A derived table whose inputs have all closed can never change again, so it closes too. */
-const isSpent = ({ derivation, engine, held }: Node): boolean =>
-  !held &&
+const isSpent = ({ derivation, engine, refreshesOnTick }: TableImpl): boolean =>
+  !refreshesOnTick &&
   derivation !== undefined &&
   derivation.inputs.length > 0 &&
   !derivation.inputs.some((input) => engine.tables.has(input))
 
-const release = (node: Node): void => {
-  node.closed = true
-  if (node.engine.names.get(node.name) === node) node.engine.names.delete(node.name)
+const release = (table: TableImpl): void => {
+  table.closed = true
+  if (table.engine.names.get(table.name) === table) table.engine.names.delete(table.name)
 }
 
 /** Refuses writes from now on. A commit that is open still reaches its listeners and subscribers; then they end. */
-const shut = (node: Node): void => {
-  release(node)
-  node.engine.betweenCommits(() => detach(node))
+const shut = (table: TableImpl): void => {
+  release(table)
+  table.engine.betweenCommits(() => detach(table))
 }
 
-export const close = (node: Node): Effect.Effect<void> =>
-  scopes.has(node) ? Scope.close(scopes.get(node)!, Exit.void) : Effect.sync(() => shut(node))
+export const close = (table: TableImpl): Effect.Effect<void> =>
+  scopes.has(table) ? Scope.close(scopes.get(table)!, Exit.void) : Effect.sync(() => shut(table))
 
 export const closeAll = (engine: Engine): void => {
   engine.closed = true
@@ -58,9 +58,13 @@ export const closeAll = (engine: Engine): void => {
   if (engine.positions !== undefined) engine.positions.closed = true
 }
 
-type Build = (name: string) => { readonly content: Store; readonly derivation?: Node["derivation"] }
+type Build = (name: string) => { readonly content: SnapshotImpl; readonly derivation?: TableImpl["derivation"] }
 
-const create = (engine: Engine, given: string | undefined, build: Build): Exit.Exit<Node, TableError | QueryError> => {
+const create = (
+  engine: Engine,
+  given: string | undefined,
+  build: Build
+): Exit.Exit<TableImpl, TableError | QueryError> => {
   const id = engine.nextId()
   const table = given ?? `#${id}`
   const refuse = (reason: string): Exit.Exit<never, TableError> => Exit.fail(new TableError({ table, reason }))
@@ -70,7 +74,7 @@ const create = (engine: Engine, given: string | undefined, build: Build): Exit.E
     return refuse("Another table has this name. Close it, or choose another")
   try {
     const { content, derivation } = build(table)
-    const node = new Node(engine, id, given, content, derivation)
+    const node = new TableImpl(engine, id, given, content, derivation)
     engine.tables.add(node)
     node.meters.resized(content.size)
     node.restored = derivation?.inputs.some((input) => input.restored) ?? false
@@ -84,15 +88,17 @@ const create = (engine: Engine, given: string | undefined, build: Build): Exit.E
 }
 
 /** Ties a table to the current scope, from the moment that `make` hands it over. */
-const scoped = <E>(make: (made: (node: Node) => void) => Effect.Effect<Node, E>): Effect.Effect<Node, E, Scope.Scope> =>
+const scoped = <E>(
+  make: (made: (table: TableImpl) => void) => Effect.Effect<TableImpl, E>
+): Effect.Effect<TableImpl, E, Scope.Scope> =>
   Effect.gen(function* () {
-    let table: Node | undefined
+    let table: TableImpl | undefined
     let released = false
     const scope = yield* ownScope(() => {
       released = true
       if (table !== undefined) shut(table)
     })
-    const made = (node: Node): void => {
+    const made = (node: TableImpl): void => {
       scopes.set((table = node), scope)
       if (released) shut(node)
     }
@@ -103,25 +109,25 @@ const scoped = <E>(make: (made: (node: Node) => void) => Effect.Effect<Node, E>)
 export const make = <E = never>(
   engine: Engine,
   name: string | undefined,
-  content: () => Store,
-  prepare?: (node: Node) => Effect.Effect<void, E>
-): Effect.Effect<Node, TableError | E, Scope.Scope> =>
+  content: () => SnapshotImpl,
+  prepare?: (table: TableImpl) => Effect.Effect<void, E>
+): Effect.Effect<TableImpl, TableError | E, Scope.Scope> =>
   scoped((made) =>
-    Effect.suspend((): Effect.Effect<Node, TableError | E> => {
+    Effect.suspend((): Effect.Effect<TableImpl, TableError | E> => {
       const exit = create(engine, name, () => ({ content: content() }))
-      if (Exit.isFailure(exit)) return exit as Exit.Exit<Node, TableError>
-      const node = exit.value
-      made(node)
-      if (prepare === undefined) return Effect.succeed(node)
-      node.isReady = false
-      return Effect.map(prepare(node), () => Object.assign(node, { isReady: true }))
+      if (Exit.isFailure(exit)) return exit as Exit.Exit<TableImpl, TableError>
+      const table = exit.value
+      made(table)
+      if (prepare === undefined) return Effect.succeed(table)
+      table.isReady = false
+      return Effect.map(prepare(table), () => Object.assign(table, { isReady: true }))
     })
   )
 
 const derivedFrom =
   (engine: Engine, plan: Plan, skips: boolean): Build =>
   (table) => {
-    const inputs = sourcesOf(plan).filter((source) => source instanceof Node)
+    const inputs = sourcesOf(plan).filter((source) => source instanceof TableImpl)
     if (inputs.some((input) => input.engine !== engine)) {
       throw new TableError({
         table,
@@ -130,9 +136,9 @@ const derivedFrom =
     }
     // It starts from the last commit and catches up with an open one like any other, so a rollback suits it too.
     let loaded = false
-    const read = (source: object): Store => {
-      if (source instanceof Node) return loaded ? source.current : source.published
-      if (source instanceof Store) return source
+    const read = (source: object): SnapshotImpl => {
+      if (source instanceof TableImpl) return loaded ? source.current : source.published
+      if (source instanceof SnapshotImpl) return source
       throw new TableError({ table, reason: "Its query reads something that is neither a table nor a snapshot" })
     }
     const evaluation = new Evaluation(plan, read, engine.journal, skips)
@@ -142,23 +148,23 @@ const derivedFrom =
 
 /** The table of the rows that another's query has left out. That query has done all its work already. */
 const errorsOf =
-  (node: Node): Build =>
+  (table: TableImpl): Build =>
   () => {
-    const { evaluation } = node.derivation!
+    const { evaluation } = table.derivation!
     const faults = {
       advance: (): void => undefined,
       faults: undefined,
-      get result(): Store {
+      get result(): SnapshotImpl {
         return evaluation.faults!
       }
     }
-    return { content: faults.result, derivation: { inputs: [node], evaluation: faults } }
+    return { content: faults.result, derivation: { inputs: [table], evaluation: faults } }
   }
 
-const connect = (node: Node): Node => {
-  for (const input of node.derivation!.inputs) input.dependents.add(node)
-  node.readOnly = true
-  return node
+const connect = (table: TableImpl): TableImpl => {
+  for (const input of table.derivation!.inputs) input.dependents.add(table)
+  table.readOnly = true
+  return table
 }
 
 export const derive = (
@@ -166,24 +172,24 @@ export const derive = (
   name: string | undefined,
   plan: Plan,
   { held, skips }: { readonly held: boolean; readonly skips: boolean }
-): Effect.Effect<Node, TableError | QueryError, Scope.Scope> =>
+): Effect.Effect<TableImpl, TableError | QueryError, Scope.Scope> =>
   scoped((made) => {
     const step = atomically(engine, () => {
       const exit = create(engine, name, derivedFrom(engine, plan, skips))
       if (Exit.isFailure(exit)) return exit
-      const node = connect(exit.value)
-      made(node)
-      node.held = held
-      if (!held) engine.derivations.markStale(node)
-      if (isSpent(node)) shut(node)
+      const table = connect(exit.value)
+      made(table)
+      table.refreshesOnTick = held
+      if (!held) engine.derivations.markStale(table)
+      if (isSpent(table)) shut(table)
       if (!skips) return exit
-      const errors = create(engine, name === undefined ? undefined : `${name}.errors`, errorsOf(node))
-      if (Exit.isSuccess(errors)) node.errors = connect(errors.value)
+      const errors = create(engine, name === undefined ? undefined : `${name}.errors`, errorsOf(table))
+      if (Exit.isSuccess(errors)) table.errors = connect(errors.value)
       return Exit.isSuccess(errors) ? exit : errors
     })
     // It changes no table, so it can fail as a commit only inside a transaction that has already been given up.
     return Effect.catchIf(step, (error) => error._tag === "ClosedError", Effect.die) as Effect.Effect<
-      Node,
+      TableImpl,
       TableError | QueryError
     >
   })

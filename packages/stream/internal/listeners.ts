@@ -2,11 +2,11 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { Change, historyOf, type Members, type Store } from "../../core/kernel.js"
+import { CommitImpl, historyOf, type Members, type SnapshotImpl } from "../../core/kernel.js"
 import type { CommitError } from "../errors.js"
 import type { Member } from "./audience.js"
 import { frameOf } from "./frame.js"
-import type { Node } from "./node.js"
+import type { TableImpl } from "./node.js"
 import { requireCount } from "./options.js"
 import { owned } from "./owned.js"
 import { transact } from "./transactions.js"
@@ -21,17 +21,17 @@ export interface Options extends ValueFilters {
   readonly skipHistory?: boolean | undefined
   readonly allowLoop?: boolean | number | undefined
   readonly distinct?: boolean | undefined
-  readonly init?: ((listener: Registration) => Pending) | undefined
+  readonly init?: ((listener: ListenerImpl) => Pending) | undefined
   /**
    * For a listener whose state mirrors the table, in place of the filters. It is also offered changes of the columns'
    * order, and nothing that is handed on.
    */
-  readonly mirrors?: (change: Change) => Change | undefined
+  readonly mirrors?: (commit: CommitImpl) => CommitImpl | undefined
 }
 
-export type Handler = (change: Change, listener: Registration) => Pending
+export type Handler = (commit: CommitImpl, listener: ListenerImpl) => Pending
 
-export class Registration {
+export class ListenerImpl {
   readonly name: string
   readonly order: number
   readonly age: number
@@ -52,14 +52,14 @@ export class Registration {
   unsubscribe: Effect.Effect<void> = Effect.void
 
   constructor(
-    readonly node: Node,
+    readonly table: TableImpl,
     selection: Members,
     private readonly handler: Handler,
     readonly context: Context.Context<never>,
     private readonly options: Options
   ) {
-    const { allowLoop = false, distinct, mirrors, name, order = 0, skipHistory = node.restored } = options
-    this.age = node.engine.nextId()
+    const { allowLoop = false, distinct, mirrors, name, order = 0, skipHistory = table.restored } = options
+    this.age = table.engine.nextId()
     this.name = name ?? `#${this.age}`
     this.order = order
     this.selection = distinct ? { ...selection, distinct } : selection
@@ -70,39 +70,35 @@ export class Registration {
     this.filters = this.mirrors || options.oldValue !== undefined || options.newValue !== undefined
   }
 
-  get table(): Node {
-    return this.node
-  }
-
-  readonly handOn = (edited: { readonly before?: Store; readonly after?: Store }): Effect.Effect<void> =>
-    Effect.sync(() => this.node.engine.waves.handOn(this, edited))
+  readonly handOn = (edited: { readonly before?: SnapshotImpl; readonly after?: SnapshotImpl }): Effect.Effect<void> =>
+    Effect.sync(() => this.table.engine.waves.handOn(this, edited))
 
   /** The part of a change that passes its filters, if any does. */
-  filter(change: Change): Change | undefined {
-    if (!this.filters) return change
-    if (this.options.mirrors !== undefined) return this.options.mirrors(change)
-    const cells = change.cells.filter((cell) => passes(cell, this.options))
+  filter(commit: CommitImpl): CommitImpl | undefined {
+    if (!this.filters) return commit
+    if (this.options.mirrors !== undefined) return this.options.mirrors(commit)
+    const cells = commit.cells.filter((cell) => passes(cell, this.options))
     return cells.length === 0
       ? undefined
-      : new Change(change.version, change.before, change.after, this.selection, cells)
+      : new CommitImpl(commit.version, commit.before, commit.after, this.selection, cells)
   }
 
-  handle(change: Change): Pending {
-    return this.handler(change, this)
+  handle(commit: CommitImpl): Pending {
+    return this.handler(commit, this)
   }
 
   /** Starts it from the table as the transaction has left it so far. */
   add(): void {
-    const { node } = this
-    node.engine.derivations.refreshFor(node)
-    if (node.current !== node.heard) (node.latecomers ??= new Map()).set(this, node.current)
+    const { table } = this
+    table.engine.derivations.refreshFor(table)
+    if (table.current !== table.heard) (table.latecomers ??= new Map()).set(this, table.current)
     this.attach()
-    node.engine.journal.record(this, false, undefined)
+    table.engine.journal.record(this, false, undefined)
   }
 
   /** Removes it as a step of the open commit. */
   withdraw(): void {
-    if (this.active) this.node.engine.journal.record(this, true, undefined)
+    if (this.active) this.table.engine.journal.record(this, true, undefined)
     this.detach()
   }
 
@@ -119,24 +115,24 @@ export class Registration {
   }
 
   private attach(): void {
-    const { node } = this
+    const { table } = this
     this.active = true
-    node.listeners.add(this, node.heard.layout)
-    if (node.derivation !== undefined) node.engine.waves.onDerived++
+    table.listeners.add(this, table.heard.layout)
+    if (table.derivation !== undefined) table.engine.waves.onDerived++
   }
 
   private detach(): void {
     if (!this.active) return
     this.active = false
-    this.node.listeners.remove(this)
-    if (this.node.derivation !== undefined) this.node.engine.waves.onDerived--
+    this.table.listeners.remove(this)
+    if (this.table.derivation !== undefined) this.table.engine.waves.onDerived--
   }
 }
 
 /** Inside a transaction, unsubscribing is one of its steps, and the scope is released only if that stands. */
-const unsubscribing = (listener: Registration, release: Effect.Effect<void>): Effect.Effect<void> =>
+const unsubscribing = (listener: ListenerImpl, release: Effect.Effect<void>): Effect.Effect<void> =>
   Effect.withFiberRuntime((fiber) => {
-    const { engine } = listener.node
+    const { engine } = listener.table
     if (frameOf(fiber, engine)?.state !== "open") return release
     listener.withdraw()
     engine.betweenCommits(() => listener.active || Effect.runFork(release))
@@ -144,18 +140,18 @@ const unsubscribing = (listener: Registration, release: Effect.Effect<void>): Ef
   })
 
 export const register = (
-  node: Node,
+  table: TableImpl,
   selection: Members,
   handler: Handler,
   options: Options
-): Effect.Effect<Registration, CommitError, Scope.Scope> =>
+): Effect.Effect<ListenerImpl, CommitError, Scope.Scope> =>
   Effect.gen(function* () {
-    const { engine } = node
-    const listener = new Registration(node, selection, handler, yield* Effect.context<never>(), options)
-    let met = node.published
+    const { engine } = table
+    const listener = new ListenerImpl(table, selection, handler, yield* Effect.context<never>(), options)
+    let met = table.published
     const init = (): Pending => {
       listener.add()
-      met = node.current
+      met = table.current
       return Effect.mapError(options.init?.(listener) ?? Effect.void, (cause) => vetoBy(listener, undefined, cause))
     }
     const tellHistory = (): Pending => {
@@ -169,4 +165,4 @@ export const register = (
     listener.unsubscribe = unsubscribing(listener, release)
     yield* Effect.onError(transact(engine, Effect.flatMap(Effect.suspend(init), tellHistory)), () => release)
     return listener
-  }) as Effect.Effect<Registration, CommitError, Scope.Scope>
+  }) as Effect.Effect<ListenerImpl, CommitError, Scope.Scope>

@@ -2,17 +2,17 @@
  * Finds loops among listeners. Each call that writes is kept until the commit ends, with the snapshots around it. Only
  * when a listener is called again are those compared, cell by cell, to see whether its own write led here.
  */
-import { Change, type Store } from "../../core/kernel.js"
-import type { Registration } from "./listeners.js"
-import type { Node } from "./node.js"
+import { CommitImpl, type SnapshotImpl } from "../../core/kernel.js"
+import type { ListenerImpl } from "./listeners.js"
+import type { TableImpl } from "./node.js"
 
 /** A name for each cell that a change touches, and one for all else that it does. */
-const placesOf = (change: Change): ReadonlyArray<string> => [
-  ...change.cells.map(({ column, row }) => `${row} ${column}`),
-  ...(change.layout.length > 0 ? ["layout"] : [])
+const placesOf = (commit: CommitImpl): ReadonlyArray<string> => [
+  ...commit.cells.map(({ column, row }) => `${row} ${column}`),
+  ...(commit.layout.length > 0 ? ["layout"] : [])
 ]
 
-export const liesWithin = (part: Change, whole: Change): boolean => {
+export const liesWithin = (part: CommitImpl, whole: CommitImpl): boolean => {
   const places = new Set(placesOf(whole))
   return placesOf(part).every((place) => places.has(place))
 }
@@ -20,37 +20,37 @@ export const liesWithin = (part: Change, whole: Change): boolean => {
 /** One call of a listener. */
 export class Call {
   /** Each table that it changed, directly or through queries: before it did, and once it had returned. */
-  writes: Map<Node, [before: Store, after: Store]> | undefined = undefined
+  writes: Map<TableImpl, [before: SnapshotImpl, after: SnapshotImpl]> | undefined = undefined
   /** The listeners that are known to have had no part in causing it. */
-  innocent: Set<Registration> | undefined = undefined
+  innocent: Set<ListenerImpl> | undefined = undefined
 
   constructor(
-    readonly listener: Registration,
-    readonly change: Change,
+    readonly listener: ListenerImpl,
+    readonly commit: CommitImpl,
     /** The wave whose writes it hears of. */
     readonly causes: Wave | undefined,
     /** The real change behind the one that it is given. They differ where an earlier listener has made cells up. */
-    readonly blamed: Change = change
+    readonly blamed: CommitImpl = commit
   ) {}
 }
 
 /** The calls of one wave that wrote. */
 export class Wave {
   readonly writers: Array<Call> = []
-  private readonly byPlace = new Map<Node, Map<string, Array<Call>>>()
+  private readonly byPlace = new Map<TableImpl, Map<string, Array<Call>>>()
 
   /** Those whose writes are part of a change to a table. */
-  behind(node: Node, change: Change): ReadonlySet<Call> {
-    let places = this.byPlace.get(node)
-    if (places === undefined) this.byPlace.set(node, (places = this.placesWritten(node)))
-    return new Set(placesOf(change).flatMap((place) => places.get(place) ?? []))
+  behind(table: TableImpl, commit: CommitImpl): ReadonlySet<Call> {
+    let places = this.byPlace.get(table)
+    if (places === undefined) this.byPlace.set(table, (places = this.placesWritten(table)))
+    return new Set(placesOf(commit).flatMap((place) => places.get(place) ?? []))
   }
 
-  private placesWritten(node: Node): Map<string, Array<Call>> {
+  private placesWritten(table: TableImpl): Map<string, Array<Call>> {
     const places = new Map<string, Array<Call>>()
     for (const call of this.writers) {
-      const write = call.writes?.get(node)
-      for (const place of write === undefined ? [] : placesOf(new Change(0, ...write))) {
+      const write = call.writes?.get(table)
+      for (const place of write === undefined ? [] : placesOf(new CommitImpl(0, ...write))) {
         if (places.get(place)?.push(call) === undefined) places.set(place, [call])
       }
     }
@@ -63,7 +63,7 @@ export const loopBehind = (call: Call): ReadonlyArray<Call> | undefined => {
   const { listener } = call
   const ledTo = new Map<Call, Call | undefined>([[call, undefined]])
   for (const effect of ledTo.keys()) {
-    for (const cause of effect.causes?.behind(effect.listener.node, effect.blamed) ?? []) {
+    for (const cause of effect.causes?.behind(effect.listener.table, effect.blamed) ?? []) {
       if (cause.listener === listener) {
         const chain = [cause]
         for (let next = effect; next !== call; next = ledTo.get(next)!) chain.push(next)

@@ -4,20 +4,23 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { show } from "../../core/kernel.js"
 import { maintain } from "./background.js"
-import type { Node } from "./node.js"
+import type { TableImpl } from "./node.js"
 import { atomically } from "./transactions.js"
 import { triggers, type When } from "./triggers.js"
 
 /** Has a held table catch up with its inputs on each trigger. Its operators know where they stopped. */
-export const refreshOn = <R>(node: Node, when: When<unknown, R>): Effect.Effect<unknown, never, R | Scope.Scope> => {
-  const { engine } = node
+export const refreshOn = <R>(
+  table: TableImpl,
+  when: When<unknown, R>
+): Effect.Effect<unknown, never, R | Scope.Scope> => {
+  const { engine } = table
   const catchUp = atomically(engine, () => {
-    if (node.derivation !== undefined) engine.derivations.markStale(node)
+    if (table.derivation !== undefined) engine.derivations.markStale(table)
     return Exit.void
   }).pipe(
-    Effect.withSpan("tidetable.refresh", { attributes: { table: node.name }, captureStackTrace: false }),
+    Effect.withSpan("tidetable.refresh", { attributes: { table: table.name }, captureStackTrace: false }),
     Effect.catchAllCause((cause) => Effect.logWarning("A refresh failed, and its changes wait for the next", cause))
   )
-  const work = Stream.runForEach(triggers(when, node.derivation?.inputs ?? []), () => catchUp)
-  return maintain(work, node, `Refreshing table ${show(node.name)}`)
+  const work = Stream.runForEach(triggers(when, table.derivation?.inputs ?? []), () => catchUp)
+  return maintain(work, table, `Refreshing table ${show(table.name)}`)
 }

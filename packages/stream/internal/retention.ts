@@ -4,10 +4,10 @@ import * as DateTime from "effect/DateTime"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { Editor, show, Store, Tree, visitChangedRows } from "../../core/kernel.js"
+import { Editor, show, SnapshotImpl, Tree, visitChangedRows } from "../../core/kernel.js"
 import { periodMillis, sleepFor } from "../../schedule/kernel.js"
 import { maintain } from "./background.js"
-import type { Node } from "./node.js"
+import type { TableImpl } from "./node.js"
 import { requireCount } from "./options.js"
 import { atomically } from "./transactions.js"
 
@@ -29,23 +29,23 @@ class Ages {
 
   constructor(
     private readonly column: string,
-    private seen: Store
+    private seen: SnapshotImpl
   ) {}
 
-  of(store: Store): Tree.Tree<Dated> {
+  of(snapshot: SnapshotImpl): Tree.Tree<Dated> {
     const { seen } = this
-    visitChangedRows(seen, store, false, (row) => {
-      const [old, time] = [this.timeIn(seen, row), this.timeIn(store, row)]
+    visitChangedRows(seen, snapshot, false, (row) => {
+      const [old, time] = [this.timeIn(seen, row), this.timeIn(snapshot, row)]
       if (old === time) return
       if (old !== undefined) this.tree = Tree.remove(this.tree, { time: old, row }, byTime)
       if (time !== undefined) this.tree = Tree.insert(this.tree, { time, row }, byTime)
     })
-    this.seen = store
+    this.seen = snapshot
     return this.tree
   }
 
-  private timeIn(store: Store, row: number): number | undefined {
-    const value = store.get(this.column, row)
+  private timeIn(snapshot: SnapshotImpl, row: number): number | undefined {
+    const value = snapshot.get(this.column, row)
     const time = value instanceof Date ? value.getTime() : DateTime.isDateTime(value) ? value.epochMillis : value
     return typeof time === "number" && Number.isFinite(time) ? time : undefined
   }
@@ -54,7 +54,7 @@ class Ages {
 const SOME_TIME = Date.UTC(2030, 0)
 
 /** Says what is wrong with the option, if anything. A count or an age that can never be right throws. */
-export const checkRetain = ({ age, column, rows }: Retain, { layout }: Store): string | undefined => {
+export const checkRetain = ({ age, column, rows }: Retain, { layout }: SnapshotImpl): string | undefined => {
   if (rows !== undefined) requireCount("retain.rows", rows)
   if (age === undefined) return rows === undefined ? "`retain` needs `rows`, or `age` and `column`" : undefined
   periodMillis("retain.age", age)
@@ -69,44 +69,44 @@ export const checkRetain = ({ age, column, rows }: Retain, { layout }: Store): s
 /** The timer wakes at most this often, and so takes out many rows at once. */
 const PAUSE = 1000
 
-export const retain = (node: Node, { age, column, rows = Infinity }: Retain): Effect.Effect<unknown> =>
+export const retain = (table: TableImpl, { age, column, rows = Infinity }: Retain): Effect.Effect<unknown> =>
   Clock.clockWith((clock) => {
     const millis = age === undefined ? Infinity : periodMillis("retain.age", age)
-    const ages = column === undefined ? undefined : new Ages(column, new Store(node.published.layout))
-    const dueIn = (store: Store): number =>
-      ages === undefined ? Infinity : (Tree.at(ages.of(store), 0)?.time ?? Infinity) + millis
+    const ages = column === undefined ? undefined : new Ages(column, new SnapshotImpl(table.published.layout))
+    const dueIn = (snapshot: SnapshotImpl): number =>
+      ages === undefined ? Infinity : (Tree.at(ages.of(snapshot), 0)?.time ?? Infinity) + millis
     const sooner = Effect.unsafeMakeLatch(false)
     let awaited = -Infinity
 
-    node.trim = (store) => {
-      const editor = new Editor(store)
+    table.trim = (snapshot) => {
+      const editor = new Editor(snapshot)
       const cutoff = clock.unsafeCurrentTimeMillis() - millis
-      for (const { row, time } of Tree.itemsOf(ages?.of(store) ?? Tree.empty)) {
+      for (const { row, time } of Tree.itemsOf(ages?.of(snapshot) ?? Tree.empty)) {
         if (time > cutoff) break
         editor.remove(row)
       }
       if (editor.draft.size > rows)
-        for (const row of store.indexes()) if ((editor.remove(row), editor.draft.size <= rows)) break
+        for (const row of snapshot.indexes()) if ((editor.remove(row), editor.draft.size <= rows)) break
       const trimmed = editor.finish()
       if (dueIn(trimmed) < awaited) sooner.unsafeOpen()
       return trimmed
     }
 
-    const sweep = atomically(node.engine, () => Exit.succeed(node.assign(node.trim!(node.current)))).pipe(
+    const sweep = atomically(table.engine, () => Exit.succeed(table.assign(table.trim!(table.current)))).pipe(
       Effect.catchAll((error) => Effect.logWarning("Old rows could not be removed, and stay for now", error))
     )
     const wait = Effect.gen(function* () {
       yield* sleepFor(Math.min(PAUSE, millis))
       // Under the lock, so that the open commit is either seen here or sees what is awaited.
       yield* Effect.ignore(
-        atomically(node.engine, () => (sooner.unsafeClose(), Exit.succeed((awaited = dueIn(node.current)))))
+        atomically(table.engine, () => (sooner.unsafeClose(), Exit.succeed((awaited = dueIn(table.current)))))
       )
       const left = awaited - clock.unsafeCurrentTimeMillis()
       if (left > 0) yield* left === Infinity ? sooner.await : Effect.race(sleepFor(left), sooner.await)
     })
     const timer = Effect.forever(Effect.zipRight(wait, sweep))
-    const first = node.published.size > 0 ? sweep : Effect.void
+    const first = table.published.size > 0 ? sweep : Effect.void
     return ages === undefined
       ? first
-      : Effect.zipRight(first, maintain(timer, node, `Retention of table ${show(node.name)}`))
+      : Effect.zipRight(first, maintain(timer, table, `Retention of table ${show(table.name)}`))
   })

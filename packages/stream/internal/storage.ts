@@ -1,6 +1,6 @@
 /** The port through which a dataflow stores its durable tables. `io` implements it over SQL. */
 import type * as Effect from "effect/Effect"
-import type { Change, Fields, Store } from "../../core/kernel.js"
+import type { CommitImpl, Fields, SnapshotImpl } from "../../core/kernel.js"
 import type { StoreError } from "../errors.js"
 import type { Restore } from "./lock.js"
 
@@ -16,24 +16,24 @@ export interface Durability<A = unknown> {
 
 export interface TableChange {
   readonly name: string
-  readonly before: Store
-  readonly after: Store
+  readonly before: SnapshotImpl
+  readonly after: SnapshotImpl
   /** The last commit that each subscriber with `resume` has finished. */
   readonly cursors: () => ReadonlyArray<number>
 }
 
 /** The dataflow's lock is held during each call. `version` is that of its last commit, or of the one being saved. */
-export interface Storage {
+export interface Store {
   /** A table's stored content, under the rules of `empty`. A migration counts as a commit, and so raises the version. */
   open(
     name: string,
-    empty: Store,
+    empty: SnapshotImpl,
     options: Durability,
     version: number,
     cursors: ReadonlyArray<number>
-  ): Effect.Effect<{ readonly content: Store; readonly version: number }, StoreError>
+  ): Effect.Effect<{ readonly content: SnapshotImpl; readonly version: number }, StoreError>
   /** Stores all the changes or none. Call it uninterruptibly. */
   save(changes: ReadonlyArray<TableChange>, version: number, restore: Restore): Effect.Effect<void, StoreError>
   /** An open table's commits after a version, or `undefined` if they are no longer kept. */
-  since(name: string, version: number): Effect.Effect<ReadonlyArray<Change> | undefined, StoreError>
+  since(name: string, version: number): Effect.Effect<ReadonlyArray<CommitImpl> | undefined, StoreError>
 }

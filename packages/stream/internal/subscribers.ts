@@ -6,85 +6,85 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { type Change, show } from "../../core/kernel.js"
+import { type CommitImpl, show } from "../../core/kernel.js"
 import type { OverflowError, StoreError } from "../errors.js"
 import { consume } from "./backpressure.js"
 import { inBackground } from "./background.js"
-import type { Node } from "./node.js"
+import type { TableImpl } from "./node.js"
 import { owned } from "./owned.js"
 import { acknowledging, resume } from "./resuming.js"
-import { type Options, Subscription } from "./subscription.js"
+import { type Options, Subscriber } from "./subscription.js"
 
-export type Changes = Stream.Stream<Change, OverflowError | StoreError>
+export type Changes = Stream.Stream<CommitImpl, OverflowError | StoreError>
 
 interface Opened {
-  readonly subscription: Subscription
+  readonly subscriber: Subscriber
   readonly stream: Changes
 }
 
-const open = (node: Node, options: Options): Effect.Effect<Opened> =>
+const open = (table: TableImpl, options: Options): Effect.Effect<Opened> =>
   Effect.withFiberRuntime((fiber) => {
     const { acknowledge, resume: id } = options
-    const subscribe = (settled: Options): Subscription => new Subscription(node, fiber, settled)
-    const opened = (subscription: Subscription): Opened => {
+    const subscribe = (settled: Options): Subscriber => new Subscriber(table, fiber, settled)
+    const opened = (subscriber: Subscriber): Opened => {
       const pull =
-        id === undefined || acknowledge === "manual" ? subscription.pull : acknowledging(node, id, subscription.pull)
-      const stream = Stream.repeatEffectChunkOption(Effect.zipRight(consume(subscription), pull))
+        id === undefined || acknowledge === "manual" ? subscriber.pull : acknowledging(table, id, subscriber.pull)
+      const stream = Stream.repeatEffectChunkOption(Effect.zipRight(consume(subscriber), pull))
       return {
-        subscription,
+        subscriber,
         stream: Stream.ensuring(
           stream,
-          Effect.sync(() => subscription.discard())
+          Effect.sync(() => subscriber.discard())
         )
       }
     }
     if (id === undefined) return Effect.succeed(opened(subscribe(options)))
-    return Effect.match(resume(node, id, options, subscribe), {
+    return Effect.match(resume(table, id, options, subscribe), {
       onSuccess: opened,
       onFailure: (error) => {
-        const subscription = subscribe(options)
-        subscription.discard()
-        return { subscription, stream: Stream.fail(error) }
+        const subscriber = subscribe(options)
+        subscriber.discard()
+        return { subscriber, stream: Stream.fail(error) }
       }
     })
   })
 
-export const subscribe = (node: Node, options: Options): Effect.Effect<Changes, never, Scope.Scope> =>
+export const subscribe = (table: TableImpl, options: Options): Effect.Effect<Changes, never, Scope.Scope> =>
   Effect.uninterruptible(
     Effect.gen(function* () {
-      const { stream, subscription } = yield* open(node, options)
-      return Stream.ensuring(stream, yield* owned(() => subscription.end()))
+      const { stream, subscriber } = yield* open(table, options)
+      return Stream.ensuring(stream, yield* owned(() => subscriber.end()))
     })
   )
 
-export const changes = (node: Node, options: Options): Changes => Stream.unwrapScoped(subscribe(node, options))
+export const changes = (table: TableImpl, options: Options): Changes => Stream.unwrapScoped(subscribe(table, options))
 
 export interface ListenOptions extends Options {
   readonly drainTimeout?: Duration.DurationInput | undefined
 }
 
 export const listen = <E, R>(
-  node: Node,
+  table: TableImpl,
   pipe: (changes: Changes) => Stream.Stream<unknown, E, R>,
   { drainTimeout = "5 seconds", ...options }: ListenOptions
 ): Effect.Effect<Fiber.RuntimeFiber<void, E>, never, R | Scope.Scope> =>
   Effect.uninterruptible(
     Effect.gen(function* () {
       const name = options.name ?? options.resume
-      const title = `${name === undefined ? "A pipe" : `Pipe ${show(name)}`} on table ${show(node.name)}`
-      const { stream, subscription } = yield* open(node, options)
-      subscription.subscriber = undefined
+      const title = `${name === undefined ? "A pipe" : `Pipe ${show(name)}`} on table ${show(table.name)}`
+      const { stream, subscriber } = yield* open(table, options)
+      subscriber.opener = undefined
       const scope = yield* Scope.fork(yield* Effect.scope, ExecutionStrategy.sequential)
       let running = true
       const work = Effect.scoped(Stream.runDrain(Stream.suspend(() => pipe(stream))))
       const release = Effect.suspend(() => {
         running = false
-        subscription.discard()
+        subscriber.discard()
         return Scope.close(scope, Exit.void)
       })
       // It belongs to the scope, and so outlives the fiber that starts it.
       const fiber = yield* Effect.forkDaemon(
-        Effect.ensuring(inBackground(Effect.zipRight(consume(subscription), work), node, title), release)
+        Effect.ensuring(inBackground(Effect.zipRight(consume(subscriber), work), table, title), release)
       )
       // Not `Effect.timeout`, whose fibers are children of the closing one, and so stop waiting when that is interrupted.
       const watchdog = Effect.logWarning(`${title} did not end within its drainTimeout`).pipe(
@@ -93,7 +93,7 @@ export const listen = <E, R>(
         Effect.interruptible
       )
       const drain = Effect.suspend(() => {
-        subscription.end()
+        subscriber.end()
         return Effect.acquireUseRelease(Effect.forkDaemon(watchdog), () => Fiber.await(fiber), Fiber.interrupt)
       })
       yield* Scope.addFinalizer(

@@ -3,12 +3,12 @@ import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { Select } from "../../core/index.js"
-import { type Change, historyOf, type Members } from "../../core/kernel.js"
+import { type CommitImpl, historyOf, type Members } from "../../core/kernel.js"
 import { OverflowError } from "../errors.js"
 import type { Member } from "./audience.js"
 import type { AnyFiber } from "./frame.js"
 import { SubscriberMeters } from "./meters.js"
-import type { Node } from "./node.js"
+import type { TableImpl } from "./node.js"
 import { requireCount } from "./options.js"
 
 const DEFAULT_CAPACITY = 1024
@@ -25,7 +25,7 @@ export interface Options {
   readonly acknowledge?: "pull" | "manual" | undefined
 }
 
-export class Subscription {
+export class Subscriber {
   readonly selection: Members
   readonly name: string | undefined
   /** Set if it has nothing to hear of up to this version. */
@@ -36,34 +36,34 @@ export class Subscription {
   /** Closed while the buffer is past its bound. */
   readonly room = Effect.unsafeMakeLatch(true)
   /** The full subscriptions that this one's consumer is waiting for, as a writer. */
-  readonly heldUpBy: Array<Subscription> = []
+  readonly heldUpBy: Array<Subscriber> = []
 
   private readonly capacity: number
   private readonly overflow: Overflow
   /** Open while a pull has something to return. */
   private readonly ready = Effect.unsafeMakeLatch(false)
   /** Kept apart, so that it neither counts against the capacity nor merges. */
-  private history: ReadonlyArray<Change> = []
+  private history: ReadonlyArray<CommitImpl> = []
   private readonly meters: SubscriberMeters
-  private buffer: Array<Change> = []
+  private buffer: Array<CommitImpl> = []
   private merged = false
   private failure: OverflowError | undefined = undefined
 
   constructor(
-    private readonly node: Node,
+    private readonly table: TableImpl,
     /** The fiber that subscribed, until one pulls. */
-    public subscriber: AnyFiber | undefined,
+    public opener: AnyFiber | undefined,
     { capacity = DEFAULT_CAPACITY, name, overflow = "wait", resume, select = Select.all, skipHistory = false }: Options
   ) {
     this.selection = select
     this.capacity = requireCount("capacity", capacity)
     this.overflow = overflow
     this.name = name ?? resume
-    this.meters = new SubscriberMeters(node.meters.table, this.name)
-    if (skipHistory) this.startsAfter = node.engine.version
-    else this.history = [historyOf(node.published, node.engine.version, select)]
+    this.meters = new SubscriberMeters(table.meters.table, this.name)
+    if (skipHistory) this.startsAfter = table.engine.version
+    else this.history = [historyOf(table.published, table.engine.version, select)]
     // A closed table stays among the engine's until the commit that was open then has ended.
-    if (node.engine.tables.has(node)) node.subscribers.add(this, node.published.layout)
+    if (table.engine.tables.has(table)) table.subscribers.add(this, table.published.layout)
     else this.ended = true
   }
 
@@ -76,25 +76,25 @@ export class Subscription {
   }
 
   /** Puts commits from before it began in front of the rest. */
-  replay(missed: ReadonlyArray<Change>): void {
+  replay(missed: ReadonlyArray<CommitImpl>): void {
     if (missed.length === 0) return
     this.history = missed
     this.startsAfter = undefined
   }
 
   /** Takes a commit. Returns false if its writer should now wait for room. */
-  offer(change: Change): boolean {
+  offer(commit: CommitImpl): boolean {
     const { buffer } = this
     if (buffer.length < this.capacity) {
-      if (buffer.push(change) === 1) this.ready.unsafeOpen()
+      if (buffer.push(commit) === 1) this.ready.unsafeOpen()
     } else if (this.overflow === "merge") {
-      buffer.push(buffer.pop()!.followedBy(change))
+      buffer.push(buffer.pop()!.followedBy(commit))
       this.merged = true
     } else if (this.overflow === "fail") {
-      this.failure = new OverflowError({ table: this.node.name, capacity: this.capacity, version: change.version })
+      this.failure = new OverflowError({ table: this.table.name, capacity: this.capacity, version: commit.version })
       this.end()
     } else {
-      buffer.push(change)
+      buffer.push(commit)
       this.room.unsafeClose()
     }
     this.meters.buffered(buffer.length)
@@ -102,16 +102,16 @@ export class Subscription {
   }
 
   /** All that is waiting, as soon as there is anything. */
-  readonly pull: Effect.Effect<Chunk.Chunk<Change>, Option.Option<OverflowError>> = Effect.suspend(() => {
+  readonly pull: Effect.Effect<Chunk.Chunk<CommitImpl>, Option.Option<OverflowError>> = Effect.suspend(() => {
     if (this.merged && this.buffer.at(-1)!.isEmpty) this.buffer.pop()
-    const changes = this.history.length === 0 ? this.buffer : this.history.concat(this.buffer)
+    const commits = this.history.length === 0 ? this.buffer : this.history.concat(this.buffer)
     this.buffer = []
     this.history = []
     this.meters.buffered(0)
-    this.meters.pulled(changes.length)
+    this.meters.pulled(commits.length)
     this.merged = false
     this.room.unsafeOpen()
-    if (changes.length > 0) return Effect.succeed(Chunk.unsafeFromArray(changes))
+    if (commits.length > 0) return Effect.succeed(Chunk.unsafeFromArray(commits))
     if (this.ended) return Effect.fail(Option.fromNullable(this.failure))
     this.ready.unsafeClose()
     return Effect.zipRight(this.ready.await, this.pull)
@@ -119,7 +119,7 @@ export class Subscription {
 
   end(): void {
     this.ended = true
-    this.node.subscribers.remove(this)
+    this.table.subscribers.remove(this)
     this.ready.unsafeOpen()
     this.room.unsafeOpen()
   }
@@ -129,7 +129,7 @@ export class Subscription {
     this.end()
     this.buffer = []
     this.history = []
-    this.subscriber = undefined
+    this.opener = undefined
     this.meters.buffered(0)
     this.merged = false
   }

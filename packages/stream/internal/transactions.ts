@@ -9,7 +9,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { identity } from "effect/Function"
 import { type EditError, QueryError, RowError } from "../../core/index.js"
-import { inTable, isSnapshotError, type Store } from "../../core/kernel.js"
+import { inTable, isSnapshotError, type SnapshotImpl } from "../../core/kernel.js"
 import { ClosedError, type CommitError, isCommitError } from "../errors.js"
 import { awaitRoom } from "./backpressure.js"
 import type { Engine } from "./engine.js"
@@ -17,7 +17,7 @@ import { giveWay, shouldGiveWay } from "./fairness.js"
 import { type AnyFiber, currentFrame, Frame, frameOf } from "./frame.js"
 import type { Restore } from "./lock.js"
 import { now } from "./meters.js"
-import type { Node } from "./node.js"
+import type { TableImpl } from "./node.js"
 import { canMaskAtOnce, maskAtOnce } from "./shortcuts.js"
 import type { Pending } from "./waves.js"
 
@@ -142,33 +142,40 @@ const inLine = <A, E>(engine: Engine, step: () => Exit.Exit<A, E>): Effect.Effec
 /** Runs a synchronous step that is whole or absent by itself: as a commit, or within the fiber's transaction. */
 export const atomically = <A, E>(engine: Engine, step: () => Exit.Exit<A, E>): Effect.Effect<A, E | CommitError> =>
   Effect.withFiberRuntime((fiber) =>
-    engine.storage === undefined && canMaskAtOnce && engine.abandonedFrames === 0 && engine.lock.tryTake()
+    engine.store === undefined && canMaskAtOnce && engine.abandonedFrames === 0 && engine.lock.tryTake()
       ? conclude(begin(engine), step(), fiber)
       : inLine(engine, step)
   )
 
-const applied = (node: Node, edit: (store: Store) => Store): Exit.Exit<void, CommitError | EditError> => {
-  if (node.closed) return Exit.fail(new ClosedError({ table: node.name }))
+const applied = (
+  table: TableImpl,
+  edit: (snapshot: SnapshotImpl) => SnapshotImpl
+): Exit.Exit<void, CommitError | EditError> => {
+  if (table.closed) return Exit.fail(new ClosedError({ table: table.name }))
   try {
-    node.assign(edit(node.current))
+    table.assign(edit(table.current))
     return Exit.void
   } catch (error) {
-    if (!node.touched) node.meters.rejected(1)
-    return isSnapshotError(error) ? Exit.fail(inTable(error, node.name)) : Exit.die(error)
+    if (!table.touched) table.meters.rejected(1)
+    return isSnapshotError(error) ? Exit.fail(inTable(error, table.name)) : Exit.die(error)
   }
 }
 
 /** Applies a pure edit to a table, even to one that users cannot write. */
-export const fill = (node: Node, edit: (store: Store) => Store): Effect.Effect<void, CommitError | EditError> =>
-  atomically(node.engine, () => applied(node, edit))
+export const fill = (
+  table: TableImpl,
+  edit: (snapshot: SnapshotImpl) => SnapshotImpl
+): Effect.Effect<void, CommitError | EditError> => atomically(table.engine, () => applied(table, edit))
 
 const refuseWrite = (): never => {
   throw new RowError({ value: undefined, reason: "This table is computed from others. Write to its inputs instead" })
 }
 
 /** Applies a user's edit. */
-export const write = (node: Node, edit: (store: Store) => Store): Effect.Effect<void, CommitError | EditError> =>
-  fill(node, node.readOnly ? refuseWrite : edit)
+export const write = (
+  table: TableImpl,
+  edit: (snapshot: SnapshotImpl) => SnapshotImpl
+): Effect.Effect<void, CommitError | EditError> => fill(table, table.readOnly ? refuseWrite : edit)
 
 export const transact = <A, E, R>(engine: Engine, body: Effect.Effect<A, E, R>): Effect.Effect<A, E | CommitError, R> =>
   Effect.uninterruptibleMask((restore) =>
@@ -187,21 +194,21 @@ export const transact = <A, E, R>(engine: Engine, body: Effect.Effect<A, E, R>):
   )
 
 /** Reads the last commit or, inside a transaction, the table as that has left it so far. */
-export const read = <A>(node: Node, f: (store: Store) => A): Effect.Effect<A> =>
+export const read = <A>(table: TableImpl, f: (snapshot: SnapshotImpl) => A): Effect.Effect<A> =>
   Effect.withFiberRuntime((fiber) => {
-    const { engine } = node
+    const { engine } = table
     const frame = engine.lock.held ? frameOf(fiber, engine) : undefined
-    if (frame?.state !== "open") return Exit.succeed(f(node.published))
+    if (frame?.state !== "open") return Exit.succeed(f(table.published))
     const look = (): A => {
-      engine.derivations.refreshFor(node)
-      return f(node.current)
+      engine.derivations.refreshFor(table)
+      return f(table.current)
     }
     if (!frame.lock.held) return Exit.succeed(look())
     // A sibling fiber is inside a nested transaction, whose writes may yet be taken back.
     return Effect.uninterruptibleMask((restore) =>
       Effect.flatMap(frame.lock.take(restore), () => {
         frame.lock.release()
-        return frame.state === "open" ? Exit.succeed(look()) : restore(read(node, f))
+        return frame.state === "open" ? Exit.succeed(look()) : restore(read(table, f))
       })
     )
   })

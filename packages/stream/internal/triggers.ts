@@ -3,8 +3,8 @@ import * as Chunk from "effect/Chunk"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
 import type { Commit } from "../../core/index.js"
-import { Change, emptySheet, type Row } from "../../core/kernel.js"
-import type { Node } from "./node.js"
+import { CommitImpl, emptySheet, type Row } from "../../core/kernel.js"
+import type { TableImpl } from "./node.js"
 import { changes } from "./subscribers.js"
 
 /** What starts a run: a stream such as `Tick.fixedRate`, or a pipe such as `Tick.debounce` over the inputs' commits. */
@@ -18,10 +18,10 @@ export type WhenError<W> = W extends When<never, unknown> ? never : W extends Wh
 export type WhenContext<W> = W extends When<unknown, never> ? never : W extends When<unknown, infer R> ? R : never
 
 /** A commit of one input among several. A pipe may merge those of different tables, and must never find that empty. */
-class InputChange extends Change {
+class InputChange extends CommitImpl {
   constructor(
-    private readonly input: Node | undefined,
-    { after, before, version }: Change
+    private readonly input: TableImpl | undefined,
+    { after, before, version }: CommitImpl
   ) {
     super(version, before, after)
   }
@@ -30,27 +30,27 @@ class InputChange extends Change {
     return false
   }
 
-  override followedBy(next: Change): Change {
+  override followedBy(next: CommitImpl): CommitImpl {
     const sameInput = next instanceof InputChange && next.input === this.input
     return sameInput ? new InputChange(this.input, super.followedBy(next)) : next
   }
 }
 
 /** The commits of some tables, from their present content on. They merge while nobody pulls, so no writer ever waits. */
-export const commitsOf = (inputs: ReadonlyArray<Node>): Stream.Stream<Change> => {
+export const commitsOf = (inputs: ReadonlyArray<TableImpl>): Stream.Stream<CommitImpl> => {
   const [first, ...others] = [...new Set(inputs)].map((input) =>
     Stream.map(
       Stream.orDie(changes(input, { capacity: 1, overflow: "merge" })),
-      (change) => new InputChange(input, change)
+      (commit) => new InputChange(input, commit)
     )
   )
-  if (first === undefined) return Stream.succeed(new InputChange(undefined, new Change(0, emptySheet, emptySheet)))
+  if (first === undefined) return Stream.succeed(new InputChange(undefined, new CommitImpl(0, emptySheet, emptySheet)))
   return others.length === 0 ? first : Stream.mergeAll([first, ...others], { concurrency: "unbounded" })
 }
 
 export const triggers = <E, R>(
   when: When<E, R> | undefined,
-  inputs: ReadonlyArray<Node>
+  inputs: ReadonlyArray<TableImpl>
 ): Stream.Stream<unknown, E, R> => {
   if (Predicate.hasProperty(when, Stream.StreamTypeId)) return when as Stream.Stream<unknown, E, R>
   const commits = commitsOf(inputs)

@@ -2,12 +2,12 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { QueryError } from "../../core/index.js"
-import { Change, type Store } from "../../core/kernel.js"
+import { CommitImpl, type SnapshotImpl } from "../../core/kernel.js"
 import { type CommitError, isCommitError, LoopError, VetoError } from "../errors.js"
 import type { Engine } from "./engine.js"
-import type { Registration } from "./listeners.js"
+import type { ListenerImpl } from "./listeners.js"
 import { Call, liesWithin, loopBehind, Wave } from "./loops.js"
-import type { Node } from "./node.js"
+import type { TableImpl } from "./node.js"
 import { ranAtOnce } from "./shortcuts.js"
 
 /** A listener's effect, still to be run in a frame of its own. */
@@ -15,21 +15,21 @@ export type Pending = Effect.Effect<unknown, unknown>
 
 const MOST_TRIMS = 10_000
 
-const byTurn = (a: Registration, b: Registration): number => a.order - b.order || a.age - b.age
+const byTurn = (a: ListenerImpl, b: ListenerImpl): number => a.order - b.order || a.age - b.age
 
 const inTurn = (a: Call, b: Call): number => byTurn(a.listener, b.listener)
 
-const onlyRow = ({ cells }: Change): number | undefined =>
+const onlyRow = ({ cells }: CommitImpl): number | undefined =>
   cells[0]?.row === cells.at(-1)?.row ? cells[0]?.row : undefined
 
 /** A write that failed inside a listener has said what is wrong already. */
-export const vetoBy = ({ name, node }: Registration, row: number | undefined, cause: unknown): CommitError =>
-  isCommitError(cause) ? cause : new VetoError({ table: node.name, listener: name, row, cause })
+export const vetoBy = ({ name, table }: ListenerImpl, row: number | undefined, cause: unknown): CommitError =>
+  isCommitError(cause) ? cause : new VetoError({ table: table.name, listener: name, row, cause })
 
 export class Waves {
   /** How many listeners there are on derived tables. */
   onDerived = 0
-  private readonly unheard: Array<Node> = []
+  private readonly unheard: Array<TableImpl> = []
   private calls: Array<Call> = []
   private position = 0
   /** The calls that have written since this wave began, and those of the wave before. */
@@ -42,16 +42,16 @@ export class Waves {
   /** Listeners of this age or more were added after the wave began. */
   private began = 0
   /** What the running call has handed on so far. */
-  private handed: Change | undefined = undefined
+  private handed: CommitImpl | undefined = undefined
 
   constructor(private readonly engine: Engine) {}
 
   /** Notes that a table is about to change. */
-  changing(node: Node): void {
-    if (!node.unheard) this.unheard.push(node)
-    node.unheard = true
+  changing(table: TableImpl): void {
+    if (!table.unheard) this.unheard.push(table)
+    table.unheard = true
     for (const call of this.running) {
-      if (call.writes?.has(node) !== true) (call.writes ??= new Map()).set(node, [node.current, node.current])
+      if (call.writes?.has(table) !== true) (call.writes ??= new Map()).set(table, [table.current, table.current])
     }
   }
 
@@ -71,8 +71,8 @@ export class Waves {
   }
 
   /** Calls a listener outside any wave, as when it is given the history. */
-  callNow(listener: Registration, change: Change): Pending {
-    const call = new Call(listener, change, undefined)
+  callNow(listener: ListenerImpl, commit: CommitImpl): Pending {
+    const call = new Call(listener, commit, undefined)
     const pending = this.start(call)
     if (pending === undefined) return Effect.void
     return Effect.onExit(pending, (exit) => Effect.sync(() => this.running.at(-1) === call && this.finishCall(exit)))
@@ -110,46 +110,46 @@ export class Waves {
     this.written = this.writing
     this.writing = undefined
     while (unheard.length > 0) {
-      const node = unheard.pop()!
-      const before = node.heard
-      node.unheard = false
-      node.heard = node.current
-      if (node.listeners.members.size === 0) continue
-      node.lastChange = new Change(this.engine.version + 1, before, node.current)
-      if (node.latecomers === undefined) node.listeners.dispatch(node.lastChange, this.enqueue)
-      else this.dispatchWithLatecomers(node, node.latecomers)
+      const table = unheard.pop()!
+      const before = table.heard
+      table.unheard = false
+      table.heard = table.current
+      if (table.listeners.members.size === 0) continue
+      table.lastCommit = new CommitImpl(this.engine.version + 1, before, table.current)
+      if (table.latecomers === undefined) table.listeners.dispatch(table.lastCommit, this.enqueue)
+      else this.dispatchWithLatecomers(table, table.latecomers)
     }
     if (calls.length > 1) calls.sort(inTurn)
   }
 
-  private dispatchWithLatecomers(node: Node, latecomers: ReadonlyMap<Registration, Store>): void {
-    const { after, before, version } = node.lastChange!
-    node.latecomers = undefined
+  private dispatchWithLatecomers(table: TableImpl, latecomers: ReadonlyMap<ListenerImpl, SnapshotImpl>): void {
+    const { after, before, version } = table.lastCommit!
+    table.latecomers = undefined
     for (const start of new Set([before, ...latecomers.values()])) {
-      node.listeners.dispatch(new Change(version, start, after), (listener, change) => {
-        if ((latecomers.get(listener) ?? before) === start) this.enqueue(listener, change)
+      table.listeners.dispatch(new CommitImpl(version, start, after), (listener, commit) => {
+        if ((latecomers.get(listener) ?? before) === start) this.enqueue(listener, commit)
       })
     }
   }
 
-  private readonly enqueue = (listener: Registration, change: Change): void => {
-    const heard = listener.filter(change)
+  private readonly enqueue = (listener: ListenerImpl, commit: CommitImpl): void => {
+    const heard = listener.filter(commit)
     if (heard !== undefined) this.calls.push(new Call(listener, heard, this.written))
   }
 
   /** Has the listeners of a table that are still to come in this wave hear of other snapshots. */
-  handOn(from: Registration, edited: { readonly before?: Store; readonly after?: Store }): void {
+  handOn(from: ListenerImpl, edited: { readonly before?: SnapshotImpl; readonly after?: SnapshotImpl }): void {
     const call = this.calls[this.position - 1]
     if (call?.listener !== from) return
-    const { node } = from
-    const { after, before, version } = this.handed ?? call.change
-    const isLater = (listener: Registration): boolean =>
-      listener.node === node && !listener.mirrors && listener.age < this.began && byTurn(listener, from) > 0
+    const { table } = from
+    const { after, before, version } = this.handed ?? call.commit
+    const isLater = (listener: ListenerImpl): boolean =>
+      listener.table === table && !listener.mirrors && listener.age < this.began && byTurn(listener, from) > 0
     const rest = this.calls.splice(this.position).filter(({ listener }) => !isLater(listener))
-    this.handed = new Change(version, edited.before ?? before, edited.after ?? after)
-    node.listeners.dispatch(this.handed, (listener, change) => {
-      const heard = isLater(listener) ? listener.filter(change) : undefined
-      const real = node.lastChange!
+    this.handed = new CommitImpl(version, edited.before ?? before, edited.after ?? after)
+    table.listeners.dispatch(this.handed, (listener, commit) => {
+      const heard = isLater(listener) ? listener.filter(commit) : undefined
+      const real = table.lastCommit!
       if (heard !== undefined)
         rest.push(new Call(listener, heard, this.written, liesWithin(heard, real) ? heard : real))
     })
@@ -157,13 +157,13 @@ export class Waves {
   }
 
   private start(call: Call): Pending | undefined {
-    const { change, listener } = call
+    const { commit, listener } = call
     this.refuseLoop(call)
-    const effect = listener.handle(change)
+    const effect = listener.handle(commit)
     if (ranAtOnce(effect)) return undefined
     this.running.push(call)
     return Effect.mapError(Effect.provide(effect, listener.context), (cause) =>
-      vetoBy(listener, onlyRow(change), cause)
+      vetoBy(listener, onlyRow(commit), cause)
     )
   }
 
@@ -172,7 +172,7 @@ export class Waves {
     const call = this.running.at(-1)
     if (call?.writes !== undefined && Exit.isSuccess(exit)) {
       if (this.onDerived > 0) this.traceThroughQueries()
-      call.writes.forEach((write, node) => (write[1] = node.current))
+      call.writes.forEach((write, table) => (write[1] = table.current))
       ;(this.writing ??= new Wave()).writers.push(call)
     }
     this.running.pop()
@@ -196,10 +196,10 @@ export class Waves {
     const loop = loopBehind(call)
     if (loop === undefined) return
     throw new LoopError({
-      table: listener.node.name,
+      table: listener.table.name,
       listener: listener.name,
-      row: onlyRow(call.change),
-      path: loop.map((step) => ({ table: step.listener.node.name, listener: step.listener.name })),
+      row: onlyRow(call.commit),
+      path: loop.map((step) => ({ table: step.listener.table.name, listener: step.listener.name })),
       rounds: listener.rounds === 0 ? undefined : listener.rounds
     })
   }

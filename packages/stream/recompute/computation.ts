@@ -1,21 +1,21 @@
 import * as Effect from "effect/Effect"
-import { Change, type Store } from "../../core/kernel.js"
-import type { Node } from "../internal/node.js"
+import { CommitImpl, type SnapshotImpl } from "../../core/kernel.js"
+import type { TableImpl } from "../internal/node.js"
 import type { When } from "../internal/triggers.js"
 import type { AttemptOptions, runner } from "./attempts.js"
 
 export interface Options extends AttemptOptions {
-  readonly from?: Readonly<Record<string, Node>> | undefined
+  readonly from?: Readonly<Record<string, TableImpl>> | undefined
   readonly when?: When<unknown, unknown> | undefined
-  readonly compute: (snapshots: Readonly<Record<string, Store>>) => Effect.Effect<unknown, unknown, unknown>
+  readonly compute: (snapshots: Readonly<Record<string, SnapshotImpl>>) => Effect.Effect<unknown, unknown, unknown>
   readonly skipUnchanged?: boolean | undefined
   readonly name?: string | undefined
 }
 
 /** A user's effect over some tables, and what those held when it last ran well. */
 export class Computation {
-  readonly inputs: ReadonlyArray<Node>
-  private lastGood: ReadonlyArray<Store> | undefined = undefined
+  readonly inputs: ReadonlyArray<TableImpl>
+  private lastGood: ReadonlyArray<SnapshotImpl> | undefined = undefined
 
   constructor(
     private readonly options: Options,
@@ -27,7 +27,9 @@ export class Computation {
   /** Whether the inputs differ from those of the last good run, or there has been none. */
   get isBehind(): boolean {
     const { inputs, lastGood } = this
-    return lastGood === undefined || inputs.some(({ published }, i) => !new Change(0, lastGood[i]!, published).isEmpty)
+    return (
+      lastGood === undefined || inputs.some(({ published }, i) => !new CommitImpl(0, lastGood[i]!, published).isEmpty)
+    )
   }
 
   get isWorthRunning(): boolean {
@@ -38,12 +40,12 @@ export class Computation {
   run<A>(deliver: (result: unknown) => Effect.Effect<A, unknown>): Effect.Effect<A, unknown, unknown> {
     const attempt = Effect.suspend(() => {
       // In one step, so that no commit can come between two of them.
-      const stores = this.inputs.map((input) => input.published)
-      const named = Object.fromEntries(Object.keys(this.options.from ?? {}).map((name, i) => [name, stores[i]!]))
-      return Effect.map(Effect.scoped(this.options.compute(named)), (result) => ({ result, stores }))
+      const snapshots = this.inputs.map((input) => input.published)
+      const named = Object.fromEntries(Object.keys(this.options.from ?? {}).map((name, i) => [name, snapshots[i]!]))
+      return Effect.map(Effect.scoped(this.options.compute(named)), (result) => ({ result, snapshots }))
     })
-    return Effect.flatMap(this.attempting(attempt), ({ result, stores }) =>
-      Effect.tap(deliver(result), () => void (this.lastGood = stores))
+    return Effect.flatMap(this.attempting(attempt), ({ result, snapshots }) =>
+      Effect.tap(deliver(result), () => void (this.lastGood = snapshots))
     )
   }
 }

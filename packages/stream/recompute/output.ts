@@ -3,13 +3,13 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { AnySchema } from "../../core/kernel.js"
-import { openLayout, queryResult, schemaLayout, show, Store } from "../../core/kernel.js"
+import { openLayout, queryResult, schemaLayout, show, SnapshotImpl } from "../../core/kernel.js"
 import { ClosedError, type TableError } from "../errors.js"
 import { maintain } from "../internal/background.js"
 import type { Engine } from "../internal/engine.js"
 import { frameOf } from "../internal/frame.js"
 import { make } from "../internal/lifecycle.js"
-import type { Node } from "../internal/node.js"
+import type { TableImpl } from "../internal/node.js"
 import type { Monitor } from "./status.js"
 
 export interface OutputOptions {
@@ -22,14 +22,14 @@ export const makeOutput = (
   engine: Engine,
   { name, schema }: OutputOptions,
   key: ReadonlyArray<string>
-): Effect.Effect<Node, TableError, Scope.Scope> =>
+): Effect.Effect<TableImpl, TableError, Scope.Scope> =>
   Effect.tap(
     make(
       engine,
       name,
-      () => new Store(schema === undefined ? openLayout(queryResult, key, key) : schemaLayout(schema, key))
+      () => new SnapshotImpl(schema === undefined ? openLayout(queryResult, key, key) : schemaLayout(schema, key))
     ),
-    (node) => void (node.readOnly = true)
+    (table) => void (table.readOnly = true)
   )
 
 /** Notes a run that failed for good, and then fails or carries on, as the user chose. */
@@ -47,24 +47,24 @@ export const afterFailure = (
 
 /** Starts a table's work, and gives the table what a user steers it by. */
 export const start = (
-  node: Node,
+  table: TableImpl,
   monitor: Monitor,
-  inputs: ReadonlyArray<Node>,
+  inputs: ReadonlyArray<TableImpl>,
   work: Effect.Effect<void, unknown, unknown>,
   runNow: Effect.Effect<void, unknown>
-): Effect.Effect<Node, never, unknown> =>
-  Effect.map(maintain(work, node, `Recomputing table ${show(node.name)}`), (fiber) => {
-    node.computedFrom = inputs
+): Effect.Effect<TableImpl, never, unknown> =>
+  Effect.map(maintain(work, table, `Recomputing table ${show(table.name)}`), (fiber) => {
+    table.computedFrom = inputs
     fiber.addObserver(() => monitor.end())
     const stopped = Effect.flatMap(fiber.await, (exit) =>
-      exit._tag === "Failure" && !Cause.isInterruptedOnly(exit.cause) ? exit : new ClosedError({ table: node.name })
+      exit._tag === "Failure" && !Cause.isInterruptedOnly(exit.cause) ? exit : new ClosedError({ table: table.name })
     )
     const unlessStopped = Effect.withFiberRuntime<void, unknown>((caller) =>
-      frameOf(caller, node.engine) === undefined
+      frameOf(caller, table.engine) === undefined
         ? Effect.raceFirst(Effect.interruptible(runNow), Effect.interruptible(stopped))
         : Effect.dieMessage(
             "runNow waits for a commit of its own, so it cannot be used inside a transaction or a listener"
           )
     )
-    return Object.assign(node, { fiber, status: monitor.subscribable(inputs), runNow: unlessStopped })
+    return Object.assign(table, { fiber, status: monitor.subscribable(inputs), runNow: unlessStopped })
   })

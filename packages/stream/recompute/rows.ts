@@ -10,17 +10,17 @@ import * as Effect from "effect/Effect"
 import * as FiberId from "effect/FiberId"
 import * as Stream from "effect/Stream"
 import {
-  Change,
+  CommitImpl,
   Editor,
   type Fields,
   identityToken,
   asRow,
   same,
-  type Store,
+  type SnapshotImpl,
   type Token,
   writes
 } from "../../core/kernel.js"
-import type { Node } from "../internal/node.js"
+import type { TableImpl } from "../internal/node.js"
 import { requireCount } from "../internal/options.js"
 import { changes } from "../internal/subscribers.js"
 import { fill } from "../internal/transactions.js"
@@ -32,16 +32,16 @@ const DEFAULT_CONCURRENCY = 8
 const MOST_CONCURRENCY = 10_000
 
 export interface RowsOptions extends AttemptOptions, OutputOptions {
-  readonly from: Node
+  readonly from: TableImpl
   readonly compute: (row: Fields) => Effect.Effect<unknown, unknown, unknown>
   readonly concurrency?: number | undefined
 }
 
-const isKeyed = (store: Store): boolean => store.layout.key.length > 0
+const isKeyed = (snapshot: SnapshotImpl): boolean => snapshot.layout.key.length > 0
 
-const rowOf = (store: Store, identity: unknown): Fields | undefined => {
-  const index = isKeyed(store) ? store.find(identity) : (identity as number)
-  return index !== undefined && store.has(index) ? store.rowAt(index) : undefined
+const rowOf = (snapshot: SnapshotImpl, identity: unknown): Fields | undefined => {
+  const index = isKeyed(snapshot) ? snapshot.find(identity) : (identity as number)
+  return index !== undefined && snapshot.has(index) ? snapshot.rowAt(index) : undefined
 }
 
 /** A sheet's rows gain an empty field with each new column, which changes none of them. */
@@ -51,9 +51,11 @@ const sameRow = (a: Fields | undefined, b: Fields | undefined): boolean => {
 }
 
 /** The identities whose rows differ, whatever happened to their indexes. */
-const touchedBy = ({ after, before, rows }: Change): ReadonlyArray<unknown> => {
+const touchedBy = ({ after, before, rows }: CommitImpl): ReadonlyArray<unknown> => {
   if (!isKeyed(after)) return rows.map(({ row }) => row)
-  const keys = rows.flatMap(({ row }) => [before, after].flatMap((store) => (store.has(row) ? [store.keyAt(row)] : [])))
+  const keys = rows.flatMap(({ row }) =>
+    [before, after].flatMap((snapshot) => (snapshot.has(row) ? [snapshot.keyAt(row)] : []))
+  )
   return keys.filter((key) => !isKeyed(before) || !sameRow(rowOf(before, key), rowOf(after, key)))
 }
 
@@ -73,18 +75,18 @@ class RowRuns {
   private readonly failed = new Map<Token, { readonly identity: unknown; readonly cause: Cause.Cause<unknown> }>()
   private readonly queued = Effect.unsafeMakeLatch(false)
   /** The source as of the last change taken in, and as of the last one whose deletes are done too. */
-  private latest: Store | undefined = undefined
-  private seen: Store | undefined = undefined
+  private latest: SnapshotImpl | undefined = undefined
+  private seen: SnapshotImpl | undefined = undefined
 
   constructor(
-    private readonly node: Node,
+    private readonly table: TableImpl,
     private readonly options: RowsOptions,
     private readonly attempting: ReturnType<typeof runner>
   ) {}
 
   work(concurrency: number): Effect.Effect<void, unknown, unknown> {
     const commits = changes(this.options.from, { capacity: 1, overflow: "merge" })
-    const follow = Stream.runForEach(commits, (change) => this.takeIn(change))
+    const follow = Stream.runForEach(commits, (commit) => this.takeIn(commit))
     const worker = Effect.forever(Effect.suspend(() => this.runNext()))
     const fibers = [follow, ...Array.from({ length: concurrency }, () => worker)]
     return Effect.all(fibers, { concurrency: "unbounded", discard: true })
@@ -104,7 +106,7 @@ class RowRuns {
   private get isIdle(): boolean {
     const { seen } = this
     if (seen === undefined || this.queue.size + this.jobs.size > 0) return false
-    return new Change(0, seen, this.options.from.published).isEmpty
+    return new CommitImpl(0, seen, this.options.from.published).isEmpty
   }
 
   private enqueue(identity: unknown): void {
@@ -114,12 +116,12 @@ class RowRuns {
     this.queued.unsafeOpen()
   }
 
-  private takeIn(change: Change): Effect.Effect<void, unknown> {
+  private takeIn(commit: CommitImpl): Effect.Effect<void, unknown> {
     const gone: Array<unknown> = []
-    this.latest = change.after
-    for (const identity of touchedBy(change)) {
+    this.latest = commit.after
+    for (const identity of touchedBy(commit)) {
       const token = identityToken(identity)
-      const [row, job] = [rowOf(change.after, identity), this.jobs.get(token)]
+      const [row, job] = [rowOf(commit.after, identity), this.jobs.get(token)]
       if (job !== undefined) Deferred.unsafeDone(job.outdated, Effect.void)
       this.jobs.delete(token)
       if (row !== undefined) this.enqueue(identity)
@@ -130,7 +132,7 @@ class RowRuns {
       }
     }
     return Effect.map(this.remove(gone), () => {
-      this.seen = change.after
+      this.seen = commit.after
       this.monitor.changed()
     })
   }
@@ -138,7 +140,7 @@ class RowRuns {
   private remove(identities: ReadonlyArray<unknown>): Effect.Effect<void, unknown> {
     if (identities.length === 0) return Effect.void
     return Effect.catchAllCause(
-      fill(this.node, (store) => writes.removeRows(store, identities)),
+      fill(this.table, (snapshot) => writes.removeRows(snapshot, identities)),
       (cause) => afterFailure(cause, this.monitor, this.options)
     )
   }
@@ -157,7 +159,7 @@ class RowRuns {
     this.monitor.changed()
     const answer = this.attempting(Effect.suspend(() => Effect.scoped(this.options.compute(row))))
     return Effect.raceFirst(
-      Effect.flatMap(answer, (result) => this.store(job, result)),
+      Effect.flatMap(answer, (result) => this.deliver(job, result)),
       Deferred.await(job.outdated)
     ).pipe(
       Effect.catchAllCause((cause) => {
@@ -174,19 +176,19 @@ class RowRuns {
     )
   }
 
-  private store(job: Job, result: unknown): Effect.Effect<void, unknown> {
+  private deliver(job: Job, result: unknown): Effect.Effect<void, unknown> {
     const { from } = this.options
     let overtaken = false
-    const put = (store: Store): Store => {
+    const put = (snapshot: SnapshotImpl): SnapshotImpl => {
       overtaken = this.jobs.get(job.token) !== job || !sameRow(rowOf(from.published, job.identity), job.row)
-      if (overtaken) return store
-      const editor = new Editor(store)
-      const key = Object.fromEntries(store.layout.keyNames.map((name) => [name, job.row[name]]))
-      if (isKeyed(store)) editor.upsert({ ...asRow(result), ...key })
+      if (overtaken) return snapshot
+      const editor = new Editor(snapshot)
+      const key = Object.fromEntries(snapshot.layout.keyNames.map((name) => [name, job.row[name]]))
+      if (isKeyed(snapshot)) editor.upsert({ ...asRow(result), ...key })
       else editor.put(job.identity as number, result)
       return editor.finish()
     }
-    return Effect.flatMap(fill(this.node, put), () => {
+    return Effect.flatMap(fill(this.table, put), () => {
       if (!overtaken) return this.monitor.succeeded
       // The change may be undone before it is heard of, and the row would then be left without its answer.
       return Effect.sync(() => this.jobs.get(job.token) === job && this.enqueue(job.identity))
@@ -194,14 +196,14 @@ class RowRuns {
   }
 }
 
-export const rows = (options: RowsOptions): Effect.Effect<Node, unknown, unknown> =>
+export const rows = (options: RowsOptions): Effect.Effect<TableImpl, unknown, unknown> =>
   Effect.gen(function* () {
     const { concurrency = DEFAULT_CONCURRENCY, from } = options
     requireCount("concurrency", concurrency, MOST_CONCURRENCY)
-    const node = yield* makeOutput(from.engine, options, from.published.layout.keyNames)
-    const runs = new RowRuns(node, options, runner(node.name, options))
+    const table = yield* makeOutput(from.engine, options, from.published.layout.keyNames)
+    const runs = new RowRuns(table, options, runner(table.name, options))
     return yield* start(
-      node,
+      table,
       runs.monitor,
       [from],
       runs.work(concurrency),

@@ -6,7 +6,7 @@ import * as Queue from "effect/Queue"
 import * as Stream from "effect/Stream"
 import * as Subscribable from "effect/Subscribable"
 import { wakeObserver } from "../../schedule/kernel.js"
-import type { Node } from "../internal/node.js"
+import type { TableImpl } from "../internal/node.js"
 import { commitsOf } from "../internal/triggers.js"
 
 /** How a recomputed table is doing. */
@@ -72,7 +72,7 @@ export class Monitor {
   }
 
   /** An element now, and one whenever the status may have changed, until the work has ended. */
-  signals(inputs: ReadonlyArray<Node>): Stream.Stream<unknown> {
+  signals(inputs: ReadonlyArray<TableImpl>): Stream.Stream<unknown> {
     const watch = Effect.gen(this, function* () {
       const signals = yield* Queue.dropping<void>(1)
       yield* Effect.acquireRelease(
@@ -88,7 +88,7 @@ export class Monitor {
     return Stream.unwrapScoped(watch)
   }
 
-  subscribable(inputs: ReadonlyArray<Node>): Subscribable.Subscribable<Status<unknown>> {
+  subscribable(inputs: ReadonlyArray<TableImpl>): Subscribable.Subscribable<Status<unknown>> {
     const read = (): Status<unknown> => ({
       ...this.activity(),
       lastSuccess: this.lastSuccess,

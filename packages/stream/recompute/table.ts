@@ -4,9 +4,9 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as FiberId from "effect/FiberId"
 import * as Stream from "effect/Stream"
-import { columnList, Store, writes } from "../../core/kernel.js"
+import { columnList, SnapshotImpl, writes } from "../../core/kernel.js"
 import type { Engine } from "../internal/engine.js"
-import type { Node } from "../internal/node.js"
+import type { TableImpl } from "../internal/node.js"
 import { fill } from "../internal/transactions.js"
 import { triggers } from "../internal/triggers.js"
 import { runner } from "./attempts.js"
@@ -24,10 +24,10 @@ interface Request {
   readonly done: Deferred.Deferred<void, unknown>
 }
 
-export const table = (engine: Engine, options: TableOptions): Effect.Effect<Node, unknown, unknown> =>
+export const table = (engine: Engine, options: TableOptions): Effect.Effect<TableImpl, unknown, unknown> =>
   Effect.gen(function* () {
-    const node = yield* makeOutput(engine, options, columnList(options.key))
-    const computation = new Computation(options, runner(node.name, options))
+    const table = yield* makeOutput(engine, options, columnList(options.key))
+    const computation = new Computation(options, runner(table.name, options))
     const trigger = triggers(options.when, computation.inputs)
     const asked = yield* Effect.makeLatch(false)
     let next: Request | undefined
@@ -47,11 +47,11 @@ export const table = (engine: Engine, options: TableOptions): Effect.Effect<Node
         running = now
         monitor.changed()
       })
-    const store = (result: unknown): Effect.Effect<void, unknown> =>
-      fill(node, (old) =>
-        writes.replaceRows(old, result instanceof Store ? result.rows() : (result as Iterable<unknown>))
+    const deliver = (result: unknown): Effect.Effect<void, unknown> =>
+      fill(table, (old) =>
+        writes.replaceRows(old, result instanceof SnapshotImpl ? result.rows() : (result as Iterable<unknown>))
       )
-    const run = computation.run(store).pipe(
+    const run = computation.run(deliver).pipe(
       Effect.exit,
       Effect.tap((exit) => {
         failed = Exit.isFailure(exit)
@@ -71,5 +71,5 @@ export const table = (engine: Engine, options: TableOptions): Effect.Effect<Node
     })
     const follow = monitor.observing(Stream.runForEach(trigger, () => Effect.exit(ask(false))))
     const work = Effect.all([follow, Effect.forever(serve)], { concurrency: 2, discard: true })
-    return yield* start(node, monitor, computation.inputs, work, ask(true))
+    return yield* start(table, monitor, computation.inputs, work, ask(true))
   })

@@ -8,11 +8,11 @@ import * as Stream from "effect/Stream"
 import type { Commit, Select, Snapshot } from "../../core/index.js"
 import type { ColumnOf } from "../../core/kernel.js"
 import type { CommitError, OverflowError, StoreError } from "../errors.js"
-import { Node } from "../internal/node.js"
+import { TableImpl } from "../internal/node.js"
 import * as resuming from "../internal/resuming.js"
 import * as subscribers from "../internal/subscribers.js"
 import type { Overflow } from "../internal/subscription.js"
-import { nodeOf, type ReadonlyTable } from "../model.js"
+import { tableImpl, type ReadonlyTable } from "../model.js"
 
 export interface SubscribeOptions<A, O extends Overflow = Overflow, Id extends string = string> {
   /** Narrows each commit to these cells, and leaves out those that change none of them. */
@@ -58,14 +58,14 @@ type Commits<A, K, O, Id> = Stream.Stream<
 export const changes = <A, K, O extends Overflow = "wait", Id extends string = never>(
   self: ReadonlyTable<A, K>,
   options?: SubscribeOptions<NoInfer<A>, O, Id>
-): Commits<A, K, NoInfer<O>, NoInfer<Id>> => subscribers.changes(nodeOf(self), options ?? {}) as never
+): Commits<A, K, NoInfer<O>, NoInfer<Id>> => subscribers.changes(tableImpl(self), options ?? {}) as never
 
 /** As `changes`, but subscribed on return: commits wait until the stream is run. It can be run once. */
 export const subscribe = <A, K, O extends Overflow = "wait", Id extends string = never>(
   self: ReadonlyTable<A, K>,
   options?: SubscribeOptions<NoInfer<A>, O, Id>
 ): Effect.Effect<Commits<A, K, NoInfer<O>, NoInfer<Id>>, never, Scope.Scope> =>
-  subscribers.subscribe(nodeOf(self), options ?? {}) as never
+  subscribers.subscribe(tableImpl(self), options ?? {}) as never
 
 /**
  * Runs a pipe over the table's commits in a fiber, subscribed on return. The pipe may write to the table.
@@ -83,9 +83,12 @@ export const listen: {
     options?: ListenOptions<NoInfer<A>, O, Id>
   ): Effect.Effect<Fiber.RuntimeFiber<void, E>, never, R | Scope.Scope>
 } = dual(
-  (args) => args[0] instanceof Node,
-  (self: Node, pipe: (changes: subscribers.Changes) => Stream.Stream<unknown>, options?: subscribers.ListenOptions) =>
-    subscribers.listen(self, pipe, options ?? {})
+  (args) => args[0] instanceof TableImpl,
+  (
+    self: TableImpl,
+    pipe: (changes: subscribers.Changes) => Stream.Stream<unknown>,
+    options?: subscribers.ListenOptions
+  ) => subscribers.listen(self, pipe, options ?? {})
 )
 
 /** The table's content, now and after each commit. A slow reader gets the latest, and holds no writer up. */
@@ -105,6 +108,6 @@ export const acknowledge: {
     id: string,
     commit: { readonly version: number }
   ): Effect.Effect<void, CommitError>
-} = dual(3, (self: Node, id: string, { version }: { readonly version: number }) =>
+} = dual(3, (self: TableImpl, id: string, { version }: { readonly version: number }) =>
   resuming.acknowledge(self, id, version)
 )

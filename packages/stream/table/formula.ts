@@ -5,9 +5,9 @@ import { Select } from "../../core/index.js"
 import * as kernel from "../../core/kernel.js"
 import { type CommitError, TableError } from "../errors.js"
 import { register } from "../internal/listeners.js"
-import { Node } from "../internal/node.js"
+import { TableImpl } from "../internal/node.js"
 import { transact, write } from "../internal/transactions.js"
-import { nodeOf, type ReadonlyTable, type Table } from "../model.js"
+import { tableImpl, type ReadonlyTable, type Table } from "../model.js"
 import type { Listener } from "./on.js"
 
 const KINDS = ["sum", "mean", "min", "max", "count"] as const
@@ -24,7 +24,12 @@ export interface FormulaOptions {
 
 type Formula = Effect.Effect<Listener<unknown>, CommitError | TableError, Scope.Scope>
 
-const mistakeIn = (source: Node, target: Node, kind: FormulaKind, { members }: kernel.Members): string | undefined => {
+const mistakeIn = (
+  source: TableImpl,
+  target: TableImpl,
+  kind: FormulaKind,
+  { members }: kernel.Members
+): string | undefined => {
   if (source.engine !== target.engine) return "A formula cannot read a table of another Dataflow"
   if (!KINDS.includes(kind)) return `A formula is one of ${KINDS.join(", ")}, not ${kernel.show(kind)}`
   const { layout } = source.current
@@ -34,19 +39,19 @@ const mistakeIn = (source: Node, target: Node, kind: FormulaKind, { members }: k
 }
 
 /** Whether a cell was emptied, and its value has not turned up in another, as it does when rows or columns move. */
-const isOnlyCleared = ({ after, before, cells, version }: kernel.Change): boolean =>
+const isOnlyCleared = ({ after, before, cells, version }: kernel.CommitImpl): boolean =>
   cells[0]!.newValue === null &&
-  !new kernel.Change(version, before, after).cells.some(({ newValue }) => kernel.same(newValue, cells[0]!.oldValue))
+  !new kernel.CommitImpl(version, before, after).cells.some(({ newValue }) => kernel.same(newValue, cells[0]!.oldValue))
 
 const keep = (
-  target: Node,
+  target: TableImpl,
   [column, row]: readonly [string, number],
   kind: FormulaKind,
   selection: kernel.Members,
   { from, order }: FormulaOptions = {}
 ): Effect.Effect<unknown, CommitError | TableError, Scope.Scope> =>
   Effect.suspend((): Effect.Effect<unknown, CommitError | TableError, Scope.Scope> => {
-    const source = from === undefined ? target : nodeOf(from)
+    const source = from === undefined ? target : tableImpl(from)
     const reason = mistakeIn(source, target, kind, selection)
     if (reason !== undefined) return Effect.fail(new TableError({ table: target.name, reason }))
     const total = kernel[kind]("").start(source.engine.journal)
@@ -55,26 +60,26 @@ const keep = (
     const apply = (value: unknown, sign: number): void => {
       if (kind === "count" ? value !== null : kernel.isNumeric(value)) total.change(value, sign)
     }
-    const applyAll = (store: kernel.Store, sign: number): void => {
-      const cells = kernel.selectedChanges(kernel.emptySheet, store, { ...selection, distinct: true })
+    const applyAll = (snapshot: kernel.SnapshotImpl, sign: number): void => {
+      const cells = kernel.selectedChanges(kernel.emptySheet, snapshot, { ...selection, distinct: true })
       for (const cell of cells) if (isInput(cell)) apply(cell.newValue, sign)
     }
-    const spanIn = ({ layout }: kernel.Store): unknown =>
+    const spanIn = ({ layout }: kernel.SnapshotImpl): unknown =>
       selection.members.map((m) => kernel.areaOf(m, layout, layout).columns)
     const show = (): Effect.Effect<void, unknown> =>
-      write(target, (store) => kernel.writes.setCell(store, column, row, total.result()))
+      write(target, (snapshot) => kernel.writes.setCell(snapshot, column, row, total.result()))
 
     // When columns move into or out of a range, its cells change without any of them being written.
-    const spanChanged = ({ after, before }: kernel.Change): boolean =>
+    const spanChanged = ({ after, before }: kernel.CommitImpl): boolean =>
       before.layout !== after.layout && !kernel.same(spanIn(before), spanIn(after))
-    const narrow = (change: kernel.Change): kernel.Change | undefined => {
-      const cells = change.cells.filter(isInput)
-      if (target.closed || (cells.length === 0 && !spanChanged(change))) return undefined
-      return new kernel.Change(change.version, change.before, change.after, selection, cells)
+    const narrow = (commit: kernel.CommitImpl): kernel.CommitImpl | undefined => {
+      const cells = commit.cells.filter(isInput)
+      if (target.closed || (cells.length === 0 && !spanChanged(commit))) return undefined
+      return new kernel.CommitImpl(commit.version, commit.before, commit.after, selection, cells)
     }
-    const follow = (change: kernel.Change): Effect.Effect<void, unknown> => {
-      const { after, before, cells } = change
-      if (spanChanged(change)) {
+    const follow = (commit: kernel.CommitImpl): Effect.Effect<void, unknown> => {
+      const { after, before, cells } = commit
+      if (spanChanged(commit)) {
         applyAll(before, -1)
         applyAll(after, 1)
       } else {
@@ -92,10 +97,10 @@ const keep = (
     const options = { name: `${kind} in ${column} ${row}`, order, init, skipHistory: true, distinct: true }
     return Effect.gen(function* () {
       const formula = yield* register(source, selection, follow, { ...options, mirrors: narrow })
-      const foreign = (change: kernel.Change): kernel.Change | undefined =>
-        formula.active && change.cells.some((cell) => !kernel.same(cell.newValue, total.result())) ? change : undefined
-      const defend = (change: kernel.Change): Effect.Effect<void, unknown> =>
-        isOnlyCleared(change)
+      const foreign = (commit: kernel.CommitImpl): kernel.CommitImpl | undefined =>
+        formula.active && commit.cells.some((cell) => !kernel.same(cell.newValue, total.result())) ? commit : undefined
+      const defend = (commit: kernel.CommitImpl): Effect.Effect<void, unknown> =>
+        isOnlyCleared(commit)
           ? show()
           : Effect.fail(
               "This cell holds a formula. Unsubscribe that to write or move it, or keep it above the rows that move"
@@ -128,4 +133,4 @@ export const formula: {
     selection: Select.Selection,
     options?: FormulaOptions
   ): Formula
-} = dual((args) => args[0] instanceof Node, keep)
+} = dual((args) => args[0] instanceof TableImpl, keep)

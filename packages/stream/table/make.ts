@@ -16,22 +16,22 @@ import {
   type Row,
   type RowOf,
   schemaLayout,
-  Store
+  SnapshotImpl
 } from "../../core/kernel.js"
 import { type StoreError, TableError } from "../errors.js"
 import { makeDurable } from "../internal/durable.js"
 import * as lifecycle from "../internal/lifecycle.js"
-import { Node } from "../internal/node.js"
+import { TableImpl } from "../internal/node.js"
 import { read, write } from "../internal/transactions.js"
 import { refreshOn } from "../internal/refresh.js"
 import * as retention from "../internal/retention.js"
 import type { Retain } from "../internal/retention.js"
 import type { Durability } from "../internal/storage.js"
 import type { AnyWhen, When, WhenContext } from "../internal/triggers.js"
-import { type Dataflow, nodeOf, type ReadonlyTable, type Table, tableOf, withEngine } from "../model.js"
+import { type Dataflow, tableImpl, type ReadonlyTable, type Table, tableOf, withEngine } from "../model.js"
 
 /** Whether it is a live table, be it read-only or closed. */
-export const isTable = (u: unknown): u is ReadonlyTable<unknown, unknown> => u instanceof Node
+export const isTable = (u: unknown): u is ReadonlyTable<unknown, unknown> => u instanceof TableImpl
 
 export type { Durability, Retain }
 
@@ -65,8 +65,8 @@ export const make: {
   ): Made<RowOf<S>, NoInfer<K>, StoreError>
 } = (options: object = {}) => {
   const { durable, key, name, retain, schema } = options as MakeOptions & { schema?: AnySchema; key?: Columns<Row> }
-  const content = (): Store => {
-    const empty = schema === undefined ? emptySheet : new Store(schemaLayout(schema, columnList(key)))
+  const content = (): SnapshotImpl => {
+    const empty = schema === undefined ? emptySheet : new SnapshotImpl(schemaLayout(schema, columnList(key)))
     const reason = retain && retention.checkRetain(retain, empty)
     if (reason !== undefined) throw new EditError({ reason })
     return empty
@@ -77,7 +77,7 @@ export const make: {
       : lifecycle.make(engine, name, content)
   )
   return (
-    retain === undefined ? made : Effect.tap(made, (node) => retention.retain(node, retain))
+    retain === undefined ? made : Effect.tap(made, (table) => retention.retain(table, retain))
   ) as Effect.Effect<never>
 }
 
@@ -130,7 +130,7 @@ export const derive = <
       held: refresh !== undefined,
       skips: onError === "skip"
     })
-    return refresh === undefined ? derived : Effect.tap(derived, (node) => refreshOn(node, refresh as When))
+    return refresh === undefined ? derived : Effect.tap(derived, (table) => refreshOn(table, refresh as When))
   }) as never
 }
 
@@ -138,7 +138,7 @@ export const derive = <
  * Closes a table before its scope does. Its streams end after their last commit, its name is free, and writes fail with
  * `ClosedError`. It can still be read. Closing waits for nobody.
  */
-export const close = (self: ReadonlyTable<unknown, unknown>): Effect.Effect<void> => lifecycle.close(nodeOf(self))
+export const close = (self: ReadonlyTable<unknown, unknown>): Effect.Effect<void> => lifecycle.close(tableImpl(self))
 
 /** A new table with another's present content, schema and key, and none of its listeners. It takes constant time. */
 export const clone = <A, K>(
@@ -146,11 +146,11 @@ export const clone = <A, K>(
   options?: { readonly name?: string }
 ): Effect.Effect<Table<A, K>, TableError, Scope.Scope> =>
   Effect.gen(function* () {
-    const content = yield* read(nodeOf(self), identity)
+    const content = yield* read(tableImpl(self), identity)
     // Filled by a write, so that it is left empty if a transaction around it fails.
-    const node = yield* lifecycle.make(nodeOf(self).engine, options?.name, () => new Store(content.layout))
-    yield* Effect.orDie(write(node, () => content))
-    return tableOf<A, K>(node)
+    const table = yield* lifecycle.make(tableImpl(self).engine, options?.name, () => new SnapshotImpl(content.layout))
+    yield* Effect.orDie(write(table, () => content))
+    return tableOf<A, K>(table)
   })
 
 /**

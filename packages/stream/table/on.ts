@@ -5,7 +5,7 @@ import type { Commit, Select, Snapshot } from "../../core/index.js"
 import type { ColumnOf, Members, Row } from "../../core/kernel.js"
 import type { CommitError } from "../errors.js"
 import * as listeners from "../internal/listeners.js"
-import { Node } from "../internal/node.js"
+import { TableImpl } from "../internal/node.js"
 import type { Narrowed, ValueFilters } from "../internal/valueFilters.js"
 import type { ReadonlyTable } from "../model.js"
 
@@ -78,7 +78,7 @@ export const on: {
     options?: OnOptions<RowIn<NoInfer<T>>, NoInfer<T>, Old, New, R2>
   ): Effect.Effect<Listener<RowIn<T>, T>, CommitError, R | R2 | Scope.Scope>
 } = dual(
-  (args) => args[0] instanceof Node,
-  (self: Node, selection: Members, handler: listeners.Handler, options?: listeners.Options) =>
+  (args) => args[0] instanceof TableImpl,
+  (self: TableImpl, selection: Members, handler: listeners.Handler, options?: listeners.Options) =>
     listeners.register(self, selection, handler, options ?? {})
 )

@@ -3,11 +3,18 @@ import { dual } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import * as Sink from "effect/Sink"
 import { type EditError, RowError, type Snapshot } from "../../core/index.js"
-import { type CellInput, type ColumnOf, type IdentityOf, type Input, type Store, writes } from "../../core/kernel.js"
+import {
+  type CellInput,
+  type ColumnOf,
+  type IdentityOf,
+  type Input,
+  type SnapshotImpl,
+  writes
+} from "../../core/kernel.js"
 import type { CommitError } from "../errors.js"
-import type { Node } from "../internal/node.js"
+import type { TableImpl } from "../internal/node.js"
 import { write } from "../internal/transactions.js"
-import { nodeOf, type Table } from "../model.js"
+import { tableImpl, type Table } from "../model.js"
 
 /** A commit of its own, or a step of the transaction around it. If it fails, none of it is applied. */
 type Write = Effect.Effect<void, CommitError>
@@ -16,8 +23,8 @@ type Write = Effect.Effect<void, CommitError>
 export const set: {
   <A, C extends ColumnOf<A>>(column: C, row: number, value: NoInfer<A[C]>): (self: Table<A, unknown>) => Write
   <A, K, C extends ColumnOf<A>>(self: Table<A, K>, column: C, row: number, value: NoInfer<A[C]>): Write
-} = dual(4, (self: Node, column: string, row: number, value: unknown) =>
-  write(self, (store) => writes.setCell(store, column, row, value))
+} = dual(4, (self: TableImpl, column: string, row: number, value: unknown) =>
+  write(self, (snapshot) => writes.setCell(snapshot, column, row, value))
 )
 
 interface Arguments<A, K> {
@@ -45,11 +52,11 @@ const repeatable = <Item>(items: Iterable<Item>): (() => Iterable<Item>) => {
   }
 }
 
-const batch = <F, Item>(edit: (store: Store, items: Iterable<Item>) => Store): F =>
-  dual(2, (self: Node, items: Iterable<Item>) => {
-    if (Array.isArray(items)) return write(self, (store) => edit(store, items))
+const batch = <F, Item>(edit: (snapshot: SnapshotImpl, items: Iterable<Item>) => SnapshotImpl): F =>
+  dual(2, (self: TableImpl, items: Iterable<Item>) => {
+    if (Array.isArray(items)) return write(self, (snapshot) => edit(snapshot, items))
     const again = repeatable(items)
-    return write(self, (store) => edit(store, again()))
+    return write(self, (snapshot) => edit(snapshot, again()))
   }) as F
 
 /** Writes several cells. Keys and whole rows are checked at the end, so two rows can trade keys. */
@@ -76,8 +83,10 @@ export const update: {
     self: Table<A, K>,
     edit: (snapshot: Snapshot.Snapshot<A, K>) => Snapshot.Snapshot<NoInfer<A>, unknown>
   ): Effect.Effect<void, CommitError | EditError>
-} = dual(2, (self: Node, edit: (store: Store) => Store) => write(self, (store) => writes.conform(store, edit(store))))
+} = dual(2, (self: TableImpl, edit: (snapshot: SnapshotImpl) => SnapshotImpl) =>
+  write(self, (snapshot) => writes.conform(snapshot, edit(snapshot)))
+)
 
 /** Commits a stream's rows a chunk at a time: upserts where the table has a key, and appends otherwise. */
 export const sink = <A, K>(self: Table<A, K>): Sink.Sink<void, Input<A>, never, CommitError> =>
-  Sink.forEachChunk((rows) => write(nodeOf(self), (store) => writes.addRows(store, rows)) as Write)
+  Sink.forEachChunk((rows) => write(tableImpl(self), (snapshot) => writes.addRows(snapshot, rows)) as Write)

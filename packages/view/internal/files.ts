@@ -4,7 +4,7 @@ import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Struct from "effect/Struct"
 import { Edit, Snapshot } from "../../core/index.js"
-import { openLayout, queryResult, snapshotOf, Store, writes } from "../../core/kernel.js"
+import { openLayout, queryResult, snapshotOf, SnapshotImpl, writes } from "../../core/kernel.js"
 import { SnapshotFile } from "../../io/index.js"
 import { StoreError, Table } from "../../stream/index.js"
 import { KEY } from "./settings.js"
@@ -23,11 +23,11 @@ export const save = (path: string, view: ViewImpl): Filed<void> =>
     const rows = [...Snapshot.rows(settings)]
       .filter((setting) => STORED.some((name) => setting[name] !== null))
       .map((setting) => Struct.pick(setting, ...columns))
-    const stored = writes.appendRows(new Store(openLayout(queryResult, columns, [])), rows)
+    const stored = writes.appendRows(new SnapshotImpl(openLayout(queryResult, columns, [])), rows)
     return SnapshotFile.save(path, Snapshot.setMetadata(snapshotOf(stored), { view: FORMAT }))
   })
 
-export const load = (path: string): Filed<Store> =>
+export const load = (path: string): Filed<SnapshotImpl> =>
   Effect.flatMap(SnapshotFile.load(path), (snapshot) => {
     const { view: format } = Snapshot.metadata(snapshot)
     if (typeof format !== "number")

@@ -1,5 +1,5 @@
 /** One version of a view's settings, sorted by level, and what they come to for a cell. */
-import type { Store } from "../../core/kernel.js"
+import type { SnapshotImpl } from "../../core/kernel.js"
 import { type Setting, unset } from "./settings.js"
 
 /** A cell's height where no level sets one: 20 pixels. */
@@ -8,7 +8,7 @@ export const defaultHeight: number = 20
 /** A cell's width where no level sets one: 100 pixels. */
 export const defaultWidth: number = 100
 
-const known = new WeakMap<Store, Levels>()
+const known = new WeakMap<SnapshotImpl, Levels>()
 
 export class Levels {
   view: Setting = unset
@@ -18,12 +18,12 @@ export class Levels {
   /** The columns, rows and cells that have a transformer. */
   readonly transformed: Array<Setting> = []
 
-  static of(settings: Store): Levels {
+  static of(settings: SnapshotImpl): Levels {
     if (!known.has(settings)) known.set(settings, new Levels(settings))
     return known.get(settings)!
   }
 
-  private constructor(settings: Store) {
+  private constructor(settings: SnapshotImpl) {
     for (const setting of settings.rows() as Iterable<Setting>) {
       const { column, row, transform } = setting
       if (column === null && row === null) this.view = setting

@@ -13,7 +13,7 @@ import {
   rowsFrom,
   show,
   sortedBy,
-  Store
+  SnapshotImpl
 } from "../../core/kernel.js"
 import { ViewError } from "../errors.js"
 import { Levels } from "./levels.js"
@@ -25,36 +25,36 @@ type Transform = NonNullable<Setting["transform"]>
 const [TABLE, COLUMN, ROW, CELL, EACH_CELL] = [0, 1, 2, 3, 4]
 
 /** So that several browsers, and several reads, share one run. */
-const results = new WeakMap<Store, WeakMap<Transform, Store | ViewError>>()
+const results = new WeakMap<SnapshotImpl, WeakMap<Transform, SnapshotImpl | ViewError>>()
 
 const failure = (view: string, place: Place, cause: unknown): ViewError =>
   cause instanceof ViewError
     ? cause
     : new ViewError({ view, ...place, cause, reason: `A transformer failed: ${messageOf(cause)}` })
 
-const transformed = (view: string, source: Store, transform: Transform): Store | ViewError => {
+const transformed = (view: string, source: SnapshotImpl, transform: Transform): SnapshotImpl | ViewError => {
   try {
     const result: unknown = transform(source)
-    if (result instanceof Store) return result
+    if (result instanceof SnapshotImpl) return result
     return new ViewError({ view, reason: `The view's transformer must return a snapshot, not ${show(result)}` })
   } catch (cause) {
     return failure(view, {}, cause)
   }
 }
 
-const baseOf = (view: string, source: Store | undefined, transform: Transform | null): Store => {
+const baseOf = (view: string, source: SnapshotImpl | undefined, transform: Transform | null): SnapshotImpl => {
   if (source === undefined || transform === null) return source ?? emptySheet
-  const known = results.get(source) ?? new WeakMap<Transform, Store | ViewError>()
+  const known = results.get(source) ?? new WeakMap<Transform, SnapshotImpl | ViewError>()
   const result = known.get(transform) ?? transformed(view, source, transform)
   results.set(source, known.set(transform, result))
   if (result instanceof ViewError) throw result
   return result
 }
 
-/** A store that has these rows too, if only for their places in the order of the indexes. */
-const withRows = (store: Store, rows: ReadonlyArray<number>): Store => {
+/** A snapshot that has these rows too, if only for their places in the order of the indexes. */
+const withRows = (snapshot: SnapshotImpl, rows: ReadonlyArray<number>): SnapshotImpl => {
   const layout = new Layout([], [], queryResult)
-  const editor = new Editor(new Store(layout, store.pages, undefined, store.size, store.next))
+  const editor = new Editor(new SnapshotImpl(layout, snapshot.pages, undefined, snapshot.size, snapshot.next))
   for (const row of rows) editor.putValues(row, [])
   return editor.finish()
 }
@@ -63,18 +63,18 @@ const withRows = (store: Store, rows: ReadonlyArray<number>): Store => {
 export class Presentation {
   readonly levels: Levels
   /** What the view's own transformer has left. */
-  readonly base: Store
+  readonly base: SnapshotImpl
   readonly columns: ReadonlyArray<string>
   private readonly added: ReadonlySet<string>
   /** Rows that transformers add go by their index, but in a sorted table at the end. */
-  private readonly ordered: Store
+  private readonly ordered: SnapshotImpl
   private readonly appended: ReadonlyArray<number>
 
   /** Without a `source`, the view is unbound and shows nothing. */
   constructor(
     private readonly view: string,
-    settings: Store,
-    source: Store | undefined
+    settings: SnapshotImpl,
+    source: SnapshotImpl | undefined
   ) {
     const levels = (this.levels = Levels.of(settings))
     const base = (this.base = baseOf(view, source, levels.view.transformTable))
@@ -128,10 +128,10 @@ export class Presentation {
   }
 
   /** All of it, with the same row indexes and in the same order. */
-  toStore(): Store {
+  toStore(): SnapshotImpl {
     const { base, columns, levels, size } = this
     if (levels.transformed.length === 0 && levels.view.transformCells === null) return base
-    const editor = new Editor(new Store(openLayout(queryResult, columns, [])))
+    const editor = new Editor(new SnapshotImpl(openLayout(queryResult, columns, [])))
     editor.draft.notes = base.notes
     this.rowsFrom(0, size).forEach((row, position) => {
       editor.putValues(
@@ -144,7 +144,7 @@ export class Presentation {
   }
 
   /** Whether transformers give a value to a row that the table lacks. One that was made for a deleted row may throw. */
-  private isFilled(row: number, source: Store): boolean {
+  private isFilled(row: number, source: SnapshotImpl): boolean {
     const mayHaveGone = row >= 0 && row < source.next
     // Only a sheet has gaps that were never rows.
     if (mayHaveGone && source.layout.contract.keepsEmptyRows) return false

@@ -2,7 +2,7 @@
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
-import { areaOf, type Members, openLayout, queryResult, storeOf } from "../../core/kernel.js"
+import { areaOf, type Members, openLayout, queryResult, snapshotImpl } from "../../core/kernel.js"
 import { Table } from "../../stream/index.js"
 import { ViewError } from "../errors.js"
 import type { CellView } from "../model.js"
@@ -20,9 +20,9 @@ export const attempt = <A>(step: () => A): Effect.Effect<A, ViewError> =>
 /** As of the last commit or, inside a transaction, with its writes so far. */
 export const present = (view: ViewImpl): Effect.Effect<Presentation, ViewError> =>
   Effect.gen(function* () {
-    const settings = storeOf(yield* Table.snapshot(view.settings))
+    const settings = snapshotImpl(yield* Table.snapshot(view.settings))
     const { table } = settingAt(settings, {})
-    const source = table === null ? undefined : storeOf(yield* Table.snapshot(table))
+    const source = table === null ? undefined : snapshotImpl(yield* Table.snapshot(table))
     return yield* attempt(() => new Presentation(view.name, settings, source))
   })
 

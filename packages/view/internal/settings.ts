@@ -5,7 +5,7 @@
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import { RowError, type Snapshot } from "../../core/index.js"
-import { Editor, identityToken, same, show, showNames, type Store, type Token } from "../../core/kernel.js"
+import { Editor, identityToken, same, show, showNames, type SnapshotImpl, type Token } from "../../core/kernel.js"
 import { Table } from "../../stream/index.js"
 import { MOST_CHART_ROWS, MOST_PIXELS, MOST_SERIES } from "../limits.js"
 
@@ -71,14 +71,14 @@ const LEVELS = {
 const levelOf = ({ column, row }: Place): keyof typeof LEVELS =>
   column === undefined ? (row === undefined ? "view" : "row") : row === undefined ? "column" : "cell"
 
-export const settingAt = (store: Store, { column, row }: Place): Setting => {
-  const index = store.find([column ?? null, row ?? null])
-  return index === undefined ? unset : (store.rowAt(index) as Setting)
+export const settingAt = (snapshot: SnapshotImpl, { column, row }: Place): Setting => {
+  const index = snapshot.find([column ?? null, row ?? null])
+  return index === undefined ? unset : (snapshot.rowAt(index) as Setting)
 }
 
 /** Those settings that a place can have. */
-export const ownSettings = (store: Store, place: Place): Partial<Setting> => {
-  const setting = settingAt(store, place)
+export const ownSettings = (snapshot: SnapshotImpl, place: Place): Partial<Setting> => {
+  const setting = settingAt(snapshot, place)
   return Object.fromEntries(LEVELS[levelOf(place)].map((name) => [name, setting[name]]))
 }
 
@@ -89,11 +89,11 @@ const kept = (value: unknown): unknown => {
   return Object.freeze({ ...value, y: Object.freeze([...value.y]) })
 }
 
-export const withSettings = (store: Store, place: Place, given: object): Store => {
+export const withSettings = (snapshot: SnapshotImpl, place: Place, given: object): SnapshotImpl => {
   const entries = Object.entries(given).filter(([, value]) => value !== undefined)
   const changed = Object.fromEntries(entries.map(([name, value]) => [name, kept(value)]))
-  const next = { ...settingAt(store, place), ...changed, column: place.column ?? null, row: place.row ?? null }
-  const editor = new Editor(store)
+  const next = { ...settingAt(snapshot, place), ...changed, column: place.column ?? null, row: place.row ?? null }
+  const editor = new Editor(snapshot)
   const index = editor.upsert(next)
   if (NAMES.every((name) => next[name] === null)) editor.remove(index)
   return editor.finish()

@@ -4,20 +4,20 @@ import * as Inspectable from "effect/Inspectable"
 import * as Pipeable from "effect/Pipeable"
 import type * as Scope from "effect/Scope"
 import { Edit } from "../../core/index.js"
-import { schemaLayout, showNames, snapshotOf, Store, storeOf } from "../../core/kernel.js"
+import { schemaLayout, showNames, snapshotOf, SnapshotImpl, snapshotImpl } from "../../core/kernel.js"
 import { type CommitError, Dataflow, Table } from "../../stream/index.js"
-import { dataflowOf, type Node, nodeOf, withEngine } from "../../stream/kernel.js"
+import { dataflowOf, type TableImpl, tableImpl, withEngine } from "../../stream/kernel.js"
 import { ViewError } from "../errors.js"
 import { checkLevel, KEY, type Place, Setting, withSettings } from "./settings.js"
 
 const SUFFIX = ".view"
 
-const views = new WeakMap<Node, ViewImpl>()
+const views = new WeakMap<TableImpl, ViewImpl>()
 
-export const isSettingsTable = (node: Node): boolean => views.has(node)
+export const isSettingsTable = (table: TableImpl): boolean => views.has(table)
 
 export class ViewImpl extends Inspectable.Class {
-  readonly node: Node
+  readonly settingsTable: TableImpl
   readonly name: string
 
   constructor(
@@ -25,9 +25,9 @@ export class ViewImpl extends Inspectable.Class {
     readonly givenName: string | undefined
   ) {
     super()
-    this.node = nodeOf(settings)
+    this.settingsTable = tableImpl(settings)
     this.name = givenName ?? settings.name
-    views.set(this.node, this)
+    views.set(this.settingsTable, this)
   }
 
   pipe(...steps: ReadonlyArray<unknown>): unknown {
@@ -39,17 +39,21 @@ export class ViewImpl extends Inspectable.Class {
   }
 }
 
-export const noSettings = new Store(schemaLayout(Setting, KEY))
+export const noSettings = new SnapshotImpl(schemaLayout(Setting, KEY))
 
-const edit = (view: ViewImpl, f: (store: Store) => Store): Effect.Effect<void, CommitError> =>
-  Table.update(view.settings, (snapshot) => snapshotOf(f(storeOf(snapshot)))) as Effect.Effect<void, CommitError>
+const edit = (view: ViewImpl, f: (snapshot: SnapshotImpl) => SnapshotImpl): Effect.Effect<void, CommitError> =>
+  Table.update(view.settings, (snapshot) => snapshotOf(f(snapshotImpl(snapshot)))) as Effect.Effect<void, CommitError>
 
 /** Settings for one place and no other, if they fit. */
-export const checked = (view: string | undefined, place: Place, given: object): Effect.Effect<Store, ViewError> =>
+export const checked = (
+  view: string | undefined,
+  place: Place,
+  given: object
+): Effect.Effect<SnapshotImpl, ViewError> =>
   Effect.suspend(() => {
     const result = Edit.attempt(snapshotOf(noSettings), (empty) => {
       checkLevel(place, given)
-      return withSettings(storeOf(empty), place, given)
+      return withSettings(snapshotImpl(empty), place, given)
     })
     return Effect.mapError(result, ({ column: setting, reason }) => {
       const { column, row } = place
@@ -60,16 +64,16 @@ export const checked = (view: string | undefined, place: Place, given: object): 
 export const set = (view: ViewImpl, place: Place, given: object): Effect.Effect<void, CommitError | ViewError> =>
   Effect.zipRight(
     checked(view.name, place, given),
-    edit(view, (store) => withSettings(store, place, given))
+    edit(view, (snapshot) => withSettings(snapshot, place, given))
   )
 
 export const bind = (view: ViewImpl, table: unknown): Effect.Effect<void, CommitError> =>
-  edit(view, (store) => withSettings(store, {}, { table }))
+  edit(view, (snapshot) => withSettings(snapshot, {}, { table }))
 
 /** A view with these settings, and this table unless that is `undefined`. */
 export const make = (
   name: string | undefined,
-  content: Store,
+  content: SnapshotImpl,
   table: unknown
 ): Effect.Effect<ViewImpl, ViewError, Dataflow.Dataflow | Scope.Scope> =>
   Effect.gen(function* () {
@@ -89,15 +93,15 @@ export const make = (
 
 /** As `make`, in the dataflow of a table. */
 export const makeBeside = (
-  node: Node,
+  beside: TableImpl,
   name: string | undefined,
-  content: Store,
+  content: SnapshotImpl,
   table?: unknown
 ): Effect.Effect<ViewImpl, ViewError, Scope.Scope> =>
-  Effect.provideService(make(name, content, table), Dataflow.Dataflow, dataflowOf(node.engine))
+  Effect.provideService(make(name, content, table), Dataflow.Dataflow, dataflowOf(beside.engine))
 
 const named: Effect.Effect<ReadonlyArray<ViewImpl>, never, Dataflow.Dataflow> = withEngine((engine) =>
-  Effect.succeed([...engine.names.values()].flatMap((node) => views.get(node) ?? []))
+  Effect.succeed([...engine.names.values()].flatMap((table) => views.get(table) ?? []))
 )
 
 export const names: Effect.Effect<ReadonlyArray<string>, never, Dataflow.Dataflow> = Effect.map(named, (all) =>

@@ -5,7 +5,7 @@ import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import { messageOf, show } from "../../core/kernel.js"
 import { type Recompute, Table } from "../../stream/index.js"
-import { type Node, nodeOf } from "../../stream/kernel.js"
+import { type TableImpl, tableImpl } from "../../stream/kernel.js"
 import { ViewError } from "../errors.js"
 import { Presentation } from "../internal/presentation.js"
 import { settingAt } from "../internal/settings.js"
@@ -34,9 +34,9 @@ export class Exhibit {
     readonly fitting?: Fitting
   ) {}
 
-  get table(): Node | undefined {
-    const { table } = settingAt(this.view.node.published, {})
-    return table === null ? undefined : nodeOf(table)
+  get table(): TableImpl | undefined {
+    const { table } = settingAt(this.view.settingsTable.published, {})
+    return table === null ? undefined : tableImpl(table)
   }
 
   get title(): string {
@@ -45,11 +45,11 @@ export class Exhibit {
 
   /** Grows whenever its settings or its table change. */
   get stamp(): string {
-    return `${this.view.node.commits} ${this.table?.commits}`
+    return `${this.view.settingsTable.commits} ${this.table?.commits}`
   }
 
   present(): Presentation {
-    return new Presentation(this.title, this.view.node.published, this.table?.published)
+    return new Presentation(this.title, this.view.settingsTable.published, this.table?.published)
   }
 
   /** `rows` is the table's own count unless given. */
@@ -63,7 +63,7 @@ export class Exhibit {
       table: table?.name ?? null,
       rows: rows ?? table?.published.size ?? 0,
       commits: table?.commits ?? 0,
-      isClosed: this.view.node.closed || (table?.closed ?? false),
+      isClosed: this.view.settingsTable.closed || (table?.closed ?? false),
       recomputation: status === undefined ? null : recomputationOf(Effect.runSync(status.get))
     }
   }
@@ -72,7 +72,7 @@ export class Exhibit {
 const viewOf = (item: unknown): Effect.Effect<ViewImpl, ViewError, Scope.Scope> => {
   if (item instanceof ViewImpl) return Effect.succeed(item)
   if (!Table.isTable(item)) return new ViewError({ reason: `Only views and tables can be served, not ${show(item)}` })
-  return makeBeside(nodeOf(item), undefined, noSettings, item)
+  return makeBeside(tableImpl(item), undefined, noSettings, item)
 }
 
 export const exhibitsOf = (served: unknown): Effect.Effect<ReadonlyMap<string, Exhibit>, ViewError, Scope.Scope> =>

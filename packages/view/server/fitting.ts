@@ -1,6 +1,6 @@
 /** Widths for a table that is served without a view: each column has room for its header and its first rows. */
 import { Column } from "../../core/index.js"
-import { rowsFrom, type Store } from "../../core/kernel.js"
+import { rowsFrom, type SnapshotImpl } from "../../core/kernel.js"
 import { defaultWidth } from "../internal/levels.js"
 import { textOf } from "./cells.js"
 
@@ -16,14 +16,14 @@ export class Fitting {
   private columns: ReadonlyArray<string> = []
   private rows = 0
 
-  look(store: Store): this {
-    const { names } = store.layout
-    const rows = Math.min(store.size, MOST_ROWS, Math.ceil(MOST_CELLS / names.length))
+  look(snapshot: SnapshotImpl): this {
+    const { names } = snapshot.layout
+    const rows = Math.min(snapshot.size, MOST_ROWS, Math.ceil(MOST_CELLS / names.length))
     if (names === this.columns && rows <= this.rows) return this
-    const sample = rowsFrom(store, 0, rows)
+    const sample = rowsFrom(snapshot, 0, rows)
     const widthOf = (name: string): number => {
       const labels = Column.labels(name).map(({ length }) => length)
-      const longest = Math.max(...labels, ...sample.map((row) => lengthOf(store.get(name, row))))
+      const longest = Math.max(...labels, ...sample.map((row) => lengthOf(snapshot.get(name, row))))
       return Math.max(defaultWidth, Math.min(WIDEST, Math.ceil(PADDING + CHARACTER * longest)))
     }
     this.widths = new Map(names.map((name) => [name, widthOf(name)]))

@@ -1,6 +1,6 @@
 /** The parts of a view's page, for one window of it. */
 import { Column } from "../../core/index.js"
-import { isNumeric, rowsFrom, show, showNames, type Store, toNumber } from "../../core/kernel.js"
+import { isNumeric, rowsFrom, show, showNames, type SnapshotImpl, toNumber } from "../../core/kernel.js"
 import { ViewError } from "../errors.js"
 import type { Presentation } from "../internal/presentation.js"
 import type { Setting } from "../internal/settings.js"
@@ -40,7 +40,7 @@ const scaleOf = (xs: ReadonlyArray<unknown>): Chart["scale"] => {
   return ascends && values.at(-1)! > values[0]! ? { values, isTime } : null
 }
 
-const chartOf = (base: Store, { type, x, y, rows: count = CHART_ROWS[type] }: ChartSetting): Chart => {
+const chartOf = (base: SnapshotImpl, { type, x, y, rows: count = CHART_ROWS[type] }: ChartSetting): Chart => {
   const rows = rowsFrom(base, type === "line" ? Math.max(0, base.size - count) : 0, count)
   return {
     part: "chart",
@@ -51,7 +51,7 @@ const chartOf = (base: Store, { type, x, y, rows: count = CHART_ROWS[type] }: Ch
   }
 }
 
-const chartProblem = ({ layout, size }: Store, { x, y }: ChartSetting): string | null => {
+const chartProblem = ({ layout, size }: SnapshotImpl, { x, y }: ChartSetting): string | null => {
   const missing = [...(x === undefined ? [] : [x]), ...y].find((name) => layout.field(name) === undefined)
   if (missing === undefined || size === 0) return null
   return `The chart has no column ${show(missing)}. The columns are ${showNames(layout.names)}`

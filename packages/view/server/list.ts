@@ -1,5 +1,5 @@
 /** The parts of the page that lists several views. */
-import { describeTable, type Node } from "../../stream/kernel.js"
+import { describeTable, type TableImpl } from "../../stream/kernel.js"
 import { isSettingsTable } from "../internal/views.js"
 import type { Graph, Part } from "../protocol.js"
 import type { Exhibit } from "./exhibits.js"
@@ -8,13 +8,15 @@ const MOST_DRAWN = 200
 
 const graphOf = (exhibits: ReadonlyArray<Exhibit>): Graph => {
   const shown = new Map(exhibits.toReversed().map(({ id, table }) => [table, id]))
-  const engines = new Set(exhibits.map(({ table, view }) => (table ?? view.node).engine))
-  const all = [...engines].flatMap(({ tables }) => [...tables].filter((node) => !node.closed && !isSettingsTable(node)))
-  const positions = new Map<Node, number>(all.slice(0, MOST_DRAWN).map((node, i) => [node, i]))
-  const vertices = [...positions.keys()].map((node) => {
-    const { durable, kind, name, rows } = describeTable(node)
-    const inputs = node.inputs.flatMap((input) => positions.get(input) ?? [])
-    return { name, kind, durable, rows, inputs, view: shown.get(node) ?? null }
+  const engines = new Set(exhibits.map(({ table, view }) => (table ?? view.settingsTable).engine))
+  const all = [...engines].flatMap(({ tables }) =>
+    [...tables].filter((table) => !table.closed && !isSettingsTable(table))
+  )
+  const positions = new Map<TableImpl, number>(all.slice(0, MOST_DRAWN).map((table, i) => [table, i]))
+  const vertices = [...positions.keys()].map((table) => {
+    const { durable, kind, name, rows } = describeTable(table)
+    const inputs = table.inputs.flatMap((input) => positions.get(input) ?? [])
+    return { name, kind, durable, rows, inputs, view: shown.get(table) ?? null }
   })
   return { part: "graph", vertices, more: all.length - vertices.length }
 }

@@ -68,7 +68,7 @@ class Site {
     const { place, size, view: id } = yield* read(Resize)
     const exhibit = yield* this.find(id)
     const shown = yield* this.pace.spend(attempt(() => exhibit.present()))
-    const settings = exhibit.view.node.published
+    const settings = exhibit.view.settingsTable.published
     const refuse = (reason: string): Refusal => new Refusal({ status: 409, reason })
     if (!("column" in place ? shown.columns.includes(place.column) : shown.has(place.row)))
       return yield* refuse("That column or row is no longer there")

@@ -1,8 +1,8 @@
 /** The dataflow's storage port, over a log for each table. */
 import * as Effect from "effect/Effect"
-import { Change, type Layout, same, type Store } from "../../core/kernel.js"
+import { CommitImpl, type Layout, same, type SnapshotImpl } from "../../core/kernel.js"
 import { StoreError } from "../../stream/index.js"
-import type { Durability, Storage, TableChange } from "../../stream/kernel.js"
+import type { Durability, Store, TableChange } from "../../stream/kernel.js"
 import { attempt } from "../stored/attempt.js"
 import { countOf, type Heading, partsOf, type Patch } from "../stored/patch.js"
 import { adopted, applied, inOrder, migrated, unchecked } from "../stored/replay.js"
@@ -40,7 +40,7 @@ const weigh = (weight: Weight, parts: Parts, before: number, after: number): Wei
   )
 
 /** Writes a new base, and drops what no cursor needs. */
-const rebased = (kept: Kept, content: Store, version: number, cursors: ReadonlyArray<number>): Step => {
+const rebased = (kept: Kept, content: SnapshotImpl, version: number, cursors: ReadonlyArray<number>): Step => {
   const { head, history, log, revision } = kept
   const parts = partsOf(undefined, content)
   const next = { ...kept, base: head + 1, head: head + parts.length, weight: weigh(weightless, parts, 0, content.size) }
@@ -69,11 +69,11 @@ const stepOf = (kept: Kept, { after, before, cursors }: TableChange, version: nu
 
 /** The stored rows under today's rules, and whether a migration made them. */
 const fitted = (
-  stored: Store,
+  stored: SnapshotImpl,
   rules: Layout,
   { migrate, version = 1 }: Durability,
   revision: number
-): readonly [Store, boolean] => {
+): readonly [SnapshotImpl, boolean] => {
   if (revision > version) {
     throw new StoreError({
       kind: "Newer",
@@ -88,7 +88,7 @@ const fitted = (
   return [migrated(stored, rules, (row) => migrate!(row, revision)), true]
 }
 
-export const storageOf = (database: Database, writer: Writer): Storage => {
+export const storeOf = (database: Database, writer: Writer): Store => {
   const tables = new Map<string, Kept>()
   const perform = (
     steps: ReadonlyMap<string, Step>,
@@ -104,7 +104,7 @@ export const storageOf = (database: Database, writer: Writer): Storage => {
       () => steps.forEach(({ next }, name) => tables.set(name, next))
     )
 
-  const open: Storage["open"] = (table, empty, options, last, cursors) =>
+  const open: Store["open"] = (table, empty, options, last, cursors) =>
     Effect.gen(function* () {
       const log = new Log(table)
       const { history = DEFAULT_HISTORY, version: revision = 1 } = options
@@ -143,7 +143,7 @@ export const storageOf = (database: Database, writer: Writer): Storage => {
       return { content, version }
     })
 
-  const save: Storage["save"] = (changes, version, restore) =>
+  const save: Store["save"] = (changes, version, restore) =>
     Effect.flatMap(
       Effect.forEach(changes, (change) =>
         attempt({ table: change.name }, () => [change.name, stepOf(tables.get(change.name)!, change, version)] as const)
@@ -151,7 +151,7 @@ export const storageOf = (database: Database, writer: Writer): Storage => {
       (steps) => perform(new Map(steps), version, restore)
     )
 
-  const since: Storage["since"] = (table, cursor) =>
+  const since: Store["since"] = (table, cursor) =>
     Effect.gen(function* () {
       const { head, history, log, rules } = tables.get(table)!
       const base = yield* database.connected((run) => log.baseFor(run, cursor, history))
@@ -163,11 +163,11 @@ export const storageOf = (database: Database, writer: Writer): Storage => {
         if (version <= cursor) [start, heading] = [applied(start, [patch]), patch.heading ?? heading]
         else if (kind === CHANGE) missed.set(version, [...(missed.get(version) ?? []), patch])
       })
-      const replay = (): ReadonlyArray<Change> => {
-        let store = missed.size === 0 ? start : inOrder(adopted(start, rules, ADVICE), heading)
+      const replay = (): ReadonlyArray<CommitImpl> => {
+        let snapshot = missed.size === 0 ? start : inOrder(adopted(start, rules, ADVICE), heading)
         return Array.from(missed, ([version, parts]) => {
           heading = parts[0]!.heading ?? heading
-          return new Change(version, store, (store = inOrder(applied(store, parts), heading)))
+          return new CommitImpl(version, snapshot, (snapshot = inOrder(applied(snapshot, parts), heading)))
         })
       }
       // Rows from before a change of schema may not fit it, though all of today's do.

@@ -1,7 +1,7 @@
 /** Between a row's index and its position among the rows, from 0, without going through those before it. */
 import { firstOffset, offsetOf, type Page, PAGE_ROWS, pageOf } from "./page.js"
 import { comparePlaced, placed } from "./sorting.js"
-import type { Store } from "./store.js"
+import type { SnapshotImpl } from "./snapshot.js"
 import * as Tree from "./tree.js"
 import { Branch, type Trie } from "./trie.js"
 
@@ -38,24 +38,24 @@ const firstRow = (trie: Trie): number =>
   trie instanceof Branch ? firstRow(trie.children.find((child) => child !== undefined)) : nthRow(trie, 0)
 
 /** The indexes of up to `count` rows, from a position on. */
-export const rowsFrom = (store: Store, position: number, count: number): Array<number> => {
-  const { next, order, pages, size } = store
+export const rowsFrom = (snapshot: SnapshotImpl, position: number, count: number): Array<number> => {
+  const { next, order, pages, size } = snapshot
   const length = Math.min(count, size - position)
   if (length <= 0) return []
   if (order !== undefined) return Array.from({ length }, (_, i) => Tree.at(order.tree, position + i)!.row)
   const hasGaps = next - firstRow(pages) !== size
   const rows: Array<number> = []
-  for (const row of store.indexes(hasGaps ? nthRow(pages, position) : next - size + position)) {
+  for (const row of snapshot.indexes(hasGaps ? nthRow(pages, position) : next - size + position)) {
     if (rows.push(row) === length) break
   }
   return rows
 }
 
-/** The position of a row. Unless the store is sorted, one that is not there has that of the next. */
-export const positionOf = (store: Store, row: number): number => {
-  if (store.order !== undefined) return Tree.positionOf(store.order.tree, placed(store, row), comparePlaced)
+/** The position of a row. Unless the snapshot is sorted, one that is not there has that of the next. */
+export const positionOf = (snapshot: SnapshotImpl, row: number): number => {
+  if (snapshot.order !== undefined) return Tree.positionOf(snapshot.order.tree, placed(snapshot, row), comparePlaced)
   let position = 0
-  let node = store.pages
+  let node = snapshot.pages
   while (node instanceof Branch) {
     const index = Math.min(node.indexOf(pageOf(row)), node.children.length)
     for (let i = 0; i < index; i++) position += rowsUnder(node.children[i])

@@ -35,14 +35,14 @@ export interface Order extends Sorting {
 
 /** What few snapshots have. Row tags are a sheet of their own, with the one column `tag`. */
 export interface Notes {
-  readonly rowTags: Store | undefined
+  readonly rowTags: SnapshotImpl | undefined
   readonly metadata: Row
 }
 
 const noNotes: Notes = { rowTags: undefined, metadata: Object.freeze({}) }
 
 /** The one structure behind every snapshot. It never changes once an editor has finished it. */
-export class Store {
+export class SnapshotImpl {
   constructor(
     public layout: Layout,
     public pages: Trie = undefined,
@@ -54,8 +54,8 @@ export class Store {
     public notes: Notes = noNotes
   ) {}
 
-  copy(): Store {
-    return new Store(this.layout, this.pages, this.keys, this.size, this.next, this.order, this.notes)
+  copy(): SnapshotImpl {
+    return new SnapshotImpl(this.layout, this.pages, this.keys, this.size, this.next, this.order, this.notes)
   }
 
   pageAt(row: number): Page {
@@ -124,7 +124,7 @@ export class Store {
     }
   }
 
-  /** The indexes of all rows, sorted if the store is. */
+  /** The indexes of all rows, sorted if the snapshot is. */
   *ordered(): Generator<number> {
     if (this.order === undefined) return yield* this.indexes()
     for (const { row } of itemsOf(this.order.tree)) yield row
@@ -151,4 +151,4 @@ export class Store {
   }
 }
 
-export const emptySheet = new Store(openLayout(sheet, [], []))
+export const emptySheet = new SnapshotImpl(openLayout(sheet, [], []))

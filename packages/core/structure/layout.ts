@@ -84,7 +84,7 @@ export class Layout {
     return ((this.cached ?? this.cache()).shape ??= shapeOf(this.names))
   }
 
-  /** For comparing two stores that both have this layout. */
+  /** For comparing two snapshots that both have this layout. */
   get ownPairs(): ReadonlyArray<Pair> {
     return ((this.cached ?? this.cache()).pairs ??= this.fields.map(({ name, slot }) => ({
       name,

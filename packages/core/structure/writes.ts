@@ -7,31 +7,31 @@ import { Layout, RANK_SLOT } from "./layout.js"
 import { offsetOf } from "./page.js"
 import { AHEAD, isWorthPrefetching, prefetch } from "./prefetch.js"
 import { sortedBy } from "./sorting.js"
-import { Store } from "./store.js"
+import { SnapshotImpl } from "./snapshot.js"
 
 export type CellWrite = readonly [column: string, row: number, value: unknown]
 
-export const setCell = (store: Store, column: string, row: number, value: unknown): Store => {
-  const editor = new Editor(store)
+export const setCell = (snapshot: SnapshotImpl, column: string, row: number, value: unknown): SnapshotImpl => {
+  const editor = new Editor(snapshot)
   editor.setCell(column, row, value)
   return editor.finish()
 }
 
-export const setCells = (store: Store, cells: Iterable<CellWrite>): Store => {
-  const editor = new Editor(store)
+export const setCells = (snapshot: SnapshotImpl, cells: Iterable<CellWrite>): SnapshotImpl => {
+  const editor = new Editor(snapshot)
   for (const cell of cells) editor.setCell(cell[0], cell[1], cell[2])
   return editor.finish()
 }
 
-export const appendRows = (store: Store, rows: Iterable<unknown>): Store => {
-  const editor = new Editor(store)
+export const appendRows = (snapshot: SnapshotImpl, rows: Iterable<unknown>): SnapshotImpl => {
+  const editor = new Editor(snapshot)
   for (const row of rows) editor.append(row)
   return editor.finish()
 }
 
-export const upsertRows = (store: Store, rows: Iterable<unknown>): Store => {
-  const editor = new Editor(store)
-  const ahead = isWorthPrefetching(store, rows) ? rows : undefined
+export const upsertRows = (snapshot: SnapshotImpl, rows: Iterable<unknown>): SnapshotImpl => {
+  const editor = new Editor(snapshot)
+  const ahead = isWorthPrefetching(snapshot, rows) ? rows : undefined
   let i = 0
   for (const row of rows) {
     if (ahead !== undefined && i++ % AHEAD === 0) prefetch(editor.draft, ahead, i - 1)
@@ -40,25 +40,25 @@ export const upsertRows = (store: Store, rows: Iterable<unknown>): Store => {
   return editor.finish()
 }
 
-/** Adds those that are missing, at the end. Only for a store that takes new columns. */
-export const addColumns = (store: Store, names: ReadonlyArray<string>): Store => {
-  const missing = names.filter((name) => store.layout.field(name) === undefined)
-  if (missing.length === 0) return store
-  const next = store.copy()
-  next.layout = store.layout.copy()
-  for (const name of missing) next.layout.add(name, store.layout.contract.newColumns!)
+/** Adds those that are missing, at the end. Only for a snapshot that takes new columns. */
+export const addColumns = (snapshot: SnapshotImpl, names: ReadonlyArray<string>): SnapshotImpl => {
+  const missing = names.filter((name) => snapshot.layout.field(name) === undefined)
+  if (missing.length === 0) return snapshot
+  const next = snapshot.copy()
+  next.layout = snapshot.layout.copy()
+  for (const name of missing) next.layout.add(name, snapshot.layout.contract.newColumns!)
   return next
 }
 
 /** Upserts where there is a key, and appends otherwise. */
-export const addRows = (store: Store, rows: Iterable<unknown>): Store =>
-  store.layout.key.length > 0 ? upsertRows(store, rows) : appendRows(store, rows)
+export const addRows = (snapshot: SnapshotImpl, rows: Iterable<unknown>): SnapshotImpl =>
+  snapshot.layout.key.length > 0 ? upsertRows(snapshot, rows) : appendRows(snapshot, rows)
 
 /** Removes rows by identity: their key, or their index where there is none. */
-export const removeRows = (store: Store, identities: Iterable<unknown>): Store => {
-  const editor = new Editor(store)
+export const removeRows = (snapshot: SnapshotImpl, identities: Iterable<unknown>): SnapshotImpl => {
+  const editor = new Editor(snapshot)
   for (const identity of identities) {
-    const byIndex = store.layout.key.length === 0 && typeof identity === "number"
+    const byIndex = snapshot.layout.key.length === 0 && typeof identity === "number"
     const row = byIndex ? identity : editor.draft.find(identity)
     if (row !== undefined) editor.remove(row)
   }
@@ -66,9 +66,9 @@ export const removeRows = (store: Store, identities: Iterable<unknown>): Store =
 }
 
 /** Makes these the only rows. A key that stays keeps its index; without a key, rows are numbered from 0. */
-export const replaceRows = (store: Store, rows: Iterable<unknown>): Store => {
-  const editor = new Editor(store)
-  const keyed = store.layout.key.length > 0
+export const replaceRows = (snapshot: SnapshotImpl, rows: Iterable<unknown>): SnapshotImpl => {
+  const editor = new Editor(snapshot)
+  const keyed = snapshot.layout.key.length > 0
   const kept = new Set<number>()
   for (const input of rows) {
     const row = keyed ? editor.upsert(input) : kept.size
@@ -78,30 +78,30 @@ export const replaceRows = (store: Store, rows: Iterable<unknown>): Store => {
     }
     kept.add(row)
   }
-  for (const row of store.indexes()) if (!kept.has(row)) editor.remove(row)
+  for (const row of snapshot.indexes()) if (!kept.has(row)) editor.remove(row)
   if (!keyed) editor.draft.next = kept.size
   return editor.finish()
 }
 
 /** The same rows, notes and order under another layout, which checks them. Columns are matched by name. */
-export const underLayout = (store: Store, layout: Layout): Store => {
-  const editor = new Editor(new Store(layout, undefined, undefined, 0, store.next, undefined, store.notes))
-  for (const row of store.indexes()) {
+export const underLayout = (snapshot: SnapshotImpl, layout: Layout): SnapshotImpl => {
+  const editor = new Editor(new SnapshotImpl(layout, undefined, undefined, 0, snapshot.next, undefined, snapshot.notes))
+  for (const row of snapshot.indexes()) {
     editor.putValues(
       row,
-      layout.names.map((name) => store.get(name, row))
+      layout.names.map((name) => snapshot.get(name, row))
     )
-    if (store.order?.ranked && editor.draft.has(row))
-      editor.setRank(row, store.pageAt(row).get(RANK_SLOT, offsetOf(row)))
+    if (snapshot.order?.ranked && editor.draft.has(row))
+      editor.setRank(row, snapshot.pageAt(row).get(RANK_SLOT, offsetOf(row)))
   }
-  const { order } = store
+  const { order } = snapshot
   return sortedBy(editor.finish(), order && { ...order, by: order.by.filter(({ column }) => layout.field(column)) })
 }
 
-/** `content` as a version of `store`: under its rules and its key. */
-export const conform = (store: Store, content: Store): Store => {
-  const { layout } = store
-  if (!(content instanceof Store))
+/** `content` as a version of `snapshot`: under its rules and its key. */
+export const conform = (snapshot: SnapshotImpl, content: SnapshotImpl): SnapshotImpl => {
+  const { layout } = snapshot
+  if (!(content instanceof SnapshotImpl))
     throw new EditError({ reason: `An edit must return a snapshot, not ${show(content)}` })
   if (content.layout === layout) return content
   const { contract, keyNames } = layout
@@ -114,9 +114,9 @@ export const conform = (store: Store, content: Store): Store => {
   if (missing === undefined) {
     const target = new Layout(fields, keyNames, contract)
     // The order that a query gave its rows becomes that of their indexes.
-    return content.order?.ranked ? appendRows(new Store(target), content.rows()) : underLayout(content, target)
+    return content.order?.ranked ? appendRows(new SnapshotImpl(target), content.rows()) : underLayout(content, target)
   }
   // A snapshot made from no rows has no columns to show.
-  if (fields.length === 0 && content.size === 0) return new Store(layout)
+  if (fields.length === 0 && content.size === 0) return new SnapshotImpl(layout)
   throw new EditError({ column: missing, reason: "The edit leaves out this column, which the table must have" })
 }

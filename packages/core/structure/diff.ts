@@ -1,7 +1,7 @@
-/** Compares two stores at a cost set by their difference. Columns are matched by name, rows by index. */
+/** Compares two snapshots at a cost set by their difference. Columns are matched by name, rows by index. */
 import { type Layout, type Pair, RANK_SLOT } from "./layout.js"
 import { firstOffset, type Page, PAGE_ROWS } from "./page.js"
-import type { Store } from "./store.js"
+import type { SnapshotImpl } from "./snapshot.js"
 import { type PairVisitor, visitPairs } from "./trie.js"
 
 export interface AnyCellChange {
@@ -57,8 +57,8 @@ abstract class Comparison implements PairVisitor {
   protected readonly pairs: ReadonlyArray<Pair>
 
   constructor(
-    before: Store,
-    after: Store,
+    before: SnapshotImpl,
+    after: SnapshotImpl,
     readonly area: Area
   ) {
     this.skipShared = slotsAgree(before.layout, after.layout)
@@ -103,19 +103,23 @@ class CellComparison extends Comparison {
 }
 
 /** The cells that differ, row by row and then in column order. */
-export const changedCells = (before: Store, after: Store, area: Area = everywhere): Array<AnyCellChange> => {
+export const changedCells = (
+  before: SnapshotImpl,
+  after: SnapshotImpl,
+  area: Area = everywhere
+): Array<AnyCellChange> => {
   const comparison = new CellComparison(before, after, area)
   visitPairs(before.pages, after.pages, comparison)
   return comparison.changes ?? []
 }
 
-/** Is given a row that differs, with its page in each store. Returns true to stop. */
+/** Is given a row that differs, with its page in each snapshot. Returns true to stop. */
 export type RowVisitor = (row: number, before: Page, after: Page) => boolean | void
 
 class RowComparison extends Comparison {
   constructor(
-    before: Store,
-    after: Store,
+    before: SnapshotImpl,
+    after: SnapshotImpl,
     private readonly ranks: boolean,
     private readonly visitor: RowVisitor
   ) {
@@ -139,9 +143,14 @@ class RowComparison extends Comparison {
 }
 
 /** Visits, upwards, each row that came, went or changed; with `ranks`, also each whose rank alone changed. */
-export const visitChangedRows = (before: Store, after: Store, ranks: boolean, visitor: RowVisitor): boolean =>
-  visitPairs(before.pages, after.pages, new RowComparison(before, after, ranks, visitor))
+export const visitChangedRows = (
+  before: SnapshotImpl,
+  after: SnapshotImpl,
+  ranks: boolean,
+  visitor: RowVisitor
+): boolean => visitPairs(before.pages, after.pages, new RowComparison(before, after, ranks, visitor))
 
 const stop: RowVisitor = () => true
 
-export const anyRowDiffers = (before: Store, after: Store): boolean => visitChangedRows(before, after, false, stop)
+export const anyRowDiffers = (before: SnapshotImpl, after: SnapshotImpl): boolean =>
+  visitChangedRows(before, after, false, stop)

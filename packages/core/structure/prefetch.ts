@@ -5,7 +5,7 @@
  */
 import { type Bucket, bucketOf, rowIn } from "./keyIndex.js"
 import { emptyPage, offsetOf, type Page } from "./page.js"
-import type { Store } from "./store.js"
+import type { SnapshotImpl } from "./snapshot.js"
 
 /** So many writes' memory stays in the nearest caches until it is used. */
 export const AHEAD = 64
@@ -19,22 +19,22 @@ const pages = new Array<Page>(AHEAD).fill(emptyPage)
 /** What is read goes here, or the compiler would leave the reading out. */
 const sink = new Float64Array(1)
 
-export const isWorthPrefetching = <Item>(store: Store, items: Iterable<Item>): items is ReadonlyArray<Item> =>
-  store.size >= LEAST_ROWS && store.layout.key.length === 1 && Array.isArray(items) && items.length >= 4
+export const isWorthPrefetching = <Item>(snapshot: SnapshotImpl, items: Iterable<Item>): items is ReadonlyArray<Item> =>
+  snapshot.size >= LEAST_ROWS && snapshot.layout.key.length === 1 && Array.isArray(items) && items.length >= 4
 
 /** Reads what upserting the next rows will. */
-export const prefetch = (store: Store, inputs: ReadonlyArray<unknown>, from: number): void => {
-  const { fields, key } = store.layout
+export const prefetch = (snapshot: SnapshotImpl, inputs: ReadonlyArray<unknown>, from: number): void => {
+  const { fields, key } = snapshot.layout
   const count = Math.min(AHEAD, inputs.length - from)
   let sum = 0
   for (let i = 0; i < count; i++) {
     const value = (inputs[from + i] as Record<string, unknown> | null | undefined)?.[key[0]!.name]
-    hashes[i] = typeof value === "number" || typeof value === "string" ? store.hashOf(value) : 0
+    hashes[i] = typeof value === "number" || typeof value === "string" ? snapshot.hashOf(value) : 0
   }
-  for (let i = 0; i < count; i++) buckets[i] = bucketOf(store.keys, hashes[i]!)
+  for (let i = 0; i < count; i++) buckets[i] = bucketOf(snapshot.keys, hashes[i]!)
   for (let i = 0; i < count; i++) sum += buckets[i]?.[1] ?? 0
-  for (let i = 0; i < count; i++) rows[i] = rowIn(buckets[i], hashes[i]!) ?? store.next
-  for (let i = 0; i < count; i++) pages[i] = store.pageAt(rows[i]!)
+  for (let i = 0; i < count; i++) rows[i] = rowIn(buckets[i], hashes[i]!) ?? snapshot.next
+  for (let i = 0; i < count; i++) pages[i] = snapshot.pageAt(rows[i]!)
   for (let i = 0; i < count; i++) sum += pages[i]!.touchArrays()
   for (let i = 0; i < count; i++) for (const { slot } of fields) sum += pages[i]!.touchCell(slot, offsetOf(rows[i]!))
   buckets.fill(undefined)

@@ -1,7 +1,7 @@
 /** Selections, and the areas of a table that they stand for. */
 import { type AnyCellChange, type Area, changedCells, columnsOfBoth } from "./diff.js"
 import type { Layout } from "./layout.js"
-import type { Store } from "./store.js"
+import type { SnapshotImpl } from "./snapshot.js"
 
 /** A rectangle: the rows from `first` to `last`, in the columns between two corners or in all. */
 export interface Member {
@@ -37,7 +37,11 @@ export const areaOf = ({ corners, first, last }: Member, before: Layout, after: 
 const sameCell = (a: AnyCellChange, b: AnyCellChange | undefined): boolean => a.row === b?.row && a.column === b.column
 
 /** The changed cells of a selection, row by row. A cell in several members comes once for each. */
-export const selectedChanges = (before: Store, after: Store, selection: Members): Array<AnyCellChange> => {
+export const selectedChanges = (
+  before: SnapshotImpl,
+  after: SnapshotImpl,
+  selection: Members
+): Array<AnyCellChange> => {
   const { distinct, members, within } = selection
   const areas = members.map((member) => areaOf(member, before.layout, after.layout))
   let changes: Array<AnyCellChange>

@@ -4,7 +4,7 @@ import { coversAll, type Members, selectedChanges } from "./areas.js"
 import { type AnyCellChange, changedCells, visitChangedRows } from "./diff.js"
 import { anythingDiffers, type LayoutChange, layoutChanges } from "./layoutChanges.js"
 import { offsetOf, type Page } from "./page.js"
-import { emptySheet, type Store } from "./store.js"
+import { emptySheet, type SnapshotImpl } from "./snapshot.js"
 import { isOneWriteAfter } from "./trie.js"
 
 /** What happened to the row at an index. */
@@ -16,15 +16,15 @@ export type RowChange<A> =
 /** Empty, but not the empty sheet that a real commit may start from. */
 const nothing = emptySheet.copy()
 
-/** What is behind a `Commit`: two stores, whose differences are worked out when first asked for. */
-export class Change {
+/** What is behind a `Commit`: two snapshots, whose differences are worked out when first asked for. */
+export class CommitImpl {
   private rowChanges: ReadonlyArray<RowChange<Fields>> | undefined = undefined
   private otherChanges: ReadonlyArray<LayoutChange> | undefined = undefined
 
   constructor(
     readonly version: number,
-    readonly before: Store,
-    readonly after: Store,
+    readonly before: SnapshotImpl,
+    readonly after: SnapshotImpl,
     /** Narrows the change to the cells of a selection. */
     readonly selection: Members | undefined = undefined,
     private cellChanges: ReadonlyArray<AnyCellChange> | undefined = undefined
@@ -64,15 +64,15 @@ export class Change {
   }
 
   /** The net change of this one and the next. */
-  followedBy(next: Change): Change {
-    return new Change(next.version, this.before, next.after, next.selection)
+  followedBy(next: CommitImpl): CommitImpl {
+    return new CommitImpl(next.version, this.before, next.after, next.selection)
   }
 
   /** Only those of its cells that are in a selection too. */
-  narrowed(selection: Members): Change {
+  narrowed(selection: Members): CommitImpl {
     const own = this.selection
     if (own === undefined && coversAll(selection)) return this
-    return new Change(
+    return new CommitImpl(
       this.version,
       this.before,
       this.after,
@@ -98,5 +98,5 @@ export class Change {
 }
 
 /** A table's content as one change from nothing. */
-export const historyOf = (content: Store, version: number, selection: Members): Change =>
-  new Change(version, nothing, content, coversAll(selection) ? undefined : selection)
+export const historyOf = (content: SnapshotImpl, version: number, selection: Members): CommitImpl =>
+  new CommitImpl(version, nothing, content, coversAll(selection) ? undefined : selection)

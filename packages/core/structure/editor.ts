@@ -8,7 +8,7 @@ import { emptyPage, newOwner, offsetOf, Page, pageOf } from "./page.js"
 import type { Rank } from "./rank.js"
 import { valueList } from "./shape.js"
 import { orderAfterEdit } from "./sorting.js"
-import { emptySheet, type Store } from "./store.js"
+import { emptySheet, type SnapshotImpl } from "./snapshot.js"
 import { withoutPage, withPage } from "./trie.js"
 
 export const checkIndex = (row: number): void => {
@@ -19,11 +19,11 @@ export const checkIndex = (row: number): void => {
 
 /**
  * One batch of checked writes. It copies a node the first time it changes it and then changes the copy in place, so
- * the store it started from is never touched: when a write throws, dropping the editor is the whole rollback.
+ * the snapshot it started from is never touched: when a write throws, dropping the editor is the whole rollback.
  */
 export class Editor {
   /** The result so far. It must not escape before `finish`. */
-  readonly draft: Store
+  readonly draft: SnapshotImpl
   private readonly owner = newOwner()
   private page: Page = emptyPage
   private tags: Editor | undefined = undefined
@@ -31,7 +31,7 @@ export class Editor {
   /** Rows written cell by cell, which can be checked as a whole only at the end; true if out of the key index. */
   private unfinished: Map<number, boolean> | undefined = undefined
 
-  constructor(private readonly base: Store) {
+  constructor(private readonly base: SnapshotImpl) {
     this.draft = base.copy()
   }
 
@@ -99,7 +99,7 @@ export class Editor {
     this.write(row, values)
   }
 
-  /** Checks the rows that the store came with, and puts them in its key index, which must be empty. */
+  /** Checks the rows that the snapshot came with, and puts them in its key index, which must be empty. */
   adoptRows(): void {
     const { fields, key } = this.draft.layout
     const values = valueList(fields.length)
@@ -129,8 +129,8 @@ export class Editor {
     ;(this.tags ??= new Editor(rowTags ?? emptySheet)).setCell("tag", row, tag)
   }
 
-  /** The result, which is the store it started from if nothing changed. The editor must not be used again. */
-  finish(): Store {
+  /** The result, which is the snapshot it started from if nothing changed. The editor must not be used again. */
+  finish(): SnapshotImpl {
     const { base, draft } = this
     this.unfinished?.forEach((unindexed, row) => {
       this.check(row, this.valuesOf(draft.rowAt(row)))
@@ -251,7 +251,7 @@ export class Editor {
     return this.values
   }
 
-  private ownLayout(): Store["layout"] {
+  private ownLayout(): SnapshotImpl["layout"] {
     const { draft } = this
     return draft.layout === this.base.layout ? (draft.layout = draft.layout.copy()) : draft.layout
   }

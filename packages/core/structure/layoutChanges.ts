@@ -1,11 +1,11 @@
-/** The changes between two stores that no cell tells of. */
+/** The changes between two snapshots that no cell tells of. */
 import type { Row } from "../values/kinds.js"
 import { same } from "../values/order.js"
 import { anyRowDiffers, changedCells, columnsOfBoth, visitChangedRows } from "./diff.js"
 import type { Layout } from "./layout.js"
 import { offsetOf, type Page } from "./page.js"
 import { positionOf } from "./positions.js"
-import { emptySheet, type SortKey, type Store } from "./store.js"
+import { emptySheet, type SortKey, type SnapshotImpl } from "./snapshot.js"
 
 /** A change to a table other than to a cell. */
 export type LayoutChange =
@@ -29,7 +29,7 @@ export type LayoutChange =
 const isEmptyRow = (layout: Layout, page: Page, offset: number): boolean =>
   page.has(offset) && layout.fields.every(({ slot }) => page.get(slot, offset) === null)
 
-function* headingChanges(before: Store, after: Store): Generator<LayoutChange> {
+function* headingChanges(before: SnapshotImpl, after: SnapshotImpl): Generator<LayoutChange> {
   if (before.layout !== after.layout) {
     const [oldColumns, newColumns] = [before.layout.names, after.layout.names]
     if (!same(oldColumns, newColumns)) yield { _tag: "Columns", oldColumns, newColumns }
@@ -53,10 +53,10 @@ function* headingChanges(before: Store, after: Store): Generator<LayoutChange> {
 }
 
 /** By position. There are none if every row is where it was, whatever has happened to the values that it is sorted by. */
-const positionChanges = (before: Store, after: Store): ReadonlyArray<LayoutChange> => {
+const positionChanges = (before: SnapshotImpl, after: SnapshotImpl): ReadonlyArray<LayoutChange> => {
   if (after.order?.ranked !== true) return []
-  const positionIn = (store: Store, row: number): number =>
-    store.order === undefined || !store.has(row) ? -1 : positionOf(store, row)
+  const positionIn = (snapshot: SnapshotImpl, row: number): number =>
+    snapshot.order === undefined || !snapshot.has(row) ? -1 : positionOf(snapshot, row)
   const moved: Array<{ readonly _tag: "Position"; readonly row: number; readonly position: number }> = []
   let inPlace = true
   visitChangedRows(before, after, true, (row) => {
@@ -69,7 +69,7 @@ const positionChanges = (before: Store, after: Store): ReadonlyArray<LayoutChang
   return inPlace ? [] : moved.sort((a, b) => a.position - b.position)
 }
 
-export const layoutChanges = (before: Store, after: Store): Array<LayoutChange> => {
+export const layoutChanges = (before: SnapshotImpl, after: SnapshotImpl): Array<LayoutChange> => {
   const changes = [...headingChanges(before, after), ...positionChanges(before, after)]
   if (before.layout.contract.keepsEmptyRows || after.layout.contract.keepsEmptyRows) {
     visitChangedRows(before, after, false, (row, a, b) => {
@@ -81,7 +81,7 @@ export const layoutChanges = (before: Store, after: Store): Array<LayoutChange> 
 }
 
 /** Stops at the first difference, so it is cheap on a large change too. */
-export const anythingDiffers = (before: Store, after: Store): boolean =>
+export const anythingDiffers = (before: SnapshotImpl, after: SnapshotImpl): boolean =>
   before.size !== after.size ||
   anyRowDiffers(before, after) ||
   headingChanges(before, after).next().done !== true ||
