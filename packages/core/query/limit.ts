@@ -95,6 +95,8 @@ class Limit extends Operator implements Receiver {
 
   private change(id: number, partition: Partition | undefined, rank: Rank): void {
     this.journal.record(this, id, [this.memberships.get(id), this.ranks.get(id)] as const)
+    // Another row may have pushed this one into the heap earlier in the pass, and a third may yet let it back in.
+    if (this.touched.has(id)) this.touched.set(id, true)
     this.move(id, partition, rank)
   }
 
