@@ -1,15 +1,15 @@
-/**
- * When a cron expression next matches in a time zone. Effect's `Cron` finds the local time; which instant that is, on
- * the nights when clocks change, is decided here.
- */
+/** When a cron expression next matches in a time zone, also on the nights when clocks change. */
 import * as Cron from "effect/Cron"
 import * as DateTime from "effect/DateTime"
-import * as Either from "effect/Either"
 import * as Option from "effect/Option"
+import { type Pattern, patternOf } from "./cronSyntax.js"
 import { refuse } from "./durations.js"
 
 const DAY = 86_400_000
 const UTC = DateTime.zoneUnsafeMakeNamed("UTC")
+
+/** The rarest date, 29 February on a given day of the week, can take 40 years to come again. */
+const DAYS_SEARCHED = 41 * 366
 
 const zoneOf = (zone: string | DateTime.TimeZone): DateTime.TimeZone =>
   typeof zone === "string"
@@ -20,46 +20,69 @@ const zoneOf = (zone: string | DateTime.TimeZone): DateTime.TimeZone =>
       )
     : zone
 
-const parsed = (expression: string): Cron.Cron =>
-  Either.getOrElse(Cron.parse(expression), ({ message }) =>
-    refuse(`${JSON.stringify(expression)} is no cron expression, such as "30 2 * * *": ${message}`)
-  )
+/** Gives a function from a local time to the first match after it, or Infinity. Local times are written as UTC. */
+const localMatches = ({ runsOn, ...times }: Pattern): ((after: number) => number) => {
+  const daily = Cron.make({ ...times, days: [], months: [], weekdays: [], tz: UTC })
+  return (after) => {
+    const today = Math.floor(after / DAY)
+    for (let day = today; day < today + DAYS_SEARCHED; day++) {
+      if (!runsOn(new Date(day * DAY))) continue
+      const time = Cron.next(daily, Math.max(after, day * DAY - 1)).getTime()
+      if (time < (day + 1) * DAY) return time
+    }
+    return Infinity
+  }
+}
 
-/** Gives a function from an instant to the first match after it. */
+/** The first instant with a new offset, between two instants whose offsets differ. */
+const changeBetween = (offsetAt: (time: number) => number, from: number, to: number): number => {
+  const offset = offsetAt(from)
+  let [low, high] = [Math.floor(from), Math.ceil(to)]
+  while (high - low > 1) {
+    const middle = Math.floor((low + high) / 2)
+    if (offsetAt(middle) === offset) low = middle
+    else high = middle
+  }
+  return high
+}
+
+/**
+ * Gives a function from an instant to the first match after it. A local time that is skipped comes as much later as
+ * the clocks went on. A local time that comes twice counts the first time, or both times if every hour matches.
+ */
 export const calendar = (
   expression: string | Cron.Cron,
   timeZone: string | DateTime.TimeZone | undefined
 ): ((after: number) => number) => {
-  const cron = typeof expression === "string" ? parsed(expression) : expression
-  const zone = zoneOf(timeZone ?? Option.getOrElse(cron.tz, () => UTC))
-  // With no zone of its own, it works on local times as if they were instants.
-  const local = Cron.make({ ...cron, tz: UTC })
-  const nextLocal = (time: number): number => Cron.next(local, time).getTime()
-  const offsetAt = (time: number): number => DateTime.zonedOffset(DateTime.setZone(DateTime.unsafeMake(time), zone))
-  Either.getOrElse(
-    Either.try(() => nextLocal(0)),
-    () =>
-      refuse(`The cron expression ${typeof expression === "string" ? JSON.stringify(expression) : ""} matches no date`)
-  )
+  const pattern = patternOf(expression)
+  const zone = zoneOf(timeZone ?? (typeof expression === "string" ? UTC : Option.getOrElse(expression.tz, () => UTC)))
+  const nextLocal = localMatches(pattern)
+  if (nextLocal(0) === Infinity)
+    refuse(`The cron expression ${typeof expression === "string" ? JSON.stringify(expression) : ""} matches no date`)
 
-  // A time that comes twice counts the first time, and one that is skipped comes as much later as the clocks went on.
-  const instantOf = (time: number): number => {
-    const [before, after] = [offsetAt(time - DAY), offsetAt(time + DAY)]
-    return time - (offsetAt(time - before) === before || offsetAt(time - after) !== after ? before : after)
+  const inEveryHour = pattern.hours.size === 0 || pattern.hours.size === 24
+  const offsetAt = (time: number): number => DateTime.zonedOffset(DateTime.setZone(DateTime.unsafeMake(time), zone))
+  const nextUnder = (offset: number, after: number): number => nextLocal(after + offset) - offset
+
+  /** Exact if the match is within a day. Further off, it may be wrong by a change of the clocks. */
+  const estimate = (after: number): number => {
+    const [oldOffset, newOffset] = [offsetAt(after - DAY), offsetAt(after + DAY)]
+    const underOld = nextUnder(oldOffset, after)
+    if (oldOffset === newOffset) return underOld
+    const change = changeBetween(offsetAt, after - DAY, after + DAY)
+    const skipped = Math.max(0, newOffset - oldOffset)
+    const repeated = inEveryHour ? 0 : Math.max(0, oldOffset - newOffset)
+    const underNew = nextUnder(newOffset, Math.max(after, change + repeated - 1))
+    return underOld < change + skipped ? Math.min(underOld, underNew) : underNew
   }
-  const atSetHours = (after: number): number => {
-    let time = nextLocal(after + offsetAt(after))
-    while (instantOf(time) <= after) time = nextLocal(time)
-    return instantOf(time)
-  }
-  // One that runs in every hour runs in a repeated hour too.
-  const inEveryHour = (after: number): number => {
-    const under = (offset: number, from: number): number => nextLocal(from + offset) - offset
-    let next = under(offsetAt(after), after)
-    const offset = offsetAt(next)
-    if (offset === offsetAt(after)) return next
-    for (next = under(offset, after); offsetAt(next) !== offset;) next = under(offset, next)
+
+  return (after) => {
+    let from = after
+    let next = estimate(from)
+    while (next > from + DAY) {
+      from = Math.max(from + DAY, next - 2 * DAY)
+      next = estimate(from)
+    }
     return next
   }
-  return cron.hours.size === 0 || cron.hours.size === 24 ? inEveryHour : atSetHours
 }
