@@ -2,6 +2,7 @@
  * Streams and pipes that follow time. All of it comes from Effect's Clock, so `TestClock` drives them, and all but
  * `cron` go by its monotonic side. A wait may be of any length. A period that is zero, negative or not finite throws.
  */
+import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import type * as Cron from "effect/Cron"
 import type * as DateTime from "effect/DateTime"
@@ -11,9 +12,11 @@ import { dual } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
 import { calendar } from "./internal/calendar.js"
+import { CRON_PATIENCE, CronTimer } from "./internal/cronTimer.js"
 import * as debouncing from "./internal/debounce.js"
 import { delayMillis, periodMillis } from "./internal/durations.js"
-import { sleepFor, sleepWhile, startStopwatch, type Stopwatch } from "./internal/stopwatch.js"
+import { sleepFor, startStopwatch, type Stopwatch } from "./internal/stopwatch.js"
+import { CLOCK_SKEW, scheduleName, warnOfClock } from "./internal/wallClock.js"
 
 /** One element of `fixedRate`, `fixedDelay` or `cron`. */
 export interface Tick {
@@ -41,23 +44,29 @@ const pulls = <A>(next: (watch: Stopwatch) => () => Effect.Effect<A>): Stream.St
 type Wait = () => Effect.Effect<{ readonly missed: number; readonly at: number }>
 
 interface Pace {
-  /** `last` is the remembered time, if there is one. */
-  readonly start: (watch: Stopwatch, last: number | undefined, makeUp: boolean) => Wait
+  /** `last` is the remembered time, if there is one. If that lay too far ahead, it comes as `setAside` instead. */
+  readonly start: (watch: Stopwatch, last: number | undefined, makeUp: boolean, setAside: number | undefined) => Wait
   /** Whether to remember when a tick had been handled, rather than when it was due. */
   readonly fromEnd?: boolean
+  /** How far ahead of the clock a remembered time may lie before it is replaced by the present. */
+  readonly patience?: number
 }
 
 const ticks = (
-  { fromEnd, start }: Pace,
+  { fromEnd, patience, start }: Pace,
   { immediately, makeUp = true, resume }: Partial<ResumeOptions> & RateOptions = {}
 ): never =>
   Stream.unwrap(
     Effect.gen(function* () {
       const memory = resume === undefined ? undefined : yield* Memory
-      const last = yield* memory?.get(resume!) ?? Effect.void
+      const remembered = memory === undefined ? undefined : yield* memory.get(resume!)
+      const started = yield* Clock.currentTimeMillis
+      const isAhead = remembered !== undefined && remembered > started + (patience ?? CLOCK_SKEW)
+      if (isAhead) yield* warnOfClock(scheduleName(resume!), remembered, started, "It goes on from the present")
+      const last = isAhead ? undefined : remembered
       return pulls((watch) => {
         const now = (): number => watch.clock.unsafeCurrentTimeMillis()
-        const wait = start(watch, last ?? undefined, makeUp)
+        const wait = start(watch, last, makeUp, isAhead ? remembered : undefined)
         let number = 0
         // The first start is remembered too, or a process that keeps restarting would never get to a tick.
         let handled = last === undefined && !immediately ? now() : undefined
@@ -134,39 +143,30 @@ export const fixedDelay: Ticking<Duration.DurationInput, Pick<RateOptions, "imme
   return ticks({ start, fromEnd: true }, options)
 }
 
-/** The wall clock is read again this often, in case it has been set or the machine has slept. */
-const CRON_CHECK = 3_600_000
-const MOST_MISSED = 1000
-
 export interface CronOptions {
   readonly timeZone?: string | DateTime.TimeZone
 }
 
 /**
  * Ticks when the wall clock matches a cron expression, in UTC unless a zone is given. After an overrun one tick comes at
- * once, and `missed` counts up to 1,000. A time of day runs once on the nights when clocks change, and no time runs twice
- * if the clock is set back. An expression that is wrong throws; `Cron.parse` checks one first.
+ * once, and `missed` counts up to 1,000. A time of day runs once on the nights when clocks change. If the clock is set
+ * back by up to three hours, no time runs twice; set back further, it goes on from the new time, with a warning.
+ *
+ * It takes five fields, or six with the second first, with names, `?`, `L`, `W` and `#`, or a shorthand such as `@daily`.
+ * An expression that is wrong throws, and says what to write.
  */
 export const cron: Ticking<string | Cron.Cron, CronOptions> = (
   expression: string | Cron.Cron,
-  { timeZone, ...options }: CronOptions = {}
+  { timeZone, ...options }: CronOptions & Partial<ResumeOptions> = {}
 ) => {
   const nextAfter = calendar(expression, timeZone)
-  const start: Pace["start"] = ({ clock }, last, makeUp) => {
+  const start: Pace["start"] = ({ clock }, last, makeUp, setAside) => {
     const started = clock.unsafeCurrentTimeMillis()
-    let due = nextAfter(last === undefined ? started : makeUp ? last : Math.max(last, started))
-    return () =>
-      Effect.map(
-        sleepWhile(clock, () => due - clock.unsafeCurrentTimeMillis(), CRON_CHECK),
-        () => {
-          const now = clock.unsafeCurrentTimeMillis()
-          let missed = 0
-          while ((due = nextAfter(missed < MOST_MISSED ? due : now)) <= now) missed++
-          return { missed, at: now }
-        }
-      )
+    const from = last === undefined ? started : makeUp ? last : Math.max(last, started)
+    const timer = new CronTimer(clock, nextAfter, scheduleName(options.resume ?? expression), from, setAside)
+    return () => timer.wait()
   }
-  return ticks({ start }, options)
+  return ticks({ start, patience: CRON_PATIENCE }, options)
 }
 
 const elapsedAt = (self: Stream.Stream<Tick>): Stream.Stream<Duration.Duration> =>
