@@ -64,11 +64,20 @@ const reshape = <With>(
 /** Adds or removes rows and columns at a region's end, until it ends where another does. That may not start before it. */
 export const resize: Reshape<regions.Region> = reshape(regions.resize)
 
-/** Resizes a region to the extent of some cells, and makes them its content. They may leave gaps. */
+/**
+ * Resizes a region to the extent of some cells, and writes them. A place that they leave out keeps its value; give
+ * `null` to empty it. If all the cells lie below or right of the region, it only grows.
+ */
 export const replace: Reshape<Iterable<regions.GridCell>> = reshape(regions.replace)
 
-/** Replaces a region with values, row by row. It keeps its width, and gets as many rows as they need. */
+/**
+ * Replaces a region with values, row by row. It keeps its width, and gets as many rows as they need. The rest of a last
+ * row that they do not fill keeps its values.
+ */
 export const pourRows: Reshape<Iterable<Value>> = reshape((...args) => regions.pour(0, ...args))
 
-/** Replaces a region with values, column by column. It keeps its height, and gets as many columns as they need. */
+/**
+ * Replaces a region with values, column by column. It keeps its height, and gets as many columns as they need. The rest
+ * of a last column that they do not fill keeps its values.
+ */
 export const pourColumns: Reshape<Iterable<Value>> = reshape((...args) => regions.pour(1, ...args))

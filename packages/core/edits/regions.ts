@@ -102,6 +102,7 @@ export const resize = (snapshot: SnapshotImpl, target: Region, resized: Region, 
 
 export type GridCell = readonly [column: number, row: number, value: Value]
 
+/** Resizes the region and writes the cells. A place that no cell names stays as the resizing left it. */
 const overwrite = (
   snapshot: SnapshotImpl,
   target: Region,
@@ -113,14 +114,7 @@ const overwrite = (
   const resized = resize(snapshot, target, { start, end }, fill)
   const { names } = resized.layout
   const editor = new Editor(resized)
-  const given = new Map(cells.map(([column, row, value]) => [`${column} ${row}`, value]))
-  checkCount(end[1] - start[1], MOST_ROWS, "rows")
-  for (let row = start[1]; row < end[1]; row++) {
-    for (let column = start[0]; column < end[0]; column++) {
-      const place = `${column} ${row}`
-      editor.setCell(names[column]!, row, given.has(place) ? given.get(place) : fill?.(names[column]!, row))
-    }
-  }
+  for (const [column, row, value] of cells) editor.setCell(names[column]!, row, value)
   return editor.finish()
 }
 
@@ -131,7 +125,9 @@ export const replace = (
   fill?: Filler
 ): SnapshotImpl => {
   const cells = [...input]
-  const end: [number, number] = [...target.start]
+  // Cells that all lie beyond the region add to it. To shrink it across them would remove what they do not replace.
+  const onlyAdds = cells.length > 0 && cells.every(([column, row]) => column >= target.end[0] || row >= target.end[1])
+  const end: [number, number] = onlyAdds ? [...target.end] : [...target.start]
   for (const [column, row] of cells) {
     checkShape({ start: target.start, end: [column, row] })
     end[0] = Math.max(end[0], column + 1)
