@@ -23,7 +23,7 @@ import * as settings from "./internal/settings.js"
 import * as views from "./internal/views.js"
 import { ViewImpl } from "./internal/views.js"
 import type { AnyView, CellView, Change, Place, Settings, Shown, View } from "./model.js"
-import type { AccessOptions } from "./server/access.js"
+import type { AccessOptions, LoginOptions } from "./server/access.js"
 import type { ListenOptions } from "./server/listening.js"
 
 export { defaultHeight, defaultWidth } from "./internal/levels.js"
@@ -197,7 +197,7 @@ export const load = <A = Row>(
 /** What a server shows: one view or table, or several. */
 export type Served = AnyView | Source<unknown> | ReadonlyArray<AnyView | Source<unknown>>
 
-export type RoutesOptions = AccessOptions
+export interface RoutesOptions extends AccessOptions, LoginOptions {}
 
 export interface ServeOptions extends AccessOptions, ListenOptions {}
 
@@ -213,7 +213,10 @@ export const serve = (
   options: ServeOptions = {}
 ): Effect.Effect<{ readonly url: string }, ViewError, Scope> => Effect.flatMap(server, (_) => _.serve(served, options))
 
-/** The same pages, to mount under any path of your own router. Without a token they answer only on loopback. */
+/**
+ * The same pages, to mount under any path of your own router. Without `token` or `behindLogin`, they answer only a
+ * caller whose address is known to be loopback.
+ */
 export const routes = (
   served: Served,
   options: RoutesOptions = {}

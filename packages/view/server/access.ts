@@ -1,8 +1,9 @@
 /**
  * Who may ask. The checks of `Host` and `Origin` keep out pages of other sites, also those that point a name of theirs
- * at this machine. The token keeps out everyone else who can reach it.
+ * at this machine. The token, or the application's own login, keeps out everyone else who can reach it.
  */
 import type { HttpServerRequest } from "@effect/platform/HttpServerRequest"
+import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Redacted from "effect/Redacted"
 import { hash, timingSafeEqual } from "node:crypto"
@@ -17,6 +18,19 @@ export interface AccessOptions {
   readonly allowedHosts?: ReadonlyArray<string> | undefined
 }
 
+export interface LoginOptions {
+  /**
+   * Says that your own login stands in front of the routes, so they serve every caller that reaches them, without a
+   * token. The names under which they are reached still go in `allowedHosts`.
+   */
+  readonly behindLogin?: boolean | undefined
+}
+
+const REMEDY = "Set a `token`, or give View.routes `behindLogin: true` if your own login protects them"
+
+/** A request with any of these has come through a proxy. */
+const PROXY_HEADERS = ["forwarded", "via", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip"]
+
 export const isLoopback = (host: string): boolean =>
   /^(localhost|::1|(::ffff:)?127(\.\d{1,3}){3})$/i.test(host.replace(/^\[|\]$/g, ""))
 
@@ -27,6 +41,8 @@ export const tokenText = (token: AccessOptions["token"]): string | undefined =>
 const nameIn = (host: string): string | undefined =>
   /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::\d+)?$/i.exec(host)?.slice(1).find(Boolean)?.toLowerCase()
 
+const portIn = (host: string): string | undefined => /:(\d+)$/.exec(host)?.[1]
+
 const digestOf = (text: string): Buffer => hash("sha256", text, "buffer")
 
 /** A page has it in its query. Its script sends that part of the query as a header, to keep it out of logs. */
@@ -36,8 +52,12 @@ const tokenIn = ({ headers, url }: HttpServerRequest): string =>
 export class Access {
   private readonly token: Buffer | undefined
   private readonly hosts: ReadonlySet<string>
+  /** Whether a token or a login decides who is served. If not, only loopback is. */
+  private readonly isProtected: boolean
+  private hasWarned = false
 
-  constructor({ allowedHosts = [], token }: AccessOptions) {
+  constructor({ allowedHosts = [], behindLogin, token }: AccessOptions & LoginOptions) {
+    this.isProtected = token !== undefined || behindLogin === true
     this.token = token === undefined ? undefined : digestOf(tokenText(token)!)
     this.hosts = new Set(allowedHosts.map((host) => nameIn(host) ?? host))
   }
@@ -47,24 +67,41 @@ export class Access {
     const { host = "", origin } = request.headers
     if (!this.isOwn(nameIn(host)))
       return new Refusal({ status: 403, reason: `${show(host)} is not among the server's allowedHosts` })
-    const from = origin?.replace(/^https?:\/\//, "")
-    if (from !== undefined && from.toLowerCase() !== host.toLowerCase() && !this.isProxied(from, host))
+    if (origin !== undefined && !this.isOwnPage(origin, host, request.headers["sec-fetch-site"]))
       return new Refusal({ status: 403, reason: "Pages of other origins may not ask" })
-    if (this.token === undefined) {
-      if (Option.match(request.remoteAddress, { onNone: () => true, onSome: isLoopback })) return undefined
-      return new Refusal({ status: 403, reason: "Without a token, views are served on loopback only" })
+    if (!this.isProtected) {
+      if (Option.exists(request.remoteAddress, isLoopback)) return undefined
+      const caller = Option.isNone(request.remoteAddress)
+        ? "the caller's address is unknown"
+        : "the caller is elsewhere"
+      return new Refusal({ status: 403, reason: `Views are served on loopback only, and ${caller}. ${REMEDY}` })
     }
+    if (this.token === undefined) return undefined
     if (isOpen || timingSafeEqual(digestOf(tokenIn(request)), this.token)) return undefined
     return new Refusal({ status: 401, reason: "The token is missing or wrong. Open the URL that has it" })
   }
 
-  private isOwn(name: string | undefined): boolean {
-    if (name === undefined) return false
-    return isLoopback(name) || (this.token !== undefined && (isIP(name) !== 0 || this.hosts.has(name)))
+  /** Warns once if loopback is all that guards the views, and a proxy there passes on requests from anywhere. */
+  warnOfProxy({ headers }: HttpServerRequest): Effect.Effect<void> {
+    if (this.isProtected || this.hasWarned || !PROXY_HEADERS.some((name) => name in headers)) return Effect.void
+    this.hasWarned = true
+    return Effect.logWarning(`Views are served through a proxy, to everyone who can reach that proxy. ${REMEDY}`)
   }
 
-  /** A proxy may put its upstream's address in `Host`, and leave the public name in `Origin`. */
-  private isProxied(origin: string, host: string): boolean {
-    return this.hosts.has(nameIn(origin) ?? "") && nameIn(origin) !== nameIn(host)
+  private isOwn(name: string | undefined): boolean {
+    if (name === undefined) return false
+    return isLoopback(name) || (this.isProtected && (isIP(name) !== 0 || this.hosts.has(name)))
+  }
+
+  /** `site` is the browser's own word on where the page is from. It gives that only over HTTPS and on loopback. */
+  private isOwnPage(origin: string, host: string, site: string | undefined): boolean {
+    const from = origin.replace(/^https?:\/\//, "")
+    if (from.toLowerCase() === host.toLowerCase()) return true
+    // A proxy may put its upstream's address in `Host`, and leave the public name in `Origin`.
+    if (nameIn(from) !== nameIn(host)) return this.hosts.has(nameIn(from) ?? "")
+    // Only the ports differ. A proxy may leave the port out of `Host`, or spell out the default one.
+    if (site !== undefined) return site === "same-origin"
+    const port = portIn(from) ?? (origin.startsWith("https:") ? "443" : "80")
+    return portIn(host) === undefined ? this.isProtected : portIn(host) === port
   }
 }

@@ -10,7 +10,7 @@ import { attempt } from "../internal/reading.js"
 import { settingAt, unset } from "../internal/settings.js"
 import { set } from "../internal/views.js"
 import { MOST_RESIZED } from "../limits.js"
-import { Access, type AccessOptions, tokenText } from "./access.js"
+import { Access, type AccessOptions, type LoginOptions, tokenText } from "./access.js"
 import { script, styles } from "./bundle.js"
 import { copyOf } from "./copy.js"
 import { type Exhibit, exhibitsOf } from "./exhibits.js"
@@ -88,12 +88,12 @@ class Site {
 
 export const routes = (
   served: unknown,
-  options: AccessOptions
+  options: AccessOptions & LoginOptions
 ): Effect.Effect<HttpRouter.HttpRouter, ViewError, Scope.Scope> =>
   Effect.gen(function* () {
     if (tokenText(options.token) === "") return yield* new ViewError({ reason: "The `token` is empty" })
-    if (options.token === undefined && options.allowedHosts?.length)
-      return yield* new ViewError({ reason: "`allowedHosts` lets others in, so it needs a `token`" })
+    if (options.token === undefined && options.behindLogin !== true && options.allowedHosts?.length)
+      return yield* new ViewError({ reason: "`allowedHosts` lets others in, so it needs a `token`, or `behindLogin`" })
     const access = new Access(options)
     const pace = new Pace(yield* Effect.clock)
     const site = new Site(yield* exhibitsOf(served), pace)
@@ -105,8 +105,10 @@ export const routes = (
       isOpen = false
     ): Effect.Effect<Response.HttpServerResponse, never, HttpServerRequest | Scope.Scope> =>
       Effect.gen(function* () {
-        const refusal = access.refusalOf(yield* HttpServerRequest, isOpen)
+        const request = yield* HttpServerRequest
+        const refusal = access.refusalOf(request, isOpen)
         if (refusal !== undefined) return yield* refusal
+        yield* access.warnOfProxy(request)
         if (isClosed) return yield* new Refusal({ status: 503, reason: "These views have closed" })
         return yield* Effect.zipRight(pace.admit, handler)
       }).pipe(
