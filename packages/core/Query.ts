@@ -9,6 +9,7 @@ import { QueryError } from "./errors.js"
 import { type Snapshot, snapshotOf, type Source } from "./model.js"
 import type { Aggregator } from "./query/accumulators.js"
 import { Evaluation } from "./query/evaluation.js"
+import * as explaining from "./query/explain.js"
 import * as expanding from "./query/flatMap.js"
 import * as grouping from "./query/groupBy.js"
 import * as joining from "./query/join.js"
@@ -28,7 +29,6 @@ import type {
 } from "./query/model.js"
 import { PlannedQuery, planOf, queryOf } from "./query/model.js"
 import type { Plan } from "./query/operator.js"
-import * as plans from "./query/plans.js"
 import * as rowwise from "./query/rowwise.js"
 import * as sources from "./query/source.js"
 import * as uniting from "./query/union.js"
@@ -122,7 +122,7 @@ export const union: {
  *
  * Rows are flat: the left columns, then the right ones, each behind `prefix` if there is one. A name that both sides
  * have needs a prefix, unless it is joined to its namesake. Where an inner or left join is on the key of `other`, and in
- * a semi or anti join, the result keeps the left key.
+ * a semi or anti join, the result keeps the left key. Any join but a full one keeps the left order.
  */
 export const join: {
   <
@@ -164,7 +164,8 @@ export const join: {
 
 /**
  * Sorts by one column or several, as `Value.compare` does; ties go by identity. The order lasts through `where`,
- * `select`, `withColumns`, `flatMap`, `window` and `limit`.
+ * `select`, `withColumns`, `flatMap`, `window`, `limit`, and the left side of any join but a full one. `explain` marks
+ * where it is lost.
  */
 export const orderBy: {
   <A>(
@@ -259,5 +260,6 @@ const readSnapshot = (source: object): SnapshotImpl => {
 export const run = <A, K>(self: Query<A, K, false>, options?: { readonly onError?: "fail" | "skip" }): Snapshot<A, K> =>
   snapshotOf(new Evaluation(planOf(self), readSnapshot, new Journal(), options?.onError === "skip").result)
 
-/** The plan as a tree of text, with the last operator at the top. */
-export const explain = (self: Query<unknown, unknown>): string => plans.explain(planOf(self))
+/** The plan as a tree of text, with the last operator at the top. It marks each operator at which an order is lost. */
+export const explain = (self: Query<unknown, unknown>): string =>
+  explaining.explain(planOf(self), sources.lastCommitted)

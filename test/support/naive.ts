@@ -162,27 +162,27 @@ export const steps = {
   join: [
     (x, y, n) => {
       const joined = Query.join(x, y, { on: onOf(n), how: HOWS[n % 5], prefix: "r_" })
-      return n % 5 < 3
-        ? Query.select(joined, (row) => mixed({ r_a: null, r_b: null, a: null, b: null, ...row }))
-        : joined
+      return n % 5 < 3 ? Query.select(joined, mixed) : joined
     },
     (x, y, n) => {
       const [how, on] = [HOWS[n % 5], Object.entries(onOf(n))]
       const meet = (l, r) => on.every(([p, q]) => l.row[p] !== null && l.row[p] === r.row[q])
       const alone = x.items.filter((l) => !y.items.some((r) => meet(l, r)))
-      if (n % 5 >= 3) return unordered(how === "anti" ? alone : x.items.filter((l) => !alone.includes(l)), x.keyed)
+      if (n % 5 >= 3) return { ...x, items: x.items.filter((l) => alone.includes(l) === (how === "anti")) }
       const keepsLeft = y.keyed && how !== "full" && on.some(([, q]) => q === "a")
       const pair = (l, r, id) => ({
         id: keepsLeft ? l.id : id,
+        order: l?.order,
         row: mixed({ a: null, b: null, ...l?.row, r_a: r?.row.a ?? null, r_b: r?.row.b ?? null })
       })
-      return unordered([
+      const items = [
         ...x.items.flatMap((l) => y.items.filter((r) => meet(l, r)).map((r) => pair(l, r, [l.id, r.id]))),
         ...(how === "inner" ? [] : alone.map((l) => pair(l, undefined, [l.id]))),
         ...(how === "full"
           ? y.items.filter((r) => !x.items.some((l) => meet(l, r))).map((r) => pair(undefined, r, [null, r.id]))
           : [])
-      ])
+      ]
+      return how === "full" ? unordered(items) : { items, keyed: false, sorted: x.sorted }
     }
   ]
 }

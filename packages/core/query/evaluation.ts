@@ -1,139 +1,120 @@
-import { QueryError } from "../errors.js"
-import type { SnapshotImpl } from "../structure/snapshot.js"
-import { guessColumns, Learner, NewColumns } from "./columns.js"
-import { faultHeading, FaultLog, Guard } from "./faults.js"
+/**
+ * A running query. Its plan is cut into stages, and nearly every plan fits in one. Within a stage, operators call each
+ * other directly; between stages, rows pass as snapshots. So neither the depth of the stack nor the cost of learning a
+ * column grows with the length of a plan.
+ */
+import { SnapshotImpl } from "../structure/snapshot.js"
+import { faultHeading } from "./faults.js"
+import { addForecast } from "./headings.js"
 import type { Journal } from "./journal.js"
-import type { Context, Operator, Plan } from "./operator.js"
-import { nodesOf } from "./plans.js"
+import type { Context, Plan } from "./operator.js"
+import { nodesOf, sourcesOf } from "./plans.js"
 import { Result } from "./result.js"
 import { SourceOperator } from "./source.js"
+import { type Setting, Stage } from "./stage.js"
 
-interface Graph {
-  readonly sources: ReadonlyArray<SourceOperator>
-  readonly operators: ReadonlyArray<Operator>
-  readonly learners: ReadonlyMap<Plan, Learner>
-  readonly result: Result
-  readonly faults: { readonly result: Result; readonly log: FaultLog } | undefined
-}
+const STEPS_IN_A_STAGE = 64
 
-/** False if a row has brought new columns. Then the graph is of no further use, except to be rolled back. */
-const pass = ({ faults, operators, result }: Graph): boolean => {
-  try {
-    for (let i = 0; i < operators.length; i++) operators[i]!.step()
-  } catch (thrown) {
-    if (thrown instanceof NewColumns) return false
-    throw thrown
+const loadStages = (plan: Plan, shared: Omit<Setting, "padded" | "producers">): ReadonlyArray<Stage> => {
+  const nodes = nodesOf([plan])
+  const positions = new Map(nodes.map((node, i) => [node, i]))
+  // A source belongs to no stage: each that needs it reads it for itself.
+  const steps = nodes.filter((node) => node.inputs.length > 0 || node === plan)
+  const lastReaders = new Map(steps.flatMap((step, i) => step.inputs.map((input) => [input, i])))
+  const producers = new Map<Plan, Stage>()
+  const setting = { ...shared, padded: new Set(nodesOf(nodes.flatMap((node) => node.padded ?? []))), producers }
+  const stages: Array<Stage> = []
+  for (let start = 0; start < steps.length; start += STEPS_IN_A_STAGE) {
+    const end = start + STEPS_IN_A_STAGE
+    const own = steps.slice(start, end)
+    const needed = [...new Set(own.flatMap((step) => [...step.inputs, step]))]
+    needed.sort((a, b) => positions.get(a)! - positions.get(b)!)
+    const outputs = own.filter((step) => step === plan || lastReaders.get(step)! >= end)
+    const stage = new Stage(needed, outputs, setting)
+    for (const output of outputs) producers.set(output, stage)
+    stages.push(stage)
   }
-  result.finish()
-  faults?.result.finish()
-  return true
+  return stages
 }
 
-/** An impure function could bring new columns on every call. */
-const MOST_BUILDS = 100
+/** The rows that several stages have left out, in one snapshot. */
+class GatheredFaults {
+  readonly result: Result
+  private readonly readers: ReadonlyArray<SourceOperator>
+
+  constructor(stages: ReadonlyArray<Stage>, journal: Journal) {
+    this.result = new Result(faultHeading, journal, undefined)
+    this.readers = stages.map((stage, i) => {
+      const reader = new SourceOperator(
+        () => stage.faults!,
+        () => faultHeading,
+        journal
+      )
+      reader.connect({
+        put: (id, row, rank) => this.result.put(id * stages.length + i, row, [i, rank]),
+        remove: (id) => this.result.remove(id * stages.length + i)
+      })
+      return reader
+    })
+    journal.unrecorded(() => this.advance())
+  }
+
+  advance(): void {
+    for (const reader of this.readers) reader.step()
+    this.result.finish()
+  }
+}
 
 /**
- * A running query. `advance` brings its result up to date with its sources. If that throws, rolling the journal back
- * leaves every operator as it was.
+ * `advance` brings the result up to date with the sources. If that throws, rolling the journal back leaves every
+ * operator as it was.
  */
 export class Evaluation {
-  private graph: Graph
+  private readonly stages: ReadonlyArray<Stage>
+  private readonly last: Stage
+  private readonly gathered: GatheredFaults | undefined
 
   constructor(
     private readonly plan: Plan,
     /** Gives a source's present content. */
-    private readonly read: (source: object) => SnapshotImpl,
-    private readonly journal: Journal,
-    private readonly skipsBadRows: boolean
+    private readonly read: Context["read"],
+    journal: Journal,
+    skipsBadRows: boolean
   ) {
-    this.graph = this.load(undefined)
+    this.stages = loadStages(plan, { journal, read, skipsBadRows })
+    this.last = this.stages.at(-1)!
+    this.gathered = skipsBadRows && this.stages.length > 1 ? new GatheredFaults(this.stages, journal) : undefined
+    this.forecastColumns()
   }
 
   get result(): SnapshotImpl {
-    return this.graph.result.snapshot
+    return this.last.results[0]!.snapshot
   }
 
   /** The rows that were left out, if bad rows are skipped. */
   get faults(): SnapshotImpl | undefined {
-    return this.graph.faults?.result.snapshot
+    return this.gathered?.result.snapshot ?? this.last.faults
   }
 
   /** How many entries of state the operators hold. */
   get stateSize(): number {
-    const { faults, operators, result } = this.graph
-    const faulty = faults?.log.guards.reduce((sum, guard) => sum + guard.faults.size, faults.result.stateSize) ?? 0
-    return operators.reduce((sum, operator) => sum + operator.stateSize, result.stateSize + faulty)
+    return this.stages.reduce((sum, stage) => sum + stage.stateSize, this.gathered?.result.stateSize ?? 0)
   }
 
   advance(): void {
-    const { graph } = this
-    let stillFits = true
-    for (const source of graph.sources) stillFits &&= !source.headingChanged
-    if (stillFits && pass(graph)) return
-    this.journal.record(this, graph, undefined)
-    this.graph = this.load(graph)
+    const { last, stages } = this
+    const { results } = last
+    for (let i = 0; i < stages.length; i++) stages[i]!.advance()
+    this.gathered?.advance()
+    if (last.results !== results) this.forecastColumns()
   }
 
-  undo(graph: Graph): void {
-    this.graph = graph
-  }
-
-  private load(predecessor: Graph | undefined): Graph {
-    const nodes = nodesOf(this.plan)
-    const padded = new Set(nodes.flatMap((node) => node.padded ?? []).flatMap(nodesOf))
-    let learners = predecessor?.learners
-    let guessing: ReadonlySet<Plan> = new Set()
-    for (let builds = 0; builds < MOST_BUILDS + 2 * nodes.length; builds++) {
-      const graph = this.build(nodes, learners, guessing, predecessor)
-      learners = graph.learners
-      if (!this.journal.unrecorded(() => pass(graph))) continue
-      if (guessing === padded || ![...padded].some((node) => graph.learners.get(node)?.columns.length === 0))
-        return graph
-      guessing = padded
-    }
-    throw new QueryError({ operator: "select", reason: "Its function gives other columns each time. It must be pure" })
-  }
-
-  private build(
-    nodes: ReadonlyArray<Plan>,
-    known: Graph["learners"] | undefined,
-    guessing: ReadonlySet<Plan>,
-    predecessor: Graph | undefined
-  ): Graph {
-    const { journal, read } = this
-    const errors = this.skipsBadRows
-      ? new Result(faultHeading, journal, predecessor?.faults?.result.snapshot)
-      : undefined
-    const faults = errors && { result: errors, log: new FaultLog(errors) }
-    const built = new Map<Plan, Operator>()
-    const learners = new Map<Plan, Learner>()
-    for (const node of nodes) {
-      const context: Context = {
-        journal,
-        read,
-        guard: (operator, input) => new Guard(operator, input, faults?.log, journal),
-        learner: (input, f) => {
-          const names = [...(known?.get(node)?.names ?? [])]
-          learners.set(
-            node,
-            new Learner(names.length === 0 && guessing.has(node) ? guessColumns(input.columns, f) : names)
-          )
-          return learners.get(node)!
-        }
-      }
-      const inputs = node.inputs.map((input) => built.get(input)!)
-      built.set(node, node.build(inputs, context))
-    }
-    const last = built.get(this.plan)!
-    const result = new Result(last.heading, journal, predecessor?.result.snapshot)
-    last.connect(result)
-    const operators = [...built.values()]
-    return {
-      sources: operators.filter((operator) => operator instanceof SourceOperator),
-      operators,
-      learners,
-      result,
-      faults
-    }
+  /** Lets the queries that read a newly built result guess the columns that it lacks. */
+  private forecastColumns(): void {
+    const { heading, snapshot } = this.last.results[0]!
+    if (heading.lacksColumns !== true) return
+    const sources = new Map(sourcesOf(this.plan).map((source) => [source, new SnapshotImpl(this.read(source).layout)]))
+    const learnt = new Map(this.stages.flatMap((stage) => [...stage.learnt]))
+    addForecast(snapshot.layout, nodesOf([this.plan]), sources, learnt)
   }
 }

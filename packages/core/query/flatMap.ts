@@ -2,10 +2,11 @@
  * `flatMap`: a row in gives any number out. Each has the identity of its input and a tag, by default its position.
  * State: the ids that each input row gave. Cost: the rows that a changed one gives, and gave.
  */
+import { compound } from "../structure/identity.js"
 import { identityOf, type Rank, withIdentity } from "../structure/rank.js"
 import type { Fields } from "../values/kinds.js"
 import { show } from "../values/text.js"
-import { asRow, type Learner } from "./columns.js"
+import { asRow, type Learner, readingEmpty } from "./columns.js"
 import type { Guard } from "./faults.js"
 import type { Journal } from "./journal.js"
 import { type Heading, Operator, type Plan, type Receiver, unary } from "./operator.js"
@@ -60,7 +61,9 @@ export class FlatMap extends Operator implements Receiver {
     const old = this.emitted.get(id) ?? []
     const ids = rows.map((_, i) => old[i] ?? ++this.lastId)
     if (ids.length !== old.length) this.emitted.swap(id, ids.length === 0 ? undefined : ids)
-    rows.forEach(([tag, row], i) => this.output.put(ids[i]!, row, withIdentity(rank, [identityOf(rank), tag])))
+    rows.forEach(([tag, row], i) =>
+      this.output.put(ids[i]!, row, withIdentity(rank, compound([identityOf(rank), tag])))
+    )
     for (let i = ids.length; i < old.length; i++) this.output.remove(old[i]!)
   }
 }
@@ -68,8 +71,9 @@ export class FlatMap extends Operator implements Receiver {
 export const flatMap = (input: Plan, f: (row: Fields) => Iterable<unknown>): Plan =>
   unary(input, "flatMap", (heading, context) => {
     const learner = context.learner(heading, (row) => f(row)[Symbol.iterator]().next().value)
+    const rowsFor = readingEmpty(heading, f)
     const expand = (row: Fields): Expansion => {
-      const results = f(row)
+      const results = rowsFor(row)
       if (typeof results?.[Symbol.iterator] !== "function")
         throw new TypeError(`Return an array of rows, not ${show(results)}`)
       const rows: Array<[number, Fields]> = []
@@ -80,6 +84,5 @@ export const flatMap = (input: Plan, f: (row: Fields) => Iterable<unknown>): Pla
       }
       return rows
     }
-    const expanded = { ...heading, columns: learner.columns, open: true }
-    return new FlatMap(expanded, context.guard("flatMap", heading), context.journal, expand, learner)
+    return new FlatMap(learner.heading, context.guard("flatMap", heading), context.journal, expand, learner)
   })

@@ -65,7 +65,11 @@ class GroupBy extends Operator implements Receiver {
     context: Context
   ) {
     const isDistinct = kind === "distinct"
-    super({ columns, open: isDistinct && input.open, key: isDistinct ? [] : by, indexed: false, sorted: false })
+    super({
+      ...(isDistinct ? { ...input, key: [] } : { columns, open: false, key: by }),
+      indexed: false,
+      sorted: false
+    })
     const journal = (this.journal = context.journal)
     const blocks = new Blocks(1 + aggregators.length)
     this.members = new ById(journal, blocks)

@@ -1,16 +1,19 @@
 /**
  * Joins. Both sides take in all their changes first; then each changed row meets the rows now on the other side.
+ * All but a full join keep the order of the left side.
  * State: an index of both sides, their rows (the left ones only if they cannot be recalled), and an id for each pair.
  * Cost: the changed rows and their matches.
  */
 import { QueryError } from "../errors.js"
+import { compound } from "../structure/identity.js"
+import { identityOf, type Rank, withIdentity } from "../structure/rank.js"
 import type { Fields } from "../values/kinds.js"
 import type { Token } from "../values/order.js"
 import { show } from "../values/text.js"
 import { type Bucket, type Changes, LEFT, RIGHT, Side } from "./joinIndex.js"
 import { type How, type JoinOptions, type Merge, merger } from "./joinRows.js"
 import type { Journal } from "./journal.js"
-import { type Heading, Operator, type Plan, requireColumns } from "./operator.js"
+import { type Heading, opennessOf, Operator, type Plan, requireColumns } from "./operator.js"
 import { ById, ByKey } from "./state.js"
 
 interface Sides {
@@ -77,7 +80,7 @@ class LookupJoin extends Join {
     const match =
       bucket && (bucket.match ??= bucket.right.length === 0 ? undefined : this.right.rowOf(bucket.right[0]!))
     if (row === undefined || (match === undefined && this.how === "inner")) this.output.remove(id)
-    else this.output.put(id, this.merge(row, match), this.left.identities.get(id))
+    else this.output.put(id, this.merge(row, match), this.left.ranks.get(id))
   }
 }
 
@@ -86,7 +89,7 @@ class FilterJoin extends Join {
   protected emit(lefts: Changes, rights: Changes): void {
     visit(this.left, lefts, this.right.flippedBuckets(rights), (id, row) => {
       if (row === undefined || this.left.isMatched(id) !== (this.how === "semi")) this.output.remove(id)
-      else this.output.put(id, row, this.left.identities.get(id))
+      else this.output.put(id, row, this.left.ranks.get(id))
     })
   }
 }
@@ -138,11 +141,23 @@ class PairJoin extends Join {
   private pair(leftId: number, leftRow: Fields, rightId: number): void {
     const { left, right } = this
     let ids = this.pairs.get(leftId)
-    if (ids === undefined) this.pairs.swap(leftId, (ids = new ByKey(this.journal)))
+    if (ids === undefined) {
+      ids = new ByKey(this.journal)
+      this.pairs.swap(leftId, ids)
+    }
     let id = ids.get(rightId)
-    if (id === undefined) ids.swap(rightId, (id = ++this.lastId))
+    if (id === undefined) {
+      id = ++this.lastId
+      ids.swap(rightId, id)
+    }
     const row = this.merge(leftRow, right.rowOf(rightId))
-    this.output.put(id, row, [left.identities.get(leftId), right.identities.get(rightId)])
+    const leftRank = left.ranks.get(leftId)
+    this.output.put(id, row, this.placed(leftRank, compound([identityOf(leftRank), right.ranks.get(rightId)])))
+  }
+
+  /** The rank of a row with this identity: at the place of its left row, if the order lasts. */
+  private placed(leftRank: Rank, identity: Rank): Rank {
+    return this.heading.sorted ? withIdentity(leftRank, identity) : identity
   }
 
   private unpair(leftId: number, rightId: number): void {
@@ -160,10 +175,14 @@ class PairJoin extends Join {
       if (own !== undefined) this.output.remove(ids.swap(id, undefined)!)
       return
     }
-    if (own === undefined) ids.swap(id, (own = ++this.lastId))
-    const identity = side.identities.get(id)
-    if (side.side === LEFT) this.output.put(own, this.merge(row, undefined), [identity])
-    else this.output.put(own, this.merge(undefined, row), [null, identity])
+    if (own === undefined) {
+      own = ++this.lastId
+      ids.swap(id, own)
+    }
+    const rank = side.ranks.get(id)
+    if (side.side === LEFT)
+      this.output.put(own, this.merge(row, undefined), this.placed(rank, compound([identityOf(rank)])))
+    else this.output.put(own, this.merge(undefined, row), compound([null, rank]))
   }
 }
 
@@ -190,14 +209,13 @@ export const join = (leftPlan: Plan, rightPlan: Plan, options: JoinOptions): Pla
     }
     // Right rows are read once for each left row, which is worth a copy; a semi or anti join never reads them.
     const sides = { left: sideOf(LEFT, left.recall), right: sideOf(RIGHT, filters ? () => ({}) : undefined), buckets }
-    const asLeft = { ...left.heading, sorted: false }
-    if (filters) return Object.assign(new FilterJoin(asLeft, sides, how), { recall: sides.left.rowOf })
+    if (filters) return Object.assign(new FilterJoin(left.heading, sides, how), { recall: sides.left.rowOf })
 
     const { columns, merge } = merger(left.heading.columns, right.heading.columns, options)
-    const open = left.heading.open || right.heading.open
+    const heading = { ...left.heading, ...opennessOf(inputs), columns, sorted: left.heading.sorted && how !== "full" }
     const { key } = right.heading
     return how !== "full" && key.length > 0 && key.every((name) => on.some((pair) => pair[RIGHT] === name))
-      ? new LookupJoin({ ...asLeft, columns, open }, sides, how, merge)
-      : new PairJoin({ columns, open, key: [], indexed: false, sorted: false }, sides, how, merge, journal)
+      ? new LookupJoin(heading, sides, how, merge)
+      : new PairJoin({ ...heading, key: [], indexed: false }, sides, how, merge, journal)
   }
 })

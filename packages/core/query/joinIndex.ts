@@ -43,7 +43,8 @@ const noBuckets: ReadonlyMap<Bucket, number> = new Map()
 
 export class Side implements Receiver {
   readonly rowOf: (id: number) => Fields
-  readonly identities: ById<Rank>
+  /** Only the order of the left side can last, so the right side keeps identities alone. */
+  readonly ranks: ById<Rank>
   readonly buckets: ById<Bucket>
   /** Each row's place in its bucket's list. */
   private readonly positions: ById<number>
@@ -61,27 +62,27 @@ export class Side implements Receiver {
     // `move` keeps these two and the buckets in step, in both directions.
     this.buckets = new ById(undefined, blocks, 0)
     this.positions = new ById(undefined, blocks, 1)
-    this.identities = new ById(journal, blocks, 2)
+    this.ranks = new ById(journal, blocks, 2)
     this.rows = recall === undefined ? new ById(journal, blocks, 3) : undefined
     this.rowOf = recall ?? ((id) => this.rows!.get(id)!)
   }
 
   get size(): number {
-    return this.identities.size
+    return this.ranks.size
   }
 
   put(id: number, row: Fields, rank: Rank): void {
     const { columns } = this
+    const kept = this.side === LEFT ? rank : identityOf(rank)
     // A row that is as it was would have all its matches emitted again, for nothing.
-    if (this.rows !== undefined && same(this.rows.get(id), row) && same(this.identities.get(id), identityOf(rank)))
-      return
+    if (this.rows !== undefined && same(this.rows.get(id), row) && same(this.ranks.get(id), kept)) return
     const hasEmpty = columns.length > 1 && columns.some((column) => cellOf(row, column) === null)
     const token = hasEmpty ? null : tokenIn(row, columns)
-    this.change(id, row, identityOf(rank), token === null ? undefined : (this.byToken.get(token) ?? new Bucket(token)))
+    this.change(id, row, kept, token === null ? undefined : (this.byToken.get(token) ?? new Bucket(token)))
   }
 
   remove(id: number): void {
-    if (this.identities.get(id) !== undefined) this.change(id, undefined, undefined, undefined)
+    if (this.ranks.get(id) !== undefined) this.change(id, undefined, undefined, undefined)
   }
 
   takeChanges(): Changes {
@@ -92,7 +93,7 @@ export class Side implements Receiver {
 
   /** The row of one of its changes, if it still has one. */
   rowIn({ ids, rows }: Changes, i: number): Fields | undefined {
-    return i < rows.length ? rows[i] : this.identities.get(ids[i]!) === undefined ? undefined : this.rowOf(ids[i]!)
+    return i < rows.length ? rows[i] : this.ranks.get(ids[i]!) === undefined ? undefined : this.rowOf(ids[i]!)
   }
 
   /** Whether a row has any on the other side. */
@@ -127,10 +128,10 @@ export class Side implements Receiver {
     this.changes = noChanges
   }
 
-  private change(id: number, row: Fields | undefined, identity: Rank, bucket: Bucket | undefined): void {
+  private change(id: number, row: Fields | undefined, rank: Rank, bucket: Bucket | undefined): void {
     if (this.changes === noChanges) this.changes = new Changes(this.size === 0)
     this.rows?.swap(id, row)
-    this.identities.swap(id, identity)
+    this.ranks.swap(id, rank)
     const old = this.move(id, bucket)
     this.journal.record(this, id, old)
     this.changes.ids.push(id)

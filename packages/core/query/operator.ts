@@ -28,6 +28,8 @@ export interface Heading {
   readonly columns: ReadonlyArray<string>
   /** Whether more columns may come, as in a sheet. Until one does, it reads as empty. */
   readonly open: boolean
+  /** Whether some may be missing because nothing has told their names: a sheet or a `select` has had no rows. */
+  readonly lacksColumns?: boolean
   /** The columns that hold the rows' identity, if any do. */
   readonly key: ReadonlyArray<string>
   /** Whether ids are row indexes of a source. */
@@ -75,6 +77,7 @@ export interface Context {
   readonly journal: Journal
   /** Gives a source's present content. */
   readonly read: (source: object) => SnapshotImpl
+  readonly headingOf: (source: SnapshotImpl) => Heading
   readonly guard: (operator: string, input: Heading) => Guard
   /** The columns known so far of the rows that `f` makes. */
   readonly learner: (input: Heading, f: (row: Fields) => unknown) => Learner
@@ -84,7 +87,7 @@ export interface Context {
 export interface Plan {
   readonly label: string
   readonly inputs: ReadonlyArray<Plan>
-  /** Those inputs whose columns it fills with empty cells. */
+  /** Those inputs whose columns its rows have even while that input has no rows. */
   readonly padded?: ReadonlyArray<Plan>
   /** For a leaf, the snapshot or table that it reads. */
   readonly source?: object
@@ -104,6 +107,12 @@ export const unary = (
     upstream!.connect(operator)
     return operator
   }
+})
+
+/** What may be unknown about the columns of rows that have those of several inputs. */
+export const opennessOf = (inputs: ReadonlyArray<Operator>): Pick<Heading, "open" | "lacksColumns"> => ({
+  open: inputs.some(({ heading }) => heading.open),
+  lacksColumns: inputs.some(({ heading }) => heading.lacksColumns)
 })
 
 export const requireColumns = (operator: string, heading: Heading, names: ReadonlyArray<string>): void => {

@@ -1,32 +1,22 @@
 /** Walks over a query's plan. A query that is used twice in another is one node, and runs once. */
 import type { Plan } from "./operator.js"
 
-/** A plan's nodes, each once, inputs first. */
-export const nodesOf = (plan: Plan): ReadonlyArray<Plan> => {
-  const nodes = new Set<Plan>()
-  const visit = (node: Plan): void => {
-    if (nodes.has(node)) return
-    node.inputs.forEach(visit)
-    nodes.add(node)
+/** Some nodes and all that they read, each once, inputs first. It does not recurse, so any depth will do. */
+export const inputsFirst = <A>(roots: Iterable<A>, inputsOf: (node: A) => ReadonlyArray<A>): ReadonlyArray<A> => {
+  const entered = new Set<A>()
+  const finished = new Set<A>()
+  const stack = [...roots].reverse()
+  while (stack.length > 0) {
+    const node = stack.at(-1)!
+    if (entered.has(node)) finished.add(stack.pop()!)
+    else stack.push(...inputsOf(node).toReversed())
+    entered.add(node)
   }
-  visit(plan)
-  return [...nodes]
+  return [...finished]
 }
+
+export const nodesOf = (plans: ReadonlyArray<Plan>): ReadonlyArray<Plan> => inputsFirst(plans, (node) => node.inputs)
 
 export const sourcesOf = (plan: Plan): ReadonlyArray<object> => [
-  ...new Set(nodesOf(plan).flatMap((node) => node.source ?? []))
+  ...new Set(nodesOf([plan]).flatMap((node) => node.source ?? []))
 ]
-
-export const explain = (plan: Plan): string => {
-  const shown = new Set<Plan>()
-  const lines = (node: Plan): ReadonlyArray<string> => {
-    if (shown.has(node) && node.inputs.length > 0) return [`${node.label} (as above)`]
-    shown.add(node)
-    const below = node.inputs.flatMap((input, i) => {
-      const [first, rest] = i === node.inputs.length - 1 ? ["└─ ", "   "] : ["├─ ", "│  "]
-      return lines(input).map((line, n) => (n === 0 ? first : rest) + line)
-    })
-    return [node.label, ...below]
-  }
-  return lines(plan).join("\n")
-}

@@ -4,8 +4,9 @@
  * State: the row index of each id.
  */
 import { Editor } from "../structure/editor.js"
+import { identityToken } from "../structure/identity.js"
 import { openLayout, queryResult } from "../structure/layout.js"
-import { identityOf, identityToken, type Rank, Sorted } from "../structure/rank.js"
+import { identityOf, type Rank, Sorted } from "../structure/rank.js"
 import { valueList } from "../structure/shape.js"
 import { sortedBy } from "../structure/sorting.js"
 import { SnapshotImpl } from "../structure/snapshot.js"
@@ -28,7 +29,7 @@ export class Result implements Receiver {
   private arrived: Array<unknown> = []
 
   constructor(
-    private readonly heading: Heading,
+    readonly heading: Heading,
     private readonly journal: Journal,
     /** The result that this one takes over from. Rows that stay keep their indexes. */
     private predecessor: SnapshotImpl | undefined

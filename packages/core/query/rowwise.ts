@@ -6,7 +6,7 @@ import { identityOf, type Rank, Sorted } from "../structure/rank.js"
 import { shapeOf, valueList } from "../structure/shape.js"
 import { cellOf, type Fields } from "../values/kinds.js"
 import { showNames } from "../values/text.js"
-import { asRow, type Learner } from "./columns.js"
+import { asRow, type Learner, readingEmpty } from "./columns.js"
 import type { Guard } from "./faults.js"
 import { type Context, type Heading, Operator, type Plan, type Receiver, requireColumns, unary } from "./operator.js"
 
@@ -47,7 +47,8 @@ export class Rowwise extends Operator implements Receiver {
 
 export const where = (input: Plan, predicate: (row: Fields) => boolean): Plan =>
   unary(input, "where", (heading, context, upstream) => {
-    const operator = new Rowwise(heading, context.guard("where", heading), (row) => (predicate(row) ? row : undefined))
+    const passes = readingEmpty(heading, predicate)
+    const operator = new Rowwise(heading, context.guard("where", heading), (row) => (passes(row) ? row : undefined))
     operator.recall = upstream.recall
     return operator
   })
@@ -55,8 +56,9 @@ export const where = (input: Plan, predicate: (row: Fields) => boolean): Plan =>
 export const select = (input: Plan, f: (row: Fields) => unknown): Plan =>
   unary(input, "select", (heading, context) => {
     const learner = context.learner(heading, f)
-    const selected = { ...heading, columns: learner.columns, open: true, key: [] }
-    return new Rowwise(selected, context.guard("select", heading), (row) => learner.own(asRow(f(row))), learner)
+    const make = readingEmpty(heading, f)
+    const guard = context.guard("select", heading)
+    return new Rowwise(learner.heading, guard, (row) => learner.own(asRow(make(row))), learner)
   })
 
 /** Gives a row some more columns, or new values in some that it has. */
@@ -80,9 +82,10 @@ export const extender = (
 }
 
 export const withColumns = (input: Plan, formulas: Readonly<Record<string, (row: Fields) => unknown>>): Plan => {
-  const [names, functions] = [Object.keys(formulas), Object.values(formulas)]
+  const [names, given] = [Object.keys(formulas), Object.values(formulas)]
   return unary(input, `withColumns ${showNames(names)}`, (from: Heading, context: Context) => {
     const { extend, heading } = extender(from, names)
+    const functions = given.map((f) => readingEmpty(from, f))
     const added = valueList(names.length)
     return new Rowwise(heading, context.guard("withColumns", from), (row) => {
       for (let i = 0; i < functions.length; i++) added[i] = functions[i]!(row)

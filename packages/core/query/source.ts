@@ -5,18 +5,10 @@
 import { type RowVisitor, visitChangedRows } from "../structure/diff.js"
 import { show } from "../values/text.js"
 import { offsetOf } from "../structure/page.js"
-import { SnapshotImpl } from "../structure/snapshot.js"
+import { emptySheet, SnapshotImpl } from "../structure/snapshot.js"
 import { same } from "../values/order.js"
 import type { Journal } from "./journal.js"
-import { type Heading, Operator, type Plan } from "./operator.js"
-
-const headingOf = ({ layout: { contract, keyNames, names }, order }: SnapshotImpl): Heading => ({
-  columns: names,
-  open: contract.newColumns !== undefined,
-  key: keyNames,
-  indexed: true,
-  sorted: order !== undefined
-})
+import { type Context, Operator, type Plan } from "./operator.js"
 
 export class SourceOperator extends Operator {
   private seen: SnapshotImpl
@@ -24,6 +16,7 @@ export class SourceOperator extends Operator {
   constructor(
     /** Gives the snapshot to catch up with. */
     private readonly read: () => SnapshotImpl,
+    private readonly headingOf: Context["headingOf"],
     private readonly journal: Journal
   ) {
     super(headingOf(read()))
@@ -36,7 +29,9 @@ export class SourceOperator extends Operator {
     const { seen } = this
     const now = this.read()
     if (now.layout === seen.layout && now.order?.by === seen.order?.by) return false
-    return !same(headingOf(now), this.heading) || !same(now.order?.by, seen.order?.by)
+    // The columns that it lacks may be others now, and a query that reads this one may have guessed them.
+    if (this.heading.lacksColumns === true) return true
+    return !same(this.headingOf(now), this.heading) || !same(now.order?.by, seen.order?.by)
   }
 
   override step(): void {
@@ -58,12 +53,20 @@ export class SourceOperator extends Operator {
   }
 }
 
+/** What a plan knows of a live table. */
+interface LiveSource {
+  readonly name?: unknown
+  readonly published?: SnapshotImpl
+}
+
+/** A source's content, for describing a query outside any commit. */
+export const lastCommitted = (source: object): SnapshotImpl =>
+  source instanceof SnapshotImpl ? source : ((source as LiveSource).published ?? emptySheet)
+
 export const from = (source: object): Plan => ({
   label:
-    source instanceof SnapshotImpl
-      ? `snapshot of ${source.size} rows`
-      : `table ${show((source as { name?: unknown }).name)}`,
+    source instanceof SnapshotImpl ? `snapshot of ${source.size} rows` : `table ${show((source as LiveSource).name)}`,
   inputs: [],
   source,
-  build: (_, { journal, read }) => new SourceOperator(() => read(source), journal)
+  build: (_, { headingOf, journal, read }) => new SourceOperator(() => read(source), headingOf, journal)
 })

@@ -16,7 +16,10 @@ export class Blocks {
 
   find(id: number): Block | undefined {
     const number = Math.floor(id / BLOCK)
-    if (number !== this.lastNumber) this.last = this.blocks.get((this.lastNumber = number))
+    if (number !== this.lastNumber) {
+      this.lastNumber = number
+      this.last = this.blocks.get(number)
+    }
     return this.last
   }
 
@@ -25,7 +28,8 @@ export class Blocks {
     const block = new Array<unknown>(1 + BLOCK * this.width).fill(undefined)
     block[0] = 0
     this.blocks.set(this.lastNumber, block)
-    return (this.last = block)
+    this.last = block
+    return block
   }
 
   /** Drops the block that `find` has just given. */
@@ -57,11 +61,13 @@ export class ById<V> {
     let block = this.blocks.find(id)
     const old = block?.[at] as V | undefined
     if (old === undefined && value === undefined) return old
-    ;(block ??= this.blocks.add())[at] = value
+    block ??= this.blocks.add()
+    block[at] = value
     if (old === undefined || value === undefined) {
       const growth = old === undefined ? 1 : -1
       this.size += growth
-      if ((block[0] = (block[0] as number) + growth) === 0) this.blocks.drop()
+      block[0] = (block[0] as number) + growth
+      if (block[0] === 0) this.blocks.drop()
     }
     this.journal?.record(this, id, old)
     return old

@@ -2,10 +2,11 @@
  * `union`: the rows of both sides, repeats included. Each has the identity of its side and its input.
  * State: an id for each row. Cost: constant for each changed row.
  */
+import { compound } from "../structure/identity.js"
 import { identityOf } from "../structure/rank.js"
 import { shapeOf, valueList } from "../structure/shape.js"
 import type { Journal } from "./journal.js"
-import { Operator, type Plan } from "./operator.js"
+import { opennessOf, Operator, type Plan } from "./operator.js"
 import { ById } from "./state.js"
 
 class Union extends Operator {
@@ -14,7 +15,7 @@ class Union extends Operator {
 
   constructor(inputs: ReadonlyArray<Operator>, journal: Journal) {
     const columns = [...new Set(inputs.flatMap(({ heading }) => heading.columns))]
-    super({ columns, open: inputs.some(({ heading }) => heading.open), key: [], indexed: false, sorted: false })
+    super({ columns, ...opennessOf(inputs), key: [], indexed: false, sorted: false })
     const { make, read } = shapeOf(columns)
     const values = valueList(columns.length)
     this.ids = inputs.map((input, side) => {
@@ -22,9 +23,12 @@ class Union extends Operator {
       input.connect({
         put: (id, row, rank) => {
           let own = ids.get(id)
-          if (own === undefined) ids.swap(id, (own = ++this.lastId))
+          if (own === undefined) {
+            own = ++this.lastId
+            ids.swap(id, own)
+          }
           read(row, values, 0)
-          this.output.put(own, make(values), [side, identityOf(rank)])
+          this.output.put(own, make(values), compound([side, identityOf(rank)]))
         },
         remove: (id) => {
           const own = ids.swap(id, undefined)
@@ -43,5 +47,6 @@ class Union extends Operator {
 export const union = (left: Plan, right: Plan): Plan => ({
   label: "union",
   inputs: [left, right],
+  padded: [left, right],
   build: (inputs, { journal }) => new Union(inputs, journal)
 })

@@ -6,7 +6,8 @@
  */
 import * as Equal from "effect/Equal"
 import * as Hash from "effect/Hash"
-import { compare, joinTokens, type Ordering, same, type Token, tokenOf } from "../values/order.js"
+import { compare, type Ordering, same } from "../values/order.js"
+import { Interned } from "./identity.js"
 
 export type Rank = unknown
 
@@ -47,14 +48,32 @@ const compareLists = (
 
 const formOf = (rank: Rank): number => (rank instanceof Sorted ? 0 : Array.isArray(rank) ? 2 : 1)
 
+const partsOf = (rank: Rank): Rank => (rank instanceof Interned ? rank.parts : rank)
+
+/** Interned identities nest as deep as a plan, so the pairs that are still to compare wait in a list. */
+const compareDeeply = (first: Rank, second: Rank): Ordering => {
+  const waiting = [first, second]
+  while (waiting.length > 0) {
+    const b = partsOf(waiting.pop())
+    const a = partsOf(waiting.pop())
+    if (a === b) continue
+    if (Array.isArray(a) && Array.isArray(b)) {
+      waiting.push(a.length, b.length)
+      for (let i = Math.min(a.length, b.length) - 1; i >= 0; i--) waiting.push(a[i], b[i])
+    } else {
+      const order = compareRanks(a, b)
+      if (order !== 0) return order
+    }
+  }
+  return 0
+}
+
 export const compareRanks = (a: Rank, b: Rank): Ordering => {
   if (typeof a !== "object" && typeof b !== "object") return compare(a, b)
   if (a instanceof Sorted && b instanceof Sorted) {
     return compareLists(a.values, b.values, a.descending) || compareRanks(a.identity, b.identity)
   }
   if (Array.isArray(a) && Array.isArray(b)) return compareLists(a, b, undefined)
+  if (a instanceof Interned || b instanceof Interned) return compareDeeply(a, b)
   return compare(formOf(a), formOf(b)) || compare(a, b)
 }
-
-export const identityToken = (identity: Rank): Token =>
-  Array.isArray(identity) ? joinTokens(identity.map(identityToken)) : tokenOf(identity)

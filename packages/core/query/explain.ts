@@ -1,0 +1,44 @@
+/** A plan as a tree of text. */
+import { headingsOf } from "./headings.js"
+import type { Context, Heading, Plan } from "./operator.js"
+import { nodesOf } from "./plans.js"
+
+/** A deeper tree goes on in a part of its own, or its indentation would grow with the square of its depth. */
+const MOST_LEVELS = 40
+
+/** Only the order of a node's first input can last. */
+const lostOrder = (node: Plan, headings: ReadonlyMap<Plan, Heading>): string => {
+  const [own, first, second] = [node, ...node.inputs].map((plan) => headings.get(plan)?.sorted)
+  if (first === true && own === false) return " (order is lost)"
+  return second === true ? " (the right side's order is lost)" : ""
+}
+
+export const explain = (plan: Plan, read: Context["read"]): string => {
+  const headings = headingsOf(nodesOf([plan]), read)
+  const lines: Array<string> = []
+  const parts = [plan]
+  /** What stands for the inputs of a node that has its place already. */
+  const references = new Map<Plan, string>()
+
+  const print = (node: Plan, lead: string, indent: string, level: number): void => {
+    if (level === MOST_LEVELS && node.inputs.length > 0 && !references.has(node)) {
+      references.set(node, `see part ${parts.push(node)}`)
+    }
+    if (level > 0 && references.has(node)) {
+      lines.push(`${lead}${node.label} (${references.get(node)})`)
+      return
+    }
+    lines.push(lead + node.label + lostOrder(node, headings))
+    if (level > 0 && node.inputs.length > 0) references.set(node, "as above")
+    node.inputs.forEach((input, i) => {
+      const [branch, below] = i === node.inputs.length - 1 ? ["└─ ", "   "] : ["├─ ", "│  "]
+      print(input, indent + branch, indent + below, level + 1)
+    })
+  }
+
+  for (const [i, part] of parts.entries()) {
+    if (i > 0) lines.push("", `Part ${i + 1}:`)
+    print(part, "", "", 0)
+  }
+  return lines.join("\n")
+}

@@ -1,0 +1,56 @@
+/**
+ * Identities made of others, as a join's, a union's and a `flatMap`'s are. A small one is a list of its parts.
+ *
+ * Each step of a plan may nest them once more, and a query joined to itself doubles their size. So a large identity is
+ * interned: there is one object for each, and testing equality or making a token never looks inside it.
+ */
+import * as Equal from "effect/Equal"
+import * as Hash from "effect/Hash"
+import { joinTokens, type Token, tokenOf } from "../values/order.js"
+
+export class Interned implements Equal.Equal {
+  constructor(
+    readonly parts: ReadonlyArray<unknown>,
+    readonly serial: number
+  ) {}
+
+  [Equal.symbol](that: unknown): boolean {
+    return this === that
+  }
+
+  [Hash.symbol](): number {
+    return Hash.number(this.serial)
+  }
+}
+
+export const identityToken = (identity: unknown): Token => {
+  if (Array.isArray(identity)) return joinTokens(identity.map(identityToken))
+  return identity instanceof Interned ? `\0#${identity.serial}` : tokenOf(identity)
+}
+
+const interned = new Map<Token, WeakRef<Interned>>()
+let lastSerial = 0
+
+const collected = new FinalizationRegistry<Token>((token) => {
+  if (interned.get(token)?.deref() === undefined) interned.delete(token)
+})
+
+const intern = (parts: ReadonlyArray<unknown>): Interned => {
+  const token = identityToken(parts)
+  const known = interned.get(token)?.deref()
+  if (known !== undefined) return known
+  const identity = new Interned(parts, ++lastSerial)
+  interned.set(token, new WeakRef(identity))
+  collected.register(identity, token)
+  return identity
+}
+
+/** Few plans nest more lists than this, so few pay for interning. */
+const MOST_LISTS = 8
+
+const listsIn = (identity: unknown): number =>
+  Array.isArray(identity) ? 1 + listsIn(identity[0]) + listsIn(identity[1]) : 0
+
+/** The identity with one part or two. It sorts by its first part, and then by its second. */
+export const compound = (parts: readonly [unknown] | readonly [unknown, unknown]): unknown =>
+  listsIn(parts) > MOST_LISTS ? intern(parts) : parts
