@@ -1,4 +1,4 @@
-import type { BigDecimal } from "effect"
+import type { BigDecimal, DateTime, Option } from "effect"
 import { Aggregate, Query, Table } from "tidetable"
 import { expectTypeOf } from "vitest"
 
@@ -87,3 +87,16 @@ Query.aggregate(from, {
   // @ts-expect-error: 'number' is not assignable to type 'string'
   own: Aggregate.custom("id", { empty: 0, add: (n, _: string) => n, merge: (n) => n, result: (n) => n })
 })
+
+declare const readings: Table.Table<{ readonly n: Option.Option<number>; readonly at: Option.Option<DateTime.Zoned> }>
+const hourly = Query.from(readings).pipe(
+  Query.join(orders, { on: { n: "id" }, how: "semi" }),
+  Query.window("at", { size: "1 hour" }),
+  Query.groupBy("windowStart", { sum: Aggregate.sum("n"), mean: Aggregate.mean("n"), max: Aggregate.max("n") })
+)
+expectTypeOf(rowOf(hourly)).toEqualTypeOf<{
+  readonly windowStart: DateTime.Utc
+  readonly sum: number | null
+  readonly mean: number | null
+  readonly max: Option.Option<number>
+}>()

@@ -3,7 +3,7 @@ import * as BigDecimal from "effect/BigDecimal"
 import type { Rank } from "../structure/rank.js"
 import { addition, apply } from "../values/arithmetic.js"
 import { DEFAULT_PRECISION, quotient, toDecimal } from "../values/decimal.js"
-import { cellOf, type Fields, isNumeric, type Numeric } from "../values/kinds.js"
+import { cellOf, contentOf, type Fields, isEmpty, isNumeric, type Numeric } from "../values/kinds.js"
 import { type Token, tokenOf } from "../values/order.js"
 import { show } from "../values/text.js"
 import { FloatSum } from "./floatSum.js"
@@ -53,10 +53,11 @@ class Count extends Reversible<unknown> {
   }
 }
 
-class CountDistinct extends Reversible<Token> {
+class CountDistinct extends Reversible<unknown> {
   private readonly counts = new Map<Token, number>()
 
-  protected apply(token: Token, sign: number): void {
+  protected apply(value: unknown, sign: number): void {
+    const token = tokenOf(value)
     const count = (this.counts.get(token) ?? 0) + sign
     if (count === 0) this.counts.delete(token)
     else this.counts.set(token, count)
@@ -64,6 +65,30 @@ class CountDistinct extends Reversible<Token> {
 
   result(): number {
     return this.counts.size
+  }
+}
+
+/**
+ * Keeps each `None` from another accumulator. A column of options has no `null` in its type, so where a group has only
+ * `None` the result is `ofNone()`.
+ */
+export class SkippingNone implements Accumulator {
+  private nones: Count | undefined = undefined
+
+  constructor(
+    private readonly journal: Journal,
+    private readonly inner: Accumulator & { readonly isEmpty: boolean },
+    private readonly ofNone: () => unknown
+  ) {}
+
+  change(value: unknown, sign: number): void {
+    if (!isEmpty(value)) return this.inner.change(value, sign)
+    this.nones ??= new Count(this.journal)
+    this.nones.change(value, sign)
+  }
+
+  result(): unknown {
+    return this.inner.isEmpty && (this.nones?.result() ?? 0) > 0 ? this.ofNone() : this.inner.result()
   }
 }
 
@@ -132,7 +157,7 @@ export const numeric = (name: string, column: string, start: Aggregator["start"]
   name,
   columns: [column],
   read: (row) => {
-    const value = cellOf(row, column)
+    const value = contentOf(cellOf(row, column))
     if (value === null || isNumeric(value)) return value
     throw new TypeError(`${name} needs numbers, but column ${show(column)} holds ${show(value)}`)
   },
@@ -142,14 +167,14 @@ export const numeric = (name: string, column: string, start: Aggregator["start"]
 export const count = (column: string | undefined): Aggregator => ({
   name: "count",
   columns: column === undefined ? [] : [column],
-  read: column === undefined ? () => true : (row) => (cellOf(row, column) === null ? null : true),
+  read: column === undefined ? () => true : (row) => (isEmpty(cellOf(row, column)) ? null : true),
   start: (journal) => new Count(journal)
 })
 
 export const countDistinct = (column: string): Aggregator => ({
   name: "countDistinct",
   columns: [column],
-  read: (row) => tokenOf(cellOf(row, column)),
+  read: (row) => (isEmpty(cellOf(row, column)) ? null : cellOf(row, column)),
   start: (journal) => new CountDistinct(journal)
 })
 

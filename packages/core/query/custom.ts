@@ -1,8 +1,8 @@
 /** A user's own aggregate. Its states are values, so a rollback only has to put the old one back. */
 import { compareRanks, identityOf, type Rank } from "../structure/rank.js"
 import type * as Tree from "../structure/tree.js"
-import { cellOf } from "../values/kinds.js"
-import type { Accumulator, Aggregator } from "./accumulators.js"
+import { cellOf, isEmpty } from "../values/kinds.js"
+import { type Accumulator, type Aggregator, SkippingNone } from "./accumulators.js"
 import type { Journal } from "./journal.js"
 import { Ordered } from "./ordered.js"
 
@@ -37,6 +37,10 @@ class Reduced implements Accumulator {
     this.state = reducer.empty
   }
 
+  get isEmpty(): boolean {
+    return this.count === 0
+  }
+
   change(value: unknown, sign: number): void {
     const { reducer, state } = this
     const next = sign > 0 ? reducer.add(state, value) : reducer.remove!(state, value)
@@ -51,7 +55,7 @@ class Reduced implements Accumulator {
   }
 
   result(): unknown {
-    return this.count === 0 ? null : this.reducer.result(this.state)
+    return this.isEmpty ? null : this.reducer.result(this.state)
   }
 }
 
@@ -72,12 +76,15 @@ const merging = (column: string, { add, empty, merge, result }: AnyReducer): Agg
     columns: [column],
     read: (row, rank) => {
       const value = cellOf(row, column)
-      if (value === null) return null
+      if (isEmpty(value)) return value
       // Tried now, so that a value that `add` refuses is laid at its own row's door.
       add(empty, value)
       return [identityOf(rank), value]
     },
-    start: (journal) => new Ordered<Item>(journal, compareRanks, (tree) => result(stateOf(tree)))
+    start: (journal) => {
+      const items = new Ordered<Item>(journal, compareRanks, (tree) => result(stateOf(tree)))
+      return new SkippingNone(journal, items, () => result(empty))
+    }
   }
 }
 
@@ -88,5 +95,6 @@ export const custom = (column: string, reducer: AnyReducer): Aggregator =>
         name: "custom",
         columns: [column],
         read: (row) => cellOf(row, column),
-        start: (journal) => new Reduced(reducer, journal)
+        start: (journal) =>
+          new SkippingNone(journal, new Reduced(reducer, journal), () => reducer.result(reducer.empty))
       }

@@ -77,8 +77,9 @@ class LookupJoin extends Join {
 
   private readonly lookUp = (id: number, row: Fields | undefined): void => {
     const bucket = this.left.buckets.get(id)
+    // There is more than one only where stored keys collide. The first then stands for the key.
     const match =
-      bucket && (bucket.match ??= bucket.right.length === 0 ? undefined : this.right.rowOf(bucket.right[0]!))
+      bucket && (bucket.match ??= bucket.right.length === 0 ? undefined : this.right.rowOf(Math.min(...bucket.right)))
     if (row === undefined || (match === undefined && this.how === "inner")) this.output.remove(id)
     else this.output.put(id, this.merge(row, match), this.left.ranks.get(id))
   }

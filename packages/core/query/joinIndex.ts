@@ -1,6 +1,7 @@
 /** The rows of both sides of a join, by id and by the value that they join on. */
 import { identityOf, type Rank } from "../structure/rank.js"
-import { cellOf, type Fields } from "../values/kinds.js"
+import { isScalar, kindOf } from "../values/classify.js"
+import { cellOf, type Fields, isEmpty } from "../values/kinds.js"
 import { same, type Token } from "../values/order.js"
 import type { Journal } from "./journal.js"
 import { type Receiver, tokenIn } from "./operator.js"
@@ -16,7 +17,11 @@ export class Bucket {
   /** The first right row, once it has been asked for and until the right side changes here. */
   match: Fields | undefined = undefined
 
-  constructor(readonly token: Token) {}
+  constructor(
+    readonly token: Token,
+    /** A row with that value, if the value has parts: its token may last only as long as it does. */
+    readonly witness: Fields | undefined
+  ) {}
 }
 
 /** The ids that changed in a pass, each with its row, if it still has one, and the bucket that it was in before. */
@@ -76,9 +81,9 @@ export class Side implements Receiver {
     const kept = this.side === LEFT ? rank : identityOf(rank)
     // A row that is as it was would have all its matches emitted again, for nothing.
     if (this.rows !== undefined && same(this.rows.get(id), row) && same(this.ranks.get(id), kept)) return
-    const hasEmpty = columns.length > 1 && columns.some((column) => cellOf(row, column) === null)
+    const hasEmpty = columns.length > 1 && columns.some((column) => isEmpty(cellOf(row, column)))
     const token = hasEmpty ? null : tokenIn(row, columns)
-    this.change(id, row, kept, token === null ? undefined : (this.byToken.get(token) ?? new Bucket(token)))
+    this.change(id, row, kept, token === null ? undefined : this.bucketFor(token, row))
   }
 
   remove(id: number): void {
@@ -126,6 +131,13 @@ export class Side implements Receiver {
   undo(id: number, old: Bucket | undefined): void {
     this.move(id, old)
     this.changes = noChanges
+  }
+
+  private bucketFor(token: Token, row: Fields): Bucket {
+    const bucket = this.byToken.get(token)
+    if (bucket !== undefined) return bucket
+    const hasParts = typeof token === "string" && this.columns.some((column) => !isScalar(kindOf(row[column])))
+    return new Bucket(token, hasParts ? row : undefined)
   }
 
   private change(id: number, row: Fields | undefined, rank: Rank, bucket: Bucket | undefined): void {

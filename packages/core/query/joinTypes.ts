@@ -1,10 +1,13 @@
 /** The types of a join's options and of its rows, and of a union's. */
+import type { Some } from "effect/Option"
 import type { Simplify } from "effect/Types"
 import type { ColumnOf, NamesIn } from "../types.js"
 import type { Numeric } from "../values/kinds.js"
 import type { How } from "./joinRows.js"
 
-type Widened<V> = V extends Numeric ? Numeric : V extends string ? string : V extends boolean ? boolean : V
+type Widened<V> = V extends Some<infer Content> ? V | Kind<Content> : Kind<V>
+
+type Kind<V> = V extends Numeric ? Numeric : V extends string ? string : V extends boolean ? boolean : V
 
 /** The columns of `B` that could equal a value `V`. */
 type Comparable<B, V> = {

@@ -1,5 +1,7 @@
 /** The public types of queries, and the class behind them. */
 import type { BigDecimal } from "effect/BigDecimal"
+import type * as DateTime from "effect/DateTime"
+import type * as Option from "effect/Option"
 import * as Pipeable from "effect/Pipeable"
 import type * as Types from "effect/Types"
 import type { ColumnOf, NamesIn, Stored } from "../types.js"
@@ -55,28 +57,38 @@ export interface From<
   readonly [AggregateTypeId]: readonly [How, C, Needs, Own]
 }
 
+/** What a cell that is not empty counts as: an option is its content. */
+type Content<V> = V extends Option.Some<infer Inner> ? Inner : V extends Option.None<unknown> ? never : NonNullable<V>
+
+/** `null` if a cell may be `None`. */
+type IfNone<V> = unknown extends V ? never : V extends Option.None<unknown> ? null : never
+
 type Where<A, V> = string extends keyof A
   ? string
-  : { [C in ColumnOf<A>]: NonNullable<A[C]> extends V ? C : never }[ColumnOf<A>]
+  : { [C in ColumnOf<A>]: NonNullable<A[C]> extends V | Option.Option<V> ? C : never }[ColumnOf<A>]
 
 /** The columns that hold numbers, and those that hold times. In a sheet any may. */
 export type NumericColumnOf<A> = Where<A, Numeric>
-export type TimeColumnOf<A> = Where<A, Date | number>
+export type TimeColumnOf<A> = Where<A, Date | DateTime.DateTime | number>
 
 /** Named aggregates that fit rows `A`. */
 export type Aggregates<A> = Readonly<Record<string, Aggregate<ColumnOf<A>, NumericColumnOf<A>, unknown, A>>>
 
+type Sum<V> = [V] extends [number]
+  ? number
+  : [V] extends [bigint]
+    ? bigint
+    : [V] extends [BigDecimal]
+      ? BigDecimal
+      : Numeric
+
+type Mean<V> = [V] extends [number] ? number : [V] extends [bigint | BigDecimal] ? BigDecimal : number | BigDecimal
+
 interface Follows<V, Own> {
   readonly value: V
   readonly own: Own
-  readonly sum: [V] extends [number]
-    ? number
-    : [V] extends [bigint]
-      ? bigint
-      : [V] extends [BigDecimal]
-        ? BigDecimal
-        : Numeric
-  readonly mean: [V] extends [number] ? number : [V] extends [bigint | BigDecimal] ? BigDecimal : number | BigDecimal
+  readonly sum: Sum<Content<V>> | IfNone<V>
+  readonly mean: Mean<Content<V>> | IfNone<V>
 }
 
 /** `Empty` is `null` where a group may have no rows. */
@@ -87,10 +99,10 @@ type ResultOf<A, G, Empty> =
       : Result
     : never
 
-type Time<V> = V extends Date ? Date : V extends number ? number : never
+type Time<V> = V extends Date ? Date : V extends number ? number : V extends DateTime.DateTime ? DateTime.Utc : never
 
 export type Windowed<A, C extends keyof A> = Types.Simplify<
-  A & { readonly windowStart: Time<A[C]>; readonly windowEnd: Time<A[C]> }
+  A & { readonly windowStart: Time<Content<A[C]>>; readonly windowEnd: Time<Content<A[C]>> }
 >
 
 export type Grouped<A, By, G, Empty = never> = Types.Simplify<

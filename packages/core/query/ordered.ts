@@ -1,12 +1,13 @@
 /** Aggregates that need a group's values in order. They keep them in a tree, so any change costs O(log n). */
 import * as BigDecimal from "effect/BigDecimal"
+import * as Option from "effect/Option"
 import { QueryError } from "../errors.js"
 import { compareRanks, identityOf, type Rank } from "../structure/rank.js"
 import * as Tree from "../structure/tree.js"
 import { toDecimal, toNumber } from "../values/decimal.js"
-import { cellOf, type Numeric } from "../values/kinds.js"
+import { cellOf, isEmpty, type Numeric } from "../values/kinds.js"
 import { compare, same, spelling } from "../values/order.js"
-import { type Accumulator, type Aggregator, numeric } from "./accumulators.js"
+import { type Accumulator, type Aggregator, numeric, SkippingNone } from "./accumulators.js"
 import type { Journal } from "./journal.js"
 
 /** Tells `1` from `1n` too, so that a removal takes out the very value that was added. */
@@ -23,6 +24,10 @@ export class Ordered<T> implements Accumulator {
     private readonly pick: (tree: Tree.Tree<T>) => unknown
   ) {}
 
+  get isEmpty(): boolean {
+    return this.tree.size === 0
+  }
+
   change(value: T, sign: number): void {
     if (this.epoch !== this.journal.epoch) this.journal.record(this, this.tree, undefined)
     this.epoch = this.journal.epoch
@@ -34,7 +39,7 @@ export class Ordered<T> implements Accumulator {
   }
 
   result(): unknown {
-    return this.tree.size === 0 ? null : this.pick(this.tree)
+    return this.isEmpty ? null : this.pick(this.tree)
   }
 }
 
@@ -42,7 +47,7 @@ const ofColumn = (name: string, column: string, pick: (tree: Tree.Tree<unknown>)
   name,
   columns: [column],
   read: (row) => cellOf(row, column),
-  start: (journal) => new Ordered(journal, strictly, pick)
+  start: (journal) => new SkippingNone(journal, new Ordered(journal, strictly, pick), Option.none)
 })
 
 export const min = (column: string): Aggregator => ofColumn("min", column, (tree) => Tree.at(tree, 0))
@@ -83,7 +88,7 @@ export const valueAt = (name: "minBy" | "maxBy", column: string, by: string): Ag
   return {
     name,
     columns: [column, by],
-    read: (row, rank) => (cellOf(row, by) === null ? null : [cellOf(row, by), identityOf(rank), cellOf(row, column)]),
+    read: (row, rank) => (isEmpty(cellOf(row, by)) ? null : [cellOf(row, by), identityOf(rank), cellOf(row, column)]),
     start: (journal) => new Ordered(journal, order, (tree) => Tree.at(tree, 0)![2])
   }
 }

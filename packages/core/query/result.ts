@@ -82,7 +82,7 @@ export class Result implements Receiver {
   private open(): void {
     if (this.editor !== undefined) return
     this.journal.record(this, this.snapshot, undefined)
-    this.editor = new Editor(this.snapshot)
+    this.editor = new Editor(this.snapshot, true)
   }
 
   private place(editor: Editor): void {

@@ -1,22 +1,31 @@
 /**
- * `1`, `1n` and `1.00` are one group, whose row must not depend on which came first. It shows plain numbers while a row
- * has only those, and otherwise the lowest spelling among its rows.
+ * `1`, `1n`, `1.00` and `Some(1)` are one group, as are `[1]` and `[1n]`, and its row must not depend on which came first.
+ * It shows plain values while a row has only those, and otherwise the lowest spelling among its rows.
  */
+import { isScalar, kindOf } from "../values/classify.js"
 import { toNumber } from "../values/decimal.js"
-import { cellOf, type Fields, isNumeric } from "../values/kinds.js"
+import { cellOf, contentOf, type Fields, isNumeric } from "../values/kinds.js"
 import { spelling } from "../values/order.js"
 import { Reversible } from "./accumulators.js"
 
 type Key = ReadonlyArray<unknown>
 
-const isExact = (value: unknown): boolean => typeof value !== "number" && typeof value !== "string" && isNumeric(value)
+/** Whether it is a number, or a value that can be spelt in only one way. */
+const isPlain = (value: unknown): boolean => {
+  if (typeof value !== "object") return typeof value !== "bigint"
+  return value === null || value instanceof Date || (!isNumeric(value) && isScalar(kindOf(value)))
+}
 
-export const plainSpelling = (value: unknown): unknown => (isNumeric(value) ? toNumber(value) + 0 : value)
+export const plainSpelling = (value: unknown): unknown => {
+  const content = contentOf(value)
+  return isNumeric(content) ? toNumber(content) + 0 : content
+}
 
-/** A row's values in some columns, if there is a bigint or a decimal among them. */
+/** A row's values in some columns, unless all of them are plain. */
 export const spellingOf = (row: Fields, columns: ReadonlyArray<string>): Key | undefined => {
   for (let i = 0; i < columns.length; i++) {
-    if (isExact(row[columns[i]!])) return columns.map((column) => (cellOf(row, column) === 0 ? 0 : cellOf(row, column)))
+    if (!isPlain(row[columns[i]!]))
+      return columns.map((column) => (cellOf(row, column) === 0 ? 0 : cellOf(row, column)))
   }
   return undefined
 }

@@ -2,10 +2,11 @@
  * `window`: gives a row the start and the end of each window that its time lies in.
  * State: none for tumbling windows; for hopping ones, that of `flatMap`. Cost: the windows of each changed row.
  */
+import * as DateTime from "effect/DateTime"
 import * as Duration from "effect/Duration"
 import * as Option from "effect/Option"
 import { QueryError } from "../errors.js"
-import { cellOf, type Fields, isDate } from "../values/kinds.js"
+import { cellOf, contentOf, type Fields } from "../values/kinds.js"
 import { show } from "../values/text.js"
 import { type Expansion, FlatMap } from "./flatMap.js"
 import { type Plan, requireColumns, unary } from "./operator.js"
@@ -30,6 +31,16 @@ const millisOf = (name: string, input: Duration.DurationInput): number => {
   throw refusal(`${name} must be a finite duration above zero, such as "5 minutes", not ${String(input)}`)
 }
 
+/** In milliseconds, or NaN if it is no time. */
+const timeOf = (value: unknown): number => {
+  if (typeof value === "number") return Number.isSafeInteger(Math.trunc(value)) ? value : NaN
+  return value instanceof Date ? value.getTime() : DateTime.isDateTime(value) ? value.epochMillis : NaN
+}
+
+/** A `DateTime` gives one in UTC, so that rows of different zones share their windows. */
+const timeLike = (value: unknown, millis: number): unknown =>
+  typeof value === "number" ? millis : value instanceof Date ? new Date(millis) : DateTime.unsafeMake(millis)
+
 export const window = (input: Plan, column: string, options: WindowOptions): Plan => {
   const hop = options.every === undefined ? "" : ` every ${String(options.every)}`
   return unary(input, `window ${show(column)} of ${String(options.size)}${hop}`, (from, context) => {
@@ -42,15 +53,15 @@ export const window = (input: Plan, column: string, options: WindowOptions): Pla
     requireColumns("window", from, [column])
     const { extend, heading } = extender(from, ["windowStart", "windowEnd"])
     const windowsOf = (row: Fields): Expansion => {
-      const value = cellOf(row, column)
+      const value = contentOf(cellOf(row, column))
       if (value === null) return []
-      if (!isDate(value) && !Number.isSafeInteger(Math.trunc(typeof value === "number" ? value : NaN))) {
+      const time = timeOf(value) - origin
+      if (Number.isNaN(time)) {
         throw new TypeError(
           `A time is a date or a number of milliseconds, but column ${show(column)} holds ${show(value)}`
         )
       }
-      const time = Number(value) - origin
-      const at = (millis: number): unknown => (typeof value === "number" ? origin + millis : new Date(origin + millis))
+      const at = (millis: number): unknown => timeLike(value, origin + millis)
       const last = Math.floor(time / every)
       const count = options.every === undefined ? 1 : last - Math.floor((time - size) / every)
       return Array.from({ length: count }, (_, i) => {

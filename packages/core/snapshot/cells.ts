@@ -16,7 +16,7 @@ import { ruleOf } from "../structure/rules.js"
 import type { SnapshotImpl } from "../structure/snapshot.js"
 import { pagesOf } from "../structure/trie.js"
 import type { ColumnOf } from "../types.js"
-import type { Value } from "../values/kinds.js"
+import { isEmpty, type Value } from "../values/kinds.js"
 import { equals } from "../values/order.js"
 import { listing } from "./listing.js"
 
@@ -32,7 +32,7 @@ function* cellsOf(snapshot: SnapshotImpl, { members }: Members): Generator<Cell.
     for (const row of first === -Infinity ? snapshot.ordered() : snapshot.indexes(first, last)) {
       for (const column of columns) {
         const value = snapshot.get(column, row)
-        if (value !== null) yield Cell.make(column, row, value)
+        if (!isEmpty(value)) yield Cell.make(column, row, value)
       }
     }
   }
@@ -53,7 +53,7 @@ export const contains: {
   if (value === null) {
     return selection.members.some(
       ({ corners, first, last }) =>
-        first === last && corners && corners[0] === corners[1] && self.get(corners[0], first) === null
+        first === last && corners && corners[0] === corners[1] && isEmpty(self.get(corners[0], first))
     )
   }
   for (const found of cellsOf(self, selection)) if (equals(found.value, value)) return true
@@ -93,7 +93,7 @@ export const nearest: {
       const offset = downwards ? PAGE_ROWS - 1 - i : i
       const row = page.start * PAGE_ROWS + offset
       const value = row >= first && row <= last ? page.get(field!.slot, offset) : null
-      if (value !== null) return Option.some(Cell.make(column, row, value))
+      if (!isEmpty(value)) return Option.some(Cell.make(column, row, value))
     }
   }
   return Option.none()

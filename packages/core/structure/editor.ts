@@ -2,7 +2,7 @@ import { KeyError, RowError } from "../errors.js"
 import { cellOf, type Fields } from "../values/kinds.js"
 import { same } from "../values/order.js"
 import { show } from "../values/text.js"
-import { findRow, withoutRow, withRow } from "./keyIndex.js"
+import { findRow, findRows, withoutRow, withRow } from "./keyIndex.js"
 import { type Field, RANK_SLOT } from "./layout.js"
 import { emptyPage, newOwner, offsetOf, Page, pageOf } from "./page.js"
 import type { Rank } from "./rank.js"
@@ -15,6 +15,14 @@ export const checkIndex = (row: number): void => {
   if (!Number.isSafeInteger(row)) {
     throw new RowError({ value: row, reason: `A row index must be a safe integer, not ${show(row)}` })
   }
+}
+
+/** A row whose key equals that of another row, though the two keys differ in their text. */
+export interface Collision {
+  readonly row: number
+  /** The lowest index of the rows that had the key before. */
+  readonly other: number
+  readonly key: unknown
 }
 
 /**
@@ -31,8 +39,18 @@ export class Editor {
   /** Rows written cell by cell, which can be checked as a whole only at the end; true if out of the key index. */
   private unfinished: Map<number, boolean> | undefined = undefined
 
-  constructor(private readonly base: SnapshotImpl) {
+  private collided: Array<Collision> | undefined = undefined
+
+  constructor(
+    private readonly base: SnapshotImpl,
+    /** For rows that come from another snapshot: keys may collide as in `adoptRows`, and `collisions` lists them. */
+    private keepsCollisions = false
+  ) {
     this.draft = base.copy()
+  }
+
+  get collisions(): ReadonlyArray<Collision> {
+    return this.collided ?? []
   }
 
   setCell(column: string, row: number, input: unknown): void {
@@ -99,8 +117,18 @@ export class Editor {
     this.write(row, values)
   }
 
-  /** Checks the rows that the snapshot came with, and puts them in its key index, which must be empty. */
-  adoptRows(): void {
+  /**
+   * Checks the rows that the snapshot came with, and puts them in its key index, which must be empty.
+   *
+   * Stored keys may be equal and yet differ in their text, as `{a, b}` and `{b, a}` or `None` and `null` do, since the
+   * first release kept such keys apart. All those rows are kept, and the collisions are returned for the caller to warn
+   * of. Two keys that also have the same text are a `KeyError`.
+   *
+   * In the result, a lookup, an upsert or a removal takes the row whose key has the text of the given one, or else the
+   * first of them. Queries read all the rows, but a join on the key meets only the first. No write adds a collision.
+   */
+  adoptRows(): ReadonlyArray<Collision> {
+    this.keepsCollisions = true
     const { fields, key } = this.draft.layout
     const values = valueList(fields.length)
     for (const row of this.base.indexes()) {
@@ -109,6 +137,8 @@ export class Editor {
       this.check(row, values)
       if (key.length > 0) this.index(row, this.keyOf(values))
     }
+    this.keepsCollisions = false
+    return this.collisions
   }
 
   setRank(row: number, rank: Rank): void {
@@ -277,11 +307,19 @@ export class Editor {
   private index(row: number, key: unknown): void {
     const { draft } = this
     const hash = draft.hashOf(key)
-    const other = findRow(draft.keys, hash, draft, key)
-    if (other !== undefined) {
-      throw new KeyError({ row, key, reason: `Row ${other} has this key already. To replace a row, use upsert` })
-    }
+    if (findRow(draft.keys, hash, draft, key) !== undefined)
+      this.collide(row, key, findRows(draft.keys, hash, draft, key))
     draft.keys = withRow(draft.keys, hash, row, this.owner)
+  }
+
+  private collide(row: number, key: unknown, others: ReadonlyArray<number>): void {
+    const twin = this.keepsCollisions ? others.find((other) => this.draft.spellsKeyAs(other, key)) : others[0]
+    if (twin !== undefined) {
+      throw new KeyError({ row, key, reason: `Row ${twin} has this key already. To replace a row, use upsert` })
+    }
+    this.draft.sharesKeys = true
+    this.collided ??= []
+    this.collided.push({ row, other: others[0]!, key })
   }
 
   private unindex(row: number): void {

@@ -6,6 +6,7 @@
  */
 import * as Equal from "effect/Equal"
 import * as Hash from "effect/Hash"
+import { contentOf } from "../values/kinds.js"
 import { joinTokens, type Token, tokenOf } from "../values/order.js"
 
 export class Interned implements Equal.Equal {
@@ -23,10 +24,23 @@ export class Interned implements Equal.Equal {
   }
 }
 
-export const identityToken = (identity: unknown): Token => {
-  if (Array.isArray(identity)) return joinTokens(identity.map(identityToken))
-  return identity instanceof Interned ? `\0#${identity.serial}` : tokenOf(identity)
+/** Few plans nest more lists than this, so few pay for interning. */
+const MOST_LISTS = 8
+
+/**
+ * Once the lists around it have this many items, a list is no compound identity. It is a cell, which may contain itself,
+ * and is left to the functions for values.
+ */
+export const MOST_WALKED = 2 * (MOST_LISTS + 2)
+
+const tokenAt = (identity: unknown, walked: number): Token => {
+  if (identity instanceof Interned) return `\0#${identity.serial}`
+  const content = contentOf(identity)
+  if (!Array.isArray(content) || walked > MOST_WALKED) return tokenOf(content)
+  return joinTokens(content.map((item) => tokenAt(item, walked + content.length)))
 }
+
+export const identityToken = (identity: unknown): Token => tokenAt(identity, 0)
 
 const interned = new Map<Token, WeakRef<Interned>>()
 let lastSerial = 0
@@ -45,11 +59,10 @@ const intern = (parts: ReadonlyArray<unknown>): Interned => {
   return identity
 }
 
-/** Few plans nest more lists than this, so few pay for interning. */
-const MOST_LISTS = 8
-
-const listsIn = (identity: unknown): number =>
-  Array.isArray(identity) ? 1 + listsIn(identity[0]) + listsIn(identity[1]) : 0
+const listsIn = (identity: unknown, depth = 0): number =>
+  Array.isArray(identity) && depth <= MOST_LISTS
+    ? 1 + listsIn(identity[0], depth + 1) + listsIn(identity[1], depth + 1)
+    : 0
 
 /** The identity with one part or two. It sorts by its first part, and then by its second. */
 export const compound = (parts: readonly [unknown] | readonly [unknown, unknown]): unknown =>

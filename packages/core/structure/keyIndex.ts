@@ -57,6 +57,15 @@ export const findRow = <Key>(index: KeyIndex, hash: number, rows: Keyed<Key>, ke
   return undefined
 }
 
+/** Every row with a key, upwards. There are several only in a snapshot that `sharesKeys`. */
+export const findRows = <Key>(index: KeyIndex, hash: number, rows: Keyed<Key>, key: Key): Array<number> => {
+  const node = bucketOf(index, hash) ?? []
+  const found: Array<number> = []
+  for (let i = 1; i < node.length; i += 2)
+    if (node[i] === hash && rows.hasKey(node[i + 1]!, key)) found.push(node[i + 1]!)
+  return found.sort((a, b) => a - b)
+}
+
 export const withRow = (index: KeyIndex, hash: number, row: number, owner: number, shift = 0): KeyIndex => {
   if (index === undefined) return [owner, hash, row]
   if (index instanceof Fork) {

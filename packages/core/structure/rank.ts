@@ -4,27 +4,22 @@
  * An identity is a key's value, a row index, or a list of identities (several key columns; both sides of a join). A
  * rank is an identity, or `Sorted` values that come before one. So ties always break the same way, whatever the history.
  */
-import * as Equal from "effect/Equal"
-import * as Hash from "effect/Hash"
-import { compare, type Ordering, same } from "../values/order.js"
-import { Interned } from "./identity.js"
+import { compare, type Ordering, same, SelfComparing } from "../values/order.js"
+import { Interned, MOST_WALKED } from "./identity.js"
 
 export type Rank = unknown
 
-export class Sorted implements Equal.Equal {
+export class Sorted extends SelfComparing {
   constructor(
     readonly values: ReadonlyArray<unknown>,
     readonly descending: ReadonlyArray<boolean>,
     readonly identity: Rank
-  ) {}
-
-  [Equal.symbol](that: unknown): boolean {
-    return that instanceof Sorted && same(this.values, that.values) && same(this.identity, that.identity)
+  ) {
+    super()
   }
 
-  /** Ranks are compared, never hashed. */
-  [Hash.symbol](): number {
-    return 0
+  isSame(that: object): boolean {
+    return that instanceof Sorted && same(this.values, that.values) && same(this.identity, that.identity)
   }
 }
 
@@ -37,31 +32,39 @@ export const withIdentity = (rank: Rank, identity: Rank): Rank =>
 const compareLists = (
   a: ReadonlyArray<Rank>,
   b: ReadonlyArray<Rank>,
-  descending: ReadonlyArray<boolean> | undefined
+  descending: ReadonlyArray<boolean> | undefined,
+  walked: number
 ): Ordering => {
   for (let i = 0; i < a.length && i < b.length; i++) {
-    const order = descending?.[i] === true ? compareRanks(b[i], a[i]) : compareRanks(a[i], b[i])
+    const order = descending?.[i] === true ? compareItems(b[i], a[i], walked) : compareItems(a[i], b[i], walked)
     if (order !== 0) return order
   }
   return compare(a.length, b.length)
 }
 
-const formOf = (rank: Rank): number => (rank instanceof Sorted ? 0 : Array.isArray(rank) ? 2 : 1)
+const compareItems = (a: Rank, b: Rank, walked: number): Ordering => {
+  if (typeof a !== "object" && typeof b !== "object") return compare(a, b)
+  if (a instanceof Interned || b instanceof Interned) return compareDeeply(a, b)
+  if (!Array.isArray(a) || !Array.isArray(b) || walked > MOST_WALKED) return compare(a, b)
+  return compareLists(a, b, undefined, walked + Math.min(a.length, b.length))
+}
 
 const partsOf = (rank: Rank): Rank => (rank instanceof Interned ? rank.parts : rank)
 
 /** Interned identities nest as deep as a plan, so the pairs that are still to compare wait in a list. */
 const compareDeeply = (first: Rank, second: Rank): Ordering => {
-  const waiting = [first, second]
+  const waiting: Array<readonly [Rank, Rank, walked: number]> = [[first, second, 0]]
   while (waiting.length > 0) {
-    const b = partsOf(waiting.pop())
-    const a = partsOf(waiting.pop())
+    const [left, right, before] = waiting.pop()!
+    const [a, b] = [partsOf(left), partsOf(right)]
+    const walked = a === left && b === right ? before : 0
     if (a === b) continue
-    if (Array.isArray(a) && Array.isArray(b)) {
-      waiting.push(a.length, b.length)
-      for (let i = Math.min(a.length, b.length) - 1; i >= 0; i--) waiting.push(a[i], b[i])
+    if (Array.isArray(a) && Array.isArray(b) && walked <= MOST_WALKED) {
+      const length = Math.min(a.length, b.length)
+      waiting.push([a.length, b.length, 0])
+      for (let i = length - 1; i >= 0; i--) waiting.push([a[i], b[i], walked + length])
     } else {
-      const order = compareRanks(a, b)
+      const order = compare(a, b)
       if (order !== 0) return order
     }
   }
@@ -69,11 +72,7 @@ const compareDeeply = (first: Rank, second: Rank): Ordering => {
 }
 
 export const compareRanks = (a: Rank, b: Rank): Ordering => {
-  if (typeof a !== "object" && typeof b !== "object") return compare(a, b)
-  if (a instanceof Sorted && b instanceof Sorted) {
-    return compareLists(a.values, b.values, a.descending) || compareRanks(a.identity, b.identity)
-  }
-  if (Array.isArray(a) && Array.isArray(b)) return compareLists(a, b, undefined)
-  if (a instanceof Interned || b instanceof Interned) return compareDeeply(a, b)
-  return compare(formOf(a), formOf(b)) || compare(a, b)
+  if (!(a instanceof Sorted)) return b instanceof Sorted ? 1 : compareItems(a, b, 0)
+  if (!(b instanceof Sorted)) return -1
+  return compareLists(a.values, b.values, a.descending, 0) || compareItems(a.identity, b.identity, 0)
 }

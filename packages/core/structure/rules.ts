@@ -1,8 +1,10 @@
 /** What a column or a row may hold. A schema's rules are compiled from its AST; Schema itself words the refusals. */
+import * as Arr from "effect/Array"
 import * as BigDecimal from "effect/BigDecimal"
 import * as Either from "effect/Either"
 import * as Option from "effect/Option"
 import * as ParseResult from "effect/ParseResult"
+import * as Redacted from "effect/Redacted"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import { EditError } from "../errors.js"
@@ -65,9 +67,30 @@ const compile = (ast: AST.AST): Rule["accepts"] => {
   }
 }
 
+/** Schema would quote the content of a `Redacted` that it refuses, so such an issue is cut off at the `Redacted`. */
+const withoutSecrets = (issue: ParseResult.ParseIssue): ParseResult.ParseIssue => {
+  if ("ast" in issue && issue._tag !== "Missing" && issue._tag !== "Type" && Redacted.isRedacted(issue.actual)) {
+    return new ParseResult.Type(issue.ast, issue.actual)
+  }
+  switch (issue._tag) {
+    case "Pointer":
+      return new ParseResult.Pointer(issue.path, issue.actual, withoutSecrets(issue.issue))
+    case "Refinement":
+      return new ParseResult.Refinement(issue.ast, issue.actual, issue.kind, withoutSecrets(issue.issue))
+    case "Transformation":
+      return new ParseResult.Transformation(issue.ast, issue.actual, issue.kind, withoutSecrets(issue.issue))
+    case "Composite": {
+      const issues = Arr.map(Arr.ensure(issue.issues) as Arr.NonEmptyArray<ParseResult.ParseIssue>, withoutSecrets)
+      return new ParseResult.Composite(issue.ast, issue.actual, issues, issue.output)
+    }
+    default:
+      return issue
+  }
+}
+
 /** A Schema issue on one line. */
 export const issueText = (issue: ParseResult.ParseIssue): string =>
-  ParseResult.ArrayFormatter.formatIssueSync(issue)
+  ParseResult.ArrayFormatter.formatIssueSync(withoutSecrets(issue))
     .map(({ message, path }) => (path.length === 0 ? message : `${path.map(String).join(".")}: ${message}`))
     .join("; ")
 

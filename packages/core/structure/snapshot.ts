@@ -1,10 +1,10 @@
 import * as Inspectable from "effect/Inspectable"
 import * as Pipeable from "effect/Pipeable"
 import { KeyError } from "../errors.js"
-import type { Fields, Row } from "../values/kinds.js"
+import { type Fields, isNumeric, type Row } from "../values/kinds.js"
 import { equals, hash } from "../values/order.js"
-import { showNames } from "../values/text.js"
-import { findRow, type KeyIndex } from "./keyIndex.js"
+import { showNames, toText } from "../values/text.js"
+import { findRow, findRows, type KeyIndex } from "./keyIndex.js"
 import { type Layout, openLayout, RANK_SLOT, sheet } from "./layout.js"
 import { firstOffset, offsetOf, type Page, PAGE_ROWS, pageOf } from "./page.js"
 import { identityOf, type Rank, Sorted } from "./rank.js"
@@ -51,11 +51,14 @@ export class SnapshotImpl {
     /** The index that the next new row takes. Deleting rows does not lower it. */
     public next: number = 0,
     public order: Order | undefined = undefined,
-    public notes: Notes = noNotes
+    public notes: Notes = noNotes,
+    /** Whether several rows may have equal keys. See `Editor.adoptRows`. */
+    public sharesKeys: boolean = false
   ) {}
 
   copy(): SnapshotImpl {
-    return new SnapshotImpl(this.layout, this.pages, this.keys, this.size, this.next, this.order, this.notes)
+    const { keys, layout, next, notes, order, pages, sharesKeys, size } = this
+    return new SnapshotImpl(layout, pages, keys, size, next, order, notes, sharesKeys)
   }
 
   pageAt(row: number): Page {
@@ -104,14 +107,22 @@ export class SnapshotImpl {
     return (own as ReadonlyArray<unknown>).every((part, i) => equals(part, (key as ReadonlyArray<unknown>)[i]))
   }
 
-  /** The index of the row with a key. */
+  /** Whether a row's key, which equals this one, also has its text. Numbers go by value. */
+  spellsKeyAs(row: number, key: unknown): boolean {
+    const [own, given] = [this.keyAt(row), key].map((k) => (this.layout.key.length === 1 ? [k] : (k as Array<unknown>)))
+    return own!.every((part, i) => (isNumeric(part) && isNumeric(given![i])) || toText(part) === toText(given![i]))
+  }
+
+  /** The index of the row with a key. Of several, it is the one whose key has the same text, or else the first. */
   find(key: unknown): number | undefined {
     const { length } = this.layout.key
     if (length === 0) throw new KeyError({ key, reason: "There is no key to go by. Declare one with `key`" })
     if (length > 1 && !(Array.isArray(key) && key.length === length)) {
       throw new KeyError({ key, reason: `A key is an array of the values of ${showNames(this.layout.keyNames)}` })
     }
-    return findRow(this.keys, this.hashOf(key), this, key)
+    if (!this.sharesKeys) return findRow(this.keys, this.hashOf(key), this, key)
+    const rows = findRows(this.keys, this.hashOf(key), this, key)
+    return rows.find((row) => this.spellsKeyAs(row, key)) ?? rows[0]
   }
 
   /** The indexes of the rows from `first` to `last`, upwards. */

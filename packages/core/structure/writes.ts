@@ -85,7 +85,8 @@ export const replaceRows = (snapshot: SnapshotImpl, rows: Iterable<unknown>): Sn
 
 /** The same rows, notes and order under another layout, which checks them. Columns are matched by name. */
 export const underLayout = (snapshot: SnapshotImpl, layout: Layout): SnapshotImpl => {
-  const editor = new Editor(new SnapshotImpl(layout, undefined, undefined, 0, snapshot.next, undefined, snapshot.notes))
+  const blank = new SnapshotImpl(layout, undefined, undefined, 0, snapshot.next, undefined, snapshot.notes)
+  const editor = new Editor(blank, snapshot.sharesKeys)
   for (const row of snapshot.indexes()) {
     editor.putValues(
       row,

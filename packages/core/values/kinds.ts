@@ -1,4 +1,5 @@
 import * as BigDecimal from "effect/BigDecimal"
+import * as Option from "effect/Option"
 import { Html } from "./html.js"
 
 /** A number of any of the three types. */
@@ -27,4 +28,19 @@ export const isValue = (u: unknown): u is Value =>
 export const cellOf = (row: Fields, column: string): unknown => {
   const value = row[column] ?? null
   return (typeof value === "function" || column === "__proto__") && !Object.hasOwn(row, column) ? null : value
+}
+
+/** Whether a cell counts as empty. A `None` does, though it still reads as `None`. */
+export const isEmpty = (value: unknown): boolean =>
+  value === null || value === undefined || (typeof value === "object" && Option.isOption(value) && Option.isNone(value))
+
+/**
+ * What a cell counts as: `null` for `None`, and 9 for `Some(9)`. A `Some` of an option or of nothing stays as it is,
+ * which keeps it apart from its content.
+ */
+export const contentOf = (value: unknown): unknown => {
+  if (typeof value !== "object") return value ?? null
+  if (value instanceof Date || !Option.isOption(value)) return value
+  if (Option.isNone(value)) return null
+  return isEmpty(value.value) || Option.isOption(value.value) ? value : value.value
 }

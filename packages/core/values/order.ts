@@ -1,109 +1,173 @@
 /**
  * Equality and order, for keys, groups, sorts and `contains`: empty, then numbers by value whatever their type (NaN
- * last), then dates, then the rest as text, where the kind breaks a tie.
+ * last), times, durations and text, and then values with parts, by kind and part by part. An option counts as its content.
+ *
+ * A token or a spelling holds the content of a `Redacted`, so neither may ever be shown.
  */
 import * as BigDecimal from "effect/BigDecimal"
 import * as Equal from "effect/Equal"
-import { decimalText, pow10, toDecimal, toNumber } from "./decimal.js"
-import { Html } from "./html.js"
-import { type Fields, isDate, isNumeric, type Numeric } from "./kinds.js"
+import { classNameOf, isScalar, Kind, kindOf } from "./classify.js"
+import { contentOf } from "./kinds.js"
+import { checkDepth } from "./limits.js"
+import { elementsOf, fold, type Folder, isUnordered, partsOf } from "./parts.js"
+import {
+  compareDoubles,
+  compareScalars,
+  compareTexts,
+  type Ordering,
+  scalarToken,
+  textToken,
+  type Token
+} from "./scalars.js"
 import { toText } from "./text.js"
 
-export type Ordering = -1 | 0 | 1
+export type { Ordering, Token } from "./scalars.js"
 
-const EMPTY = 0
-const NUMBER = 1
-const DATE = 2
-const BOOLEAN = 3
-const STRING = 4
-const HTML = 5
-const OTHER = 6
-
-const kindOf = (value: unknown): number => {
-  if (value === null || value === undefined) return EMPTY
-  if (typeof value === "string") return STRING
-  if (typeof value === "boolean") return BOOLEAN
-  if (isNumeric(value)) return NUMBER
-  return isDate(value) ? DATE : value instanceof Html ? HTML : OTHER
+/** A value as a finite tree, with its parts in the order that they are compared in. */
+interface Form {
+  readonly kind: Kind
+  readonly scalar: unknown
+  readonly parts: ReadonlyArray<Form>
 }
 
-const compareDoubles = (a: number, b: number): Ordering =>
-  a < b ? -1 : a > b ? 1 : a === b ? 0 : a === a ? -1 : b === b ? 1 : 0
+const noParts: ReadonlyArray<Form> = []
 
-const compareTexts = (a: string, b: string): Ordering => (a === b ? 0 : a < b ? -1 : 1)
+const compareForms = (a: Form, b: Form): Ordering => {
+  if (isScalar(a.kind) && isScalar(b.kind)) return compareScalars(a.scalar, a.kind, b.scalar, b.kind)
+  if (a.kind !== b.kind) return compareDoubles(a.kind, b.kind)
+  for (let i = 0; i < a.parts.length && i < b.parts.length; i++) {
+    const order = compareForms(a.parts[i]!, b.parts[i]!)
+    if (order !== 0) return order
+  }
+  return compareDoubles(a.parts.length, b.parts.length)
+}
 
-const compareNumerics = (a: Numeric, b: Numeric): Ordering => {
-  if (typeof a === "bigint" && typeof b === "bigint") return a < b ? -1 : a > b ? 1 : 0
-  if (typeof a === "number" && !Number.isFinite(a)) return compareDoubles(a, 0)
-  if (typeof b === "number" && !Number.isFinite(b)) return compareDoubles(0, b)
-  return BigDecimal.Order(toDecimal(a), toDecimal(b))
+const forms: Folder<Form> = {
+  exact: false,
+  scalar: (scalar) => ({ kind: kindOf(scalar), scalar, parts: noParts }),
+  composite: (kind, parts) => ({
+    kind,
+    scalar: null,
+    parts: isUnordered(kind, false) ? parts.sort(compareForms) : parts
+  })
+}
+
+const compareContents = (a: unknown, b: unknown): Ordering => {
+  const kindA = kindOf(a)
+  const kindB = kindOf(b)
+  if (isScalar(kindA) && isScalar(kindB)) return compareScalars(a, kindA, b, kindB)
+  if (kindA !== kindB || a === b) return compareDoubles(kindA, kindB)
+  return compareForms(fold(a, forms), fold(b, forms))
 }
 
 export const compare = (a: unknown, b: unknown): Ordering => {
   if (typeof a === "number" && typeof b === "number") return compareDoubles(a, b)
   if (typeof a === "string" && typeof b === "string") return compareTexts(a, b)
-  const kindA = kindOf(a)
-  const kindB = kindOf(b)
-  if (kindA > DATE && kindB > DATE) return compareTexts(toText(a), toText(b)) || compareDoubles(kindA, kindB)
-  if (kindA !== kindB || kindA === EMPTY) return compareDoubles(kindA, kindB)
-  return kindA === DATE ? compareDoubles(Number(a), Number(b)) : compareNumerics(a as Numeric, b as Numeric)
+  if (a instanceof Date && b instanceof Date) return compareDoubles(a.getTime(), b.getTime())
+  return compareContents(contentOf(a), contentOf(b))
 }
 
 export const equals = (a: unknown, b: unknown): boolean => a === b || compare(a, b) === 0
 
-/** Tells apart values that are `equals` but not the `same`. */
-export const spelling = (value: unknown): string =>
-  `${typeof value} ${Object.is(value, -0) ? "-0" : toText(value)} ${BigDecimal.isBigDecimal(value) ? value.scale : ""}`
+/** A string states its length, so ("a,b", "c") and ("a", "b,c") stay apart. A large double may print as another integer. */
+const delimited = (token: Token): string =>
+  typeof token === "string" ? `${token.length}:${token}` : typeof token === "bigint" ? `${token}n` : `${token},`
 
-const isPlain = (value: object): value is Fields =>
-  Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype
-
-/** The same kind and the same digits: stricter than `equals`, and the test for whether a write changes a cell. */
-export const same = (a: unknown, b: unknown): boolean => {
-  if (Object.is(a, b)) return true
-  if (typeof a !== "object" || typeof b !== "object" || a === null || b === null) return false
-  if (a instanceof Date) return b instanceof Date && Object.is(a.getTime(), b.getTime())
-  if (BigDecimal.isBigDecimal(a)) return BigDecimal.isBigDecimal(b) && a.value === b.value && a.scale === b.scale
-  if (!isPlain(a) || !isPlain(b)) return Equal.equals(a, b)
-  const names = Object.keys(a)
-  return (
-    Array.isArray(a) === Array.isArray(b) &&
-    names.length === Object.keys(b).length &&
-    names.every((name) => Object.hasOwn(b, name) && same(a[name], b[name]))
-  )
-}
-
-/** A primitive that stands for a value in a `Map`: two values have the same token when they are `equals`. */
-export type Token = null | boolean | number | bigint | string
-
-const integerToken = (n: bigint): Token => {
-  const double = Number(n)
-  return Number.isFinite(double) && BigInt(double) === n ? double : n
-}
-
-const decimalToken = (decimal: BigDecimal.BigDecimal): Token => {
-  const normal = BigDecimal.normalize(decimal)
-  if (normal.scale <= 0) return integerToken(normal.value * pow10(-normal.scale))
-  const double = toNumber(normal)
-  return Number.isFinite(double) && compareNumerics(double, normal) === 0 ? double : `\0.${decimalText(normal)}`
-}
-
-export const tokenOf = (value: unknown): Token => {
-  // NUL marks the tokens of other kinds, so a string that starts with one is marked too.
-  if (typeof value === "string") return value.charCodeAt(0) === 0 ? `\0${value}` : value
-  if (typeof value === "number" || typeof value === "boolean") return value
-  if (value === null || value === undefined) return null
-  if (typeof value === "bigint") return integerToken(value)
-  if (BigDecimal.isBigDecimal(value)) return decimalToken(value)
-  return isDate(value) ? `\0t${value.getTime()}` : `\0${kindOf(value)}${toText(value)}`
-}
-
-/** One token for several. Each part states its length, so ("a,b", "c") and ("a", "b,c") stay apart. */
+/** One token for several. */
 export const joinTokens = (tokens: ReadonlyArray<Token>): string => {
   let joined = "\0["
-  for (const token of tokens) joined += typeof token === "string" ? `${token.length}:${token}` : `${token},`
+  for (const token of tokens) joined += delimited(token)
   return joined
 }
+
+const enclosed = (kind: Kind, parts: Array<string>, exact: boolean): string =>
+  `(${kind} ${(isUnordered(kind, exact) ? parts.sort() : parts).join("")})`
+
+const tokens: Folder<string> = {
+  exact: false,
+  scalar: (value) => delimited(scalarToken(value, kindOf(value))),
+  composite: (kind, parts) => enclosed(kind, parts, false)
+}
+
+/**
+ * Two values have the same token when they are `equals`. That of an instance with its own `Equal` lasts only while such
+ * an instance is alive, so whoever keeps a token must keep its value too.
+ */
+export const tokenOf = (value: unknown): Token => {
+  if (typeof value === "string") return textToken(value)
+  if (typeof value === "number" || typeof value === "boolean" || value === null) return value
+  if (value instanceof Date) return `\0t${value.getTime()}`
+  const content = contentOf(value)
+  const kind = kindOf(content)
+  return isScalar(kind) ? scalarToken(content, kind) : `\0${fold(content, tokens)}`
+}
+
+const scalarSpelling = (value: unknown, kind: Kind): string => {
+  if (kind !== Kind.Number) return `${typeof value} ${String(scalarToken(value, kind))}`
+  return `${typeof value} ${Object.is(value, -0) ? "-0" : toText(value)} ${BigDecimal.isBigDecimal(value) ? value.scale : ""}`
+}
+
+const spellings: Folder<string> = {
+  exact: true,
+  scalar: (value) => delimited(scalarSpelling(value, kindOf(value))),
+  composite: (kind, parts, value) => delimited(classNameOf(value)) + enclosed(kind, parts, true)
+}
+
+/** Tells apart values that are `equals` but not the `same`. */
+export const spelling = (value: unknown): string => {
+  const kind = kindOf(value)
+  return isScalar(kind) ? scalarSpelling(value, kind) : fold(value, spellings)
+}
+
+/** One of the engine's own objects, which tells for itself whether another is the `same`. */
+export abstract class SelfComparing {
+  abstract isSame(that: object): boolean
+}
+
+/** The pairs of containers that are being compared, or have been found the same. */
+type Met = Map<object, Set<object>>
+
+/** From this depth on, pairs are noted. That ends a cycle, and shallow values pay nothing for it. */
+const NOTED_DEPTH = 3
+
+const inSpellingOrder = (parts: ReadonlyArray<unknown>): ReadonlyArray<unknown> =>
+  parts
+    .map((part) => [spelling(part), part] as const)
+    .sort(([a], [b]) => compareTexts(a, b))
+    .map(([, part]) => part)
+
+const exactParts = (value: object, kind: Kind): ArrayLike<unknown> => {
+  if (kind === Kind.Bytes) return elementsOf(value)
+  const parts = partsOf(value, kind, true)
+  return isUnordered(kind, true) ? inSpellingOrder(parts) : parts
+}
+
+const sameObjects = (a: object, b: object, depth: number, noted: Met | undefined): boolean => {
+  if (a instanceof Date) return b instanceof Date && Object.is(a.getTime(), b.getTime())
+  if (a instanceof SelfComparing) return a.isSame(b)
+  if (BigDecimal.isBigDecimal(a)) return BigDecimal.isBigDecimal(b) && a.value === b.value && a.scale === b.scale
+  const kind = kindOf(a)
+  if (kind !== kindOf(b)) return false
+  if (isScalar(kind)) return compareScalars(a, kind, b, kind) === 0
+  if (Object.getPrototypeOf(a) !== Object.getPrototypeOf(b)) return false
+  if (kind === Kind.Opaque && !Equal.equals(a, b)) return false
+  const met = noted ?? (depth < NOTED_DEPTH ? undefined : new Map<object, Set<object>>())
+  if (met?.get(a)?.has(b)) return true
+  met?.set(a, (met.get(a) ?? new Set<object>()).add(b))
+  checkDepth(depth / 2, b)
+  const partsA = exactParts(a, kind)
+  const partsB = exactParts(b, kind)
+  if (partsA.length !== partsB.length) return false
+  for (let i = 0; i < partsA.length; i++) if (!sameAt(partsA[i], partsB[i], depth + 1, met)) return false
+  return true
+}
+
+const sameAt = (a: unknown, b: unknown, depth: number, met: Met | undefined): boolean =>
+  Object.is(a, b) ||
+  (typeof a === "object" && typeof b === "object" && a !== null && b !== null && sameObjects(a, b, depth, met))
+
+/** The same kinds and the same digits: stricter than `equals`, and the test for whether a write changes a cell. */
+export const same = (a: unknown, b: unknown): boolean => sameAt(a, b, 0, undefined)
 
 // A seed for each process, so that no file can hold keys chosen to collide. Hashes are never stored or ordered.
 const SEED = (Math.random() * 2 ** 32) | 0
@@ -117,7 +181,8 @@ const mix = (hash: number, word: number): number => {
 
 /** Folds a value into a 30-bit hash that agrees with `equals`. */
 export const hash = (value: unknown, previous: number = SEED): number => {
-  const token = value instanceof Date ? value.getTime() : tokenOf(value)
+  const content = contentOf(value)
+  const token = content instanceof Date ? content.getTime() : tokenOf(content)
   let state = previous
   if (typeof token === "number") {
     // Eight neighbours differ only in the bits that an index looks at last, so a batch of serial ids touches few nodes.

@@ -1,7 +1,16 @@
 import * as BigDecimal from "effect/BigDecimal"
+import * as Option from "effect/Option"
+import * as Redacted from "effect/Redacted"
+import { Kind, kindOf } from "./classify.js"
 import { decimalText } from "./decimal.js"
 import { Html } from "./html.js"
 import { isDate } from "./kinds.js"
+
+/** What JSON would refuse, or write as `{}`. */
+const jsonable = (_: string, value: unknown): unknown => {
+  if (typeof value === "bigint" || value instanceof RegExp) return String(value)
+  return value instanceof Set || value instanceof Map ? [...value] : value
+}
 
 /** Any cell as text, with every digit kept. An empty cell is the empty string. */
 export const toText = (value: unknown): string => {
@@ -9,8 +18,14 @@ export const toText = (value: unknown): string => {
   if (typeof value !== "object" || value instanceof Html) return String(value)
   if (value instanceof Date) return isDate(value) ? value.toISOString() : String(value)
   if (BigDecimal.isBigDecimal(value)) return decimalText(value)
-  const json: unknown = "toJSON" in value && typeof value.toJSON === "function" ? value.toJSON() : value
-  return typeof json === "string" ? json : JSON.stringify(json, (_, v) => (typeof v === "bigint" ? `${v}` : v))
+  if (value instanceof RegExp) return String(value)
+  try {
+    const json: unknown = "toJSON" in value && typeof value.toJSON === "function" ? value.toJSON() : value
+    return typeof json === "string" ? json : JSON.stringify(json, jsonable)
+  } catch {
+    // A value that contains itself has no JSON.
+    return show(value)
+  }
 }
 
 const SHOWN_CHARACTERS = 200
@@ -27,8 +42,14 @@ const literal = (value: unknown, depth: number): string => {
   if (typeof value === "bigint") return `${value}n`
   if (typeof value !== "object" || value === null) return String(value)
   if (value instanceof Date || value instanceof Html || BigDecimal.isBigDecimal(value)) return toText(value)
+  if (Redacted.isRedacted(value)) return "<redacted>"
+  const kind = kindOf(value)
+  if (kind === Kind.Duration || kind === Kind.Time || kind === Kind.RegExp) return String(value)
   if (depth === 0) return "…"
-  if (Array.isArray(value)) return `[${value.map((item) => show(item, depth - 1)).join(", ")}]`
+  if (Option.isOption(value)) return Option.isNone(value) ? "None" : `Some(${show(value.value, depth - 1)})`
+  if (Array.isArray(value) || (kind >= Kind.Array && kind <= Kind.HashMap)) {
+    return `[${Array.from(value as Iterable<unknown>, (item) => show(item, depth - 1)).join(", ")}]`
+  }
   const entries = Object.entries(value).map(([name, item]) => `${name}: ${show(item, depth - 1)}`)
   return `{ ${entries.join(", ")} }`
 }
