@@ -13,6 +13,31 @@ const layers = {
 }
 const portable = ["core", "schedule", "stream"]
 
+/** The rooms of `stream`, lowest first. A room imports only those before it, types included. */
+const rooms = [
+  "support",
+  "commit",
+  "derived",
+  "listeners",
+  "durability",
+  "subscribers",
+  "retention",
+  "engine",
+  "lifetime",
+  "recompute",
+  "table"
+]
+
+const uphillFrom = (room) => [
+  ...rooms.slice(rooms.indexOf(room) + 1).map((other) => ({
+    regex: `^\\.\\./${other}/`,
+    message: `${room} lies below ${other}. Pass in what it needs, or move the code up.`
+  })),
+  ...(room === "table"
+    ? []
+    : [{ regex: "^\\.\\./(?!errors\\.js$)\\w+\\.js$", message: `${room} lies below the public modules.` }])
+]
+
 const restrictions = (folder) => [
   {
     regex: "^(effect|@effect/(platform|platform-node|cli|sql)|tidetable(/.*)?)$",
@@ -52,5 +77,9 @@ export default defineConfig(
   Object.keys(layers).map((folder) => ({
     files: [`packages/${folder}/**`],
     rules: { "no-restricted-imports": ["error", { patterns: restrictions(folder) }] }
+  })),
+  rooms.map((room) => ({
+    files: [`packages/stream/${room}/**`],
+    rules: { "no-restricted-imports": ["error", { patterns: [...restrictions("stream"), ...uphillFrom(room)] }] }
   }))
 )

@@ -8,7 +8,7 @@ import { show } from "../core/kernel.js"
 import { Tick } from "../schedule/index.js"
 import { periodMillis } from "../schedule/kernel.js"
 import { Dataflow, type StoreError } from "../stream/index.js"
-import { closeAll, dataflowOf, Engine, getPosition, setPosition, withStore } from "../stream/kernel.js"
+import { dataflowOf, type Engine, startOnStore } from "../stream/kernel.js"
 import { databaseOf } from "./sql/database.js"
 import { storeOf } from "./sql/store.js"
 import { prepare } from "./sql/tables.js"
@@ -29,9 +29,9 @@ export interface Options {
 }
 
 const memoryOf = (engine: Engine): Tick.Memory => ({
-  get: (id) => getPosition(engine, ["tick", id]) as Effect.Effect<number | undefined>,
+  get: (id) => engine.durable.positions.get(["tick", id]) as Effect.Effect<number | undefined>,
   set: (id, time) =>
-    Effect.catchAll(setPosition(engine, ["tick", id], time), (error) =>
+    Effect.catchAll(engine.durable.positions.set(["tick", id], time), (error) =>
       Effect.logWarning(`Schedule ${show(id)} could not note its last run`, error)
     )
 })
@@ -57,9 +57,7 @@ export const layerWith = ({
         )
       const start = Effect.zipRight(prepare(database), becomeWriter(database, { standby, takeoverMillis }))
       const writer = yield* standby ? patiently(start) : start
-      const engine = new Engine()
-      yield* withStore(engine, storeOf(database, writer), writer.version)
-      yield* Effect.addFinalizer(() => Effect.sync(() => closeAll(engine)))
+      const engine = yield* startOnStore(storeOf(database, writer), writer.version)
       return Context.add(Context.make(Dataflow.Dataflow, dataflowOf(engine)), Tick.Memory, memoryOf(engine))
     })
   )

@@ -5,24 +5,17 @@ import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import { messageOf, show } from "../core/kernel.js"
 import { type CommitError, StoreError } from "./errors.js"
-import * as description from "./internal/description.js"
-import { Engine } from "./internal/engine.js"
-import { closeAll } from "./internal/lifecycle.js"
-import { getPosition, setPosition } from "./internal/positions.js"
-import * as transactions from "./internal/transactions.js"
+import { catalogOf } from "./lifetime/catalog.js"
+import { startInMemory } from "./lifetime/dataflow.js"
+import * as description from "./lifetime/description.js"
+import * as transactions from "./commit/transactions.js"
 import { Dataflow, dataflowOf, withEngine } from "./model.js"
 
-export type { Description, TableDescription } from "./internal/description.js"
+export type { Description, TableDescription } from "./lifetime/description.js"
 export { Dataflow } from "./model.js"
 
 /** A dataflow in memory. When the layer is released, its tables close. */
-export const layer: Layer.Layer<Dataflow> = Layer.scoped(
-  Dataflow,
-  Effect.acquireRelease(
-    Effect.sync(() => new Engine()),
-    (engine) => Effect.sync(() => closeAll(engine))
-  ).pipe(Effect.map(dataflowOf))
-)
+export const layer: Layer.Layer<Dataflow> = Layer.scoped(Dataflow, Effect.map(startInMemory, dataflowOf))
 
 /**
  * Makes all the writes of an effect one commit. If it fails or is interrupted, every table is as it was.
@@ -35,7 +28,7 @@ export const transact = <A, E, R>(self: Effect.Effect<A, E, R>): Effect.Effect<A
 
 /** The names of the open tables, oldest first. `Table.find` gives the table. */
 export const tableNames: Effect.Effect<ReadonlyArray<string>, never, Dataflow> = withEngine((engine) =>
-  Effect.succeed([...engine.names.keys()])
+  Effect.succeed(catalogOf(engine).names)
 )
 
 /** The graph as it is now: each open table, with its inputs, listeners and subscribers. */
@@ -60,14 +53,14 @@ export const position = <A, I>(id: string, schema: Schema.Schema<A, I>): Effect.
         cause
       })
     return Effect.succeed({
-      get: Effect.flatMap(getPosition(engine, ["source", id]), (text) =>
+      get: Effect.flatMap(engine.durable.positions.get(["source", id]), (text) =>
         text === undefined
           ? Effect.succeedNone
           : Effect.mapBoth(Schema.decodeUnknown(json)(text), { onFailure: mismatch, onSuccess: Option.some })
       ),
       set: (value) =>
         Effect.flatMap(Effect.mapError(Schema.encode(json)(value), mismatch), (text) =>
-          setPosition(engine, ["source", id], text)
+          engine.durable.positions.set(["source", id], text)
         )
     })
   })

@@ -9,7 +9,7 @@ import * as Stream from "effect/Stream"
 import { Commit, Select, type Snapshot } from "../core/index.js"
 import { commitImpl, type ColumnOf, commitOf, type Members } from "../core/kernel.js"
 import { Tick } from "../schedule/index.js"
-import { type AnyCell, type Narrowed, passes, type ValueFilters } from "./internal/valueFilters.js"
+import { type AnyCell, type Narrowed, passes, type ValueFilters } from "./support/valueFilters.js"
 
 /** A step that `Table.listen` runs, or that goes into `stream.pipe`. */
 export type Pipe<In, Out, E = never, R = never> = (self: Stream.Stream<In>) => Stream.Stream<Out, E, R>

@@ -16,7 +16,7 @@ import type { Snapshot } from "../core/index.js"
 import type { Columns, Input, NamesIn, RowOf, StoredRow } from "../core/kernel.js"
 import type { Retry } from "../schedule/index.js"
 import type { CommitError, TableError } from "./errors.js"
-import { type AnyWhen, triggers, type When, type WhenContext, type WhenError } from "./internal/triggers.js"
+import { type AnyWhen, triggers, type When, type WhenContext, type WhenError } from "./lifetime/triggers.js"
 import { type Dataflow, type ReadonlyTable, withEngine } from "./model.js"
 import { runner } from "./recompute/attempts.js"
 import { Computation, type Options as AnyOptions } from "./recompute/computation.js"
@@ -24,7 +24,7 @@ import * as rowRuns from "./recompute/rows.js"
 import type { Status } from "./recompute/status.js"
 import * as tableRuns from "./recompute/table.js"
 
-export type { When } from "./internal/triggers.js"
+export type { When } from "./lifetime/triggers.js"
 export type { Status } from "./recompute/status.js"
 
 /** Input tables by name. */

@@ -5,8 +5,8 @@ import type { Inspectable } from "effect/Inspectable"
 import type { Pipeable } from "effect/Pipeable"
 import type * as Types from "effect/Types"
 import type { Row, Source } from "../core/kernel.js"
-import type { Engine } from "./internal/engine.js"
-import type { TableImpl } from "./internal/node.js"
+import type { Engine } from "./engine/engine.js"
+import type { TableImpl } from "./engine/table.js"
 
 declare const DataflowTypeId: unique symbol
 

@@ -27,17 +27,26 @@ it("each has a contract, unless it is a list of options", () => {
   expect(all.filter(({ hasContract, name }) => !hasContract && !name.endsWith("Options (type)"))).toEqual([])
 })
 
-it("no module loads itself, by any route", () => {
-  const loads = (file) =>
-    [...fs.readFileSync(file, "utf8").matchAll(/^(?:import|export) (?!type )[^"=]*from "(\..*)js"$/gm)].map(
-      ([, path]) => join(dirname(file), `${path}ts`)
-    )
+/** Follows the imports that match a pattern, fails on a circle, and counts the files that it has seen. */
+const countWithoutCircles = (entries, pattern) => {
+  const imports = (file) =>
+    [...fs.readFileSync(file, "utf8").matchAll(pattern)].map(([, path]) => join(dirname(file), `${path}ts`))
   const done = new Set()
   const visit = (file, route) => {
     expect(route).not.toContain(file)
-    if (!done.has(file)) for (const next of loads(file)) visit(next, [...route, file])
+    if (!done.has(file)) for (const next of imports(file)) visit(next, [...route, file])
     done.add(file)
   }
-  for (const entry of ["cli/main", "view/server/index", "view/browser/main"]) visit(`packages/${entry}.ts`, [])
-  expect(done.size).toBeGreaterThan(150)
+  for (const entry of entries) visit(`packages/${entry}.ts`, [])
+  return done.size
+}
+
+it("no module loads itself, by any route", () => {
+  const loads = /^(?:import|export) (?!type )[^"=]*from "(\..*)js"$/gm
+  expect(countWithoutCircles(["cli/main", "view/server/index", "view/browser/main"], loads)).toBeGreaterThan(150)
+})
+
+it("no module of stream imports itself, not even for a type", () => {
+  const imports = /from "(\.(?!.*\/(?:core|schedule)\/).*)js"$/gm
+  expect(countWithoutCircles(["stream/index", "stream/kernel"], imports)).toBeGreaterThan(50)
 })

@@ -1,7 +1,7 @@
 import { Effect, Exit, Fiber, Schema, Stream } from "effect"
 import { Csv, Query, Select, Snapshot, Table } from "tidetable"
 import { expect, it } from "vitest"
-import { canMaskAtOnce, ranAtOnce } from "../../packages/stream/internal/shortcuts.js"
+import { canMaskAtOnce, ranAtOnce } from "../../packages/stream/commit/shortcuts.js"
 import { collect, flow, range, rowsIn, rowsOf, thrown } from "../support/harness.js"
 
 it("this release of Effect allows both shortcuts", () => {

@@ -9,7 +9,7 @@ import * as Stream from "effect/Stream"
 import { normalize, relative, resolve } from "node:path"
 import { writes } from "../../core/kernel.js"
 import { type CommitError, Table } from "../../stream/index.js"
-import { getPosition, tableImpl, setPosition, transact, write } from "../../stream/kernel.js"
+import { tableImpl, transact, write } from "../../stream/kernel.js"
 import { CsvError } from "../errors.js"
 import { followedSource, isNotFound, type Start } from "../files/follow.js"
 import { fileSource, type Source } from "../files/source.js"
@@ -83,10 +83,10 @@ export const ingestFile = (
   given: Options
 ): Effect.Effect<void, CsvError | CommitError | PlatformError, FileSystem> =>
   Effect.gen(function* () {
-    const { cursors, engine, name } = tableImpl(table)
-    const keeps = cursors !== undefined && given.resume !== false
+    const { engine, isDurable, name } = tableImpl(table)
+    const keeps = isDurable && given.resume !== false
     const ids = !keeps ? [] : typeof given.resume === "string" ? [given.resume] : spellingsOf(path)
-    const found = yield* Effect.forEach(ids, (id) => getPosition(engine, ["csv", name, id]))
+    const found = yield* Effect.forEach(ids, (id) => engine.durable.positions.get(["csv", name, id]))
     const at = Math.max(0, found.findIndex(Boolean))
     const [owner, bookmark] = [["csv", name, ids[at]!] as const, found[at] as Bookmark | undefined]
     const options = {
@@ -102,7 +102,7 @@ export const ingestFile = (
       if (!keeps) return ingest(table, sourceFrom(), options)
       const witness = new Witness(start)
       return ingest(table, witness.watching(sourceFrom(start)), { ...options, resumed }, (progress) =>
-        setPosition(engine, owner, witness.bookmark(progress))
+        engine.durable.positions.set(owner, witness.bookmark(progress))
       )
     }
     // A file that is not there yet may still turn out to be the same one.

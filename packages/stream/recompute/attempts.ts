@@ -3,7 +3,7 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { Retry } from "../../schedule/index.js"
 import { periodMillis, sleepFor, stepperOf } from "../../schedule/kernel.js"
-import { retriesOf } from "../internal/meters.js"
+import { retriesOf } from "../support/meters.js"
 
 export interface AttemptOptions {
   /** The user's. `table` is set even without one. */

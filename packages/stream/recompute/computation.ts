@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import { CommitImpl, type SnapshotImpl } from "../../core/kernel.js"
-import type { TableImpl } from "../internal/node.js"
-import type { When } from "../internal/triggers.js"
+import type { TableImpl } from "../engine/table.js"
+import type { When } from "../lifetime/triggers.js"
 import type { AttemptOptions, runner } from "./attempts.js"
 
 export interface Options extends AttemptOptions {

@@ -5,11 +5,10 @@ import type * as Scope from "effect/Scope"
 import type { AnySchema } from "../../core/kernel.js"
 import { openLayout, queryResult, schemaLayout, show, SnapshotImpl } from "../../core/kernel.js"
 import { ClosedError, type TableError } from "../errors.js"
-import { maintain } from "../internal/background.js"
-import type { Engine } from "../internal/engine.js"
-import { frameOf } from "../internal/frame.js"
-import { make } from "../internal/lifecycle.js"
-import type { TableImpl } from "../internal/node.js"
+import type { Engine } from "../engine/engine.js"
+import { frameOf } from "../commit/frame.js"
+import { maintain, make } from "../lifetime/lifecycle.js"
+import type { TableImpl } from "../engine/table.js"
 import type { Monitor } from "./status.js"
 
 export interface OutputOptions {
@@ -21,16 +20,14 @@ export interface OutputOptions {
 export const makeOutput = (
   engine: Engine,
   { name, schema }: OutputOptions,
-  key: ReadonlyArray<string>
+  key: ReadonlyArray<string>,
+  inputs: ReadonlyArray<TableImpl>
 ): Effect.Effect<TableImpl, TableError, Scope.Scope> =>
-  Effect.tap(
-    make(
-      engine,
-      name,
-      () => new SnapshotImpl(schema === undefined ? openLayout(queryResult, key, key) : schemaLayout(schema, key))
-    ),
-    (table) => void (table.readOnly = true)
-  )
+  make(engine, name, () => ({
+    kind: "recomputed",
+    content: new SnapshotImpl(schema === undefined ? openLayout(queryResult, key, key) : schemaLayout(schema, key)),
+    inputs
+  }))
 
 /** Notes a run that failed for good, and then fails or carries on, as the user chose. */
 export const afterFailure = (
@@ -49,12 +46,10 @@ export const afterFailure = (
 export const start = (
   table: TableImpl,
   monitor: Monitor,
-  inputs: ReadonlyArray<TableImpl>,
   work: Effect.Effect<void, unknown, unknown>,
   runNow: Effect.Effect<void, unknown>
 ): Effect.Effect<TableImpl, never, unknown> =>
   Effect.map(maintain(work, table, `Recomputing table ${show(table.name)}`), (fiber) => {
-    table.computedFrom = inputs
     fiber.addObserver(() => monitor.end())
     const stopped = Effect.flatMap(fiber.await, (exit) =>
       exit._tag === "Failure" && !Cause.isInterruptedOnly(exit.cause) ? exit : new ClosedError({ table: table.name })
@@ -66,5 +61,5 @@ export const start = (
             "runNow waits for a commit of its own, so it cannot be used inside a transaction or a listener"
           )
     )
-    return Object.assign(table, { fiber, status: monitor.subscribable(inputs), runNow: unlessStopped })
+    return Object.assign(table, { fiber, status: monitor.subscribable(table.inputs), runNow: unlessStopped })
   })

@@ -20,10 +20,10 @@ import {
   type Token,
   writes
 } from "../../core/kernel.js"
-import type { TableImpl } from "../internal/node.js"
-import { requireCount } from "../internal/options.js"
-import { changes } from "../internal/subscribers.js"
-import { fill } from "../internal/transactions.js"
+import type { TableImpl } from "../engine/table.js"
+import { requireCount } from "../support/options.js"
+import { changes } from "../subscribers/streams.js"
+import { fill } from "../commit/transactions.js"
 import { type AttemptOptions, runner } from "./attempts.js"
 import { afterFailure, makeOutput, type OutputOptions, start } from "./output.js"
 import { Monitor } from "./status.js"
@@ -200,12 +200,11 @@ export const rows = (options: RowsOptions): Effect.Effect<TableImpl, unknown, un
   Effect.gen(function* () {
     const { concurrency = DEFAULT_CONCURRENCY, from } = options
     requireCount("concurrency", concurrency, MOST_CONCURRENCY)
-    const table = yield* makeOutput(from.engine, options, from.published.layout.keyNames)
+    const table = yield* makeOutput(from.engine, options, from.published.layout.keyNames, [from])
     const runs = new RowRuns(table, options, runner(table.name, options))
     return yield* start(
       table,
       runs.monitor,
-      [from],
       runs.work(concurrency),
       Effect.suspend(() => runs.retryFailed())
     )

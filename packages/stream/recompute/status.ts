@@ -6,8 +6,8 @@ import * as Queue from "effect/Queue"
 import * as Stream from "effect/Stream"
 import * as Subscribable from "effect/Subscribable"
 import { wakeObserver } from "../../schedule/kernel.js"
-import type { TableImpl } from "../internal/node.js"
-import { commitsOf } from "../internal/triggers.js"
+import type { TableImpl } from "../engine/table.js"
+import { commitsOf } from "../lifetime/triggers.js"
 
 /** How a recomputed table is doing. */
 export interface Status<out E> {

@@ -5,10 +5,10 @@ import * as Exit from "effect/Exit"
 import * as FiberId from "effect/FiberId"
 import * as Stream from "effect/Stream"
 import { columnList, SnapshotImpl, writes } from "../../core/kernel.js"
-import type { Engine } from "../internal/engine.js"
-import type { TableImpl } from "../internal/node.js"
-import { fill } from "../internal/transactions.js"
-import { triggers } from "../internal/triggers.js"
+import type { Engine } from "../engine/engine.js"
+import type { TableImpl } from "../engine/table.js"
+import { fill } from "../commit/transactions.js"
+import { triggers } from "../lifetime/triggers.js"
 import { runner } from "./attempts.js"
 import { Computation, type Options } from "./computation.js"
 import { afterFailure, makeOutput, type OutputOptions, start } from "./output.js"
@@ -26,7 +26,7 @@ interface Request {
 
 export const table = (engine: Engine, options: TableOptions): Effect.Effect<TableImpl, unknown, unknown> =>
   Effect.gen(function* () {
-    const table = yield* makeOutput(engine, options, columnList(options.key))
+    const table = yield* makeOutput(engine, options, columnList(options.key), Object.values(options.from ?? {}))
     const computation = new Computation(options, runner(table.name, options))
     const trigger = triggers(options.when, computation.inputs)
     const asked = yield* Effect.makeLatch(false)
@@ -71,5 +71,5 @@ export const table = (engine: Engine, options: TableOptions): Effect.Effect<Tabl
     })
     const follow = monitor.observing(Stream.runForEach(trigger, () => Effect.exit(ask(false))))
     const work = Effect.all([follow, Effect.forever(serve)], { concurrency: 2, discard: true })
-    return yield* start(table, monitor, computation.inputs, work, ask(true))
+    return yield* start(table, monitor, work, ask(true))
   })

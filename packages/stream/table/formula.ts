@@ -4,9 +4,9 @@ import type * as Scope from "effect/Scope"
 import { Select } from "../../core/index.js"
 import * as kernel from "../../core/kernel.js"
 import { type CommitError, TableError } from "../errors.js"
-import { register } from "../internal/listeners.js"
-import { TableImpl } from "../internal/node.js"
-import { transact, write } from "../internal/transactions.js"
+import { register } from "../listeners/register.js"
+import { TableImpl } from "../engine/table.js"
+import { transact, write } from "../commit/transactions.js"
 import { tableImpl, type ReadonlyTable, type Table } from "../model.js"
 import type { Listener } from "./on.js"
 
@@ -110,7 +110,7 @@ const keep = (
         init: undefined,
         mirrors: foreign
       })
-      formula.unsubscribe = Effect.zipRight(formula.unsubscribe, guard.unsubscribe)
+      formula.whenUnsubscribed(guard.unsubscribe)
       return formula
     }).pipe((both) => transact(target.engine, both))
   })

@@ -8,6 +8,7 @@ import {
   type ColumnOf,
   type Input,
   same,
+  show,
   showNames,
   columnList,
   type Columns,
@@ -19,15 +20,15 @@ import {
   SnapshotImpl
 } from "../../core/kernel.js"
 import { type StoreError, TableError } from "../errors.js"
-import { makeDurable } from "../internal/durable.js"
-import * as lifecycle from "../internal/lifecycle.js"
-import { TableImpl } from "../internal/node.js"
-import { read, write } from "../internal/transactions.js"
-import { refreshOn } from "../internal/refresh.js"
-import * as retention from "../internal/retention.js"
-import type { Retain } from "../internal/retention.js"
-import type { Durability } from "../internal/storage.js"
-import type { AnyWhen, When, WhenContext } from "../internal/triggers.js"
+import { catalogOf, type Define } from "../lifetime/catalog.js"
+import * as deriving from "../lifetime/derive.js"
+import * as lifecycle from "../lifetime/lifecycle.js"
+import { TableImpl } from "../engine/table.js"
+import { read, write } from "../commit/transactions.js"
+import { refreshOn } from "../lifetime/refresh.js"
+import { checkRetain, type Retain, Retention } from "../retention/retention.js"
+import type { Durability } from "../durability/store.js"
+import type { AnyWhen, When, WhenContext } from "../lifetime/triggers.js"
 import { type Dataflow, tableImpl, type ReadonlyTable, type Table, tableOf, withEngine } from "../model.js"
 
 /** Whether it is a live table, be it read-only or closed. */
@@ -65,20 +66,26 @@ export const make: {
   ): Made<RowOf<S>, NoInfer<K>, StoreError>
 } = (options: object = {}) => {
   const { durable, key, name, retain, schema } = options as MakeOptions & { schema?: AnySchema; key?: Columns<Row> }
-  const content = (): SnapshotImpl => {
-    const empty = schema === undefined ? emptySheet : new SnapshotImpl(schemaLayout(schema, columnList(key)))
-    const reason = retain && retention.checkRetain(retain, empty)
-    if (reason !== undefined) throw new EditError({ reason })
-    return empty
-  }
-  const made = withEngine((engine) =>
-    durable
-      ? makeDurable(engine, name, content, durable === true ? {} : durable)
-      : lifecycle.make(engine, name, content)
-  )
-  return (
-    retain === undefined ? made : Effect.tap(made, (table) => retention.retain(table, retain))
-  ) as Effect.Effect<never>
+  return Effect.gen(function* () {
+    const clock = yield* Effect.clock
+    let retention: Retention | undefined
+    const define: Define = () => {
+      const content = schema === undefined ? emptySheet : new SnapshotImpl(schemaLayout(schema, columnList(key)))
+      const reason = retain && checkRetain(retain, content)
+      if (reason !== undefined) throw new EditError({ reason })
+      retention = retain && new Retention(retain, content, clock)
+      return { kind: "table", content, retention }
+    }
+    const table = yield* withEngine((engine) =>
+      durable
+        ? lifecycle.makeDurable(engine, name, define, durable === true ? {} : durable)
+        : lifecycle.make(engine, name, define)
+    )
+    if (retention !== undefined && table.published.size > 0) yield* retention.sweep(table)
+    if (retention?.goesByAge)
+      yield* lifecycle.maintain(retention.timer(table), table, `Retention of table ${show(table.name)}`)
+    return table
+  }) as Effect.Effect<never>
 }
 
 export interface DeriveOptions<W = AnyWhen, OnError = "fail" | "skip"> {
@@ -126,9 +133,9 @@ export const derive = <
   if (!("pipe" in self)) return ((query: Query.Query<unknown, unknown>) => derive(query, self as never)) as never
   return withEngine((engine) => {
     const { name, onError, refresh } = options ?? {}
-    const derived = lifecycle.derive(engine, name, planOf(self as Query.Query<unknown, unknown>), {
-      held: refresh !== undefined,
-      skips: onError === "skip"
+    const derived = deriving.derive(engine, name, planOf(self as Query.Query<unknown, unknown>), {
+      refreshesOnTick: refresh !== undefined,
+      skipsBadRows: onError === "skip"
     })
     return refresh === undefined ? derived : Effect.tap(derived, (table) => refreshOn(table, refresh as When))
   }) as never
@@ -148,7 +155,10 @@ export const clone = <A, K>(
   Effect.gen(function* () {
     const content = yield* read(tableImpl(self), identity)
     // Filled by a write, so that it is left empty if a transaction around it fails.
-    const table = yield* lifecycle.make(tableImpl(self).engine, options?.name, () => new SnapshotImpl(content.layout))
+    const table = yield* lifecycle.make(tableImpl(self).engine, options?.name, () => ({
+      kind: "table",
+      content: new SnapshotImpl(content.layout)
+    }))
     yield* Effect.orDie(write(table, () => content))
     return tableOf<A, K>(table)
   })
@@ -165,9 +175,9 @@ export const find: {
   (name: string): Effect.Effect<Table<Row, never>, TableError, Dataflow>
 } = (table: string, options?: { readonly schema: AnySchema; readonly key?: Columns<Row> }) =>
   withEngine((engine) => {
-    const node = engine.names.get(table)
+    const node = catalogOf(engine).find(table)
     const refuse = (reason: string): Effect.Effect<never, TableError> => Effect.fail(new TableError({ table, reason }))
-    if (!node?.isReady) return refuse(`There is no such table. The names are ${showNames([...engine.names.keys()])}`)
+    if (node === undefined) return refuse(`There is no such table. The names are ${showNames(catalogOf(engine).names)}`)
     const { contract, keyNames } = node.published.layout
     if (
       options !== undefined &&

@@ -4,9 +4,10 @@ import type * as Scope from "effect/Scope"
 import type { Commit, Select, Snapshot } from "../../core/index.js"
 import type { ColumnOf, Members, Row } from "../../core/kernel.js"
 import type { CommitError } from "../errors.js"
-import * as listeners from "../internal/listeners.js"
-import { TableImpl } from "../internal/node.js"
-import type { Narrowed, ValueFilters } from "../internal/valueFilters.js"
+import type * as listeners from "../listeners/listener.js"
+import { register } from "../listeners/register.js"
+import { TableImpl } from "../engine/table.js"
+import type { Narrowed, ValueFilters } from "../support/valueFilters.js"
 import type { ReadonlyTable } from "../model.js"
 
 /** An in-commit listener of a table `T`, with the settings that it has. */
@@ -80,5 +81,5 @@ export const on: {
 } = dual(
   (args) => args[0] instanceof TableImpl,
   (self: TableImpl, selection: Members, handler: listeners.Handler, options?: listeners.Options) =>
-    listeners.register(self, selection, handler, options ?? {})
+    register(self, selection, handler, options ?? {})
 )

@@ -3,8 +3,8 @@ import { dual } from "effect/Function"
 import type * as Option from "effect/Option"
 import { Snapshot } from "../../core/index.js"
 import { type ColumnOf, snapshotOf } from "../../core/kernel.js"
-import type { TableImpl } from "../internal/node.js"
-import { read } from "../internal/transactions.js"
+import type { TableImpl } from "../engine/table.js"
+import { read } from "../commit/transactions.js"
 import { tableImpl, type ReadonlyTable } from "../model.js"
 
 /** The table's content, in constant time: as of the last commit or, inside a transaction, with its writes so far. */

@@ -12,8 +12,8 @@ import {
   writes
 } from "../../core/kernel.js"
 import type { CommitError } from "../errors.js"
-import type { TableImpl } from "../internal/node.js"
-import { write } from "../internal/transactions.js"
+import type { TableImpl } from "../engine/table.js"
+import { write } from "../commit/transactions.js"
 import { tableImpl, type Table } from "../model.js"
 
 /** A commit of its own, or a step of the transaction around it. If it fails, none of it is applied. */

@@ -6,7 +6,7 @@ import type * as Scope from "effect/Scope"
 import { Edit } from "../../core/index.js"
 import { schemaLayout, showNames, snapshotOf, SnapshotImpl, snapshotImpl } from "../../core/kernel.js"
 import { type CommitError, Dataflow, Table } from "../../stream/index.js"
-import { dataflowOf, type TableImpl, tableImpl, withEngine } from "../../stream/kernel.js"
+import { catalogOf, dataflowOf, type TableImpl, tableImpl, withEngine } from "../../stream/kernel.js"
 import { ViewError } from "../errors.js"
 import { checkLevel, KEY, type Place, Setting, withSettings } from "./settings.js"
 
@@ -101,7 +101,11 @@ export const makeBeside = (
   Effect.provideService(make(name, content, table), Dataflow.Dataflow, dataflowOf(beside.engine))
 
 const named: Effect.Effect<ReadonlyArray<ViewImpl>, never, Dataflow.Dataflow> = withEngine((engine) =>
-  Effect.succeed([...engine.names.values()].flatMap((table) => views.get(table) ?? []))
+  Effect.succeed(
+    catalogOf(engine)
+      .tables.filter((table) => table.givenName !== undefined)
+      .flatMap((table) => views.get(table) ?? [])
+  )
 )
 
 export const names: Effect.Effect<ReadonlyArray<string>, never, Dataflow.Dataflow> = Effect.map(named, (all) =>

@@ -2,7 +2,7 @@
 import type * as Effect from "effect/Effect"
 import type { CommitImpl, Fields, SnapshotImpl } from "../../core/kernel.js"
 import type { StoreError } from "../errors.js"
-import type { Restore } from "./lock.js"
+import type { Restore } from "../commit/lock.js"
 
 /** How a durable table is restored, and how much of its past is kept. */
 export interface Durability<A = unknown> {

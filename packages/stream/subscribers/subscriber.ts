@@ -5,11 +5,12 @@ import * as Option from "effect/Option"
 import { Select } from "../../core/index.js"
 import { type CommitImpl, historyOf, type Members } from "../../core/kernel.js"
 import { OverflowError } from "../errors.js"
-import type { Member } from "./audience.js"
-import type { AnyFiber } from "./frame.js"
-import { SubscriberMeters } from "./meters.js"
-import type { TableImpl } from "./node.js"
-import { requireCount } from "./options.js"
+import type { Audience, Member } from "../support/audience.js"
+import type { AnyFiber } from "../commit/frame.js"
+import { SubscriberMeters } from "../support/meters.js"
+import type { TableState } from "../commit/table.js"
+import type { DurableTables } from "../durability/durable.js"
+import { requireCount } from "../support/options.js"
 
 const DEFAULT_CAPACITY = 1024
 
@@ -25,19 +26,22 @@ export interface Options {
   readonly acknowledge?: "pull" | "manual" | undefined
 }
 
+/** What this room needs of a table. */
+export interface Subscribable extends TableState {
+  readonly subscribers: Audience<Subscriber>
+  readonly ended: boolean
+  readonly engine: { readonly durable: DurableTables }
+}
+
 export class Subscriber {
   readonly selection: Members
   readonly name: string | undefined
-  /** Set if it has nothing to hear of up to this version. */
-  startsAfter: number | undefined = undefined
   share: Member["share"] = undefined
-  /** No more commits will come. Those in the buffer can still be pulled. */
-  ended = false
-  /** Closed while the buffer is past its bound. */
-  readonly room = Effect.unsafeMakeLatch(true)
-  /** The full subscriptions that this one's consumer is waiting for, as a writer. */
-  readonly heldUpBy: Array<Subscriber> = []
 
+  private start: number | undefined = undefined
+  private isEnded = false
+  /** Closed while the buffer is past its bound. */
+  private readonly room = Effect.unsafeMakeLatch(true)
   private readonly capacity: number
   private readonly overflow: Overflow
   /** Open while a pull has something to return. */
@@ -50,9 +54,9 @@ export class Subscriber {
   private failure: OverflowError | undefined = undefined
 
   constructor(
-    private readonly table: TableImpl,
+    private readonly table: Subscribable,
     /** The fiber that subscribed, until one pulls. */
-    public opener: AnyFiber | undefined,
+    private opener: AnyFiber | undefined,
     { capacity = DEFAULT_CAPACITY, name, overflow = "wait", resume, select = Select.all, skipHistory = false }: Options
   ) {
     this.selection = select
@@ -60,15 +64,38 @@ export class Subscriber {
     this.overflow = overflow
     this.name = name ?? resume
     this.meters = new SubscriberMeters(table.meters.table, this.name)
-    if (skipHistory) this.startsAfter = table.engine.version
-    else this.history = [historyOf(table.published, table.engine.version, select)]
-    // A closed table stays among the engine's until the commit that was open then has ended.
-    if (table.engine.tables.has(table)) table.subscribers.add(this, table.published.layout)
-    else this.ended = true
+    if (skipHistory) this.start = table.sequencer.version
+    else this.history = [historyOf(table.published, table.sequencer.version, select)]
+    if (table.ended) this.isEnded = true
+    else table.subscribers.add(this, table.published.layout)
+  }
+
+  /** Set if it has nothing to hear of up to this version. */
+  get startsAfter(): number | undefined {
+    return this.start
+  }
+
+  /** No more commits will come. Those in the buffer can still be pulled. */
+  get ended(): boolean {
+    return this.isEnded
+  }
+
+  get awaitRoom(): Effect.Effect<void> {
+    return this.room.await
+  }
+
+  /** Whether this fiber subscribed, and nobody has pulled since. */
+  awaitsPullFrom(fiber: AnyFiber): boolean {
+    return this.opener === fiber
+  }
+
+  /** Notes that it has a consumer. */
+  claim(): void {
+    this.opener = undefined
   }
 
   get isFull(): boolean {
-    return !this.ended && this.buffer.length > this.capacity
+    return !this.isEnded && this.buffer.length > this.capacity
   }
 
   get buffered(): number {
@@ -79,7 +106,7 @@ export class Subscriber {
   replay(missed: ReadonlyArray<CommitImpl>): void {
     if (missed.length === 0) return
     this.history = missed
-    this.startsAfter = undefined
+    this.start = undefined
   }
 
   /** Takes a commit. Returns false if its writer should now wait for room. */
@@ -112,13 +139,13 @@ export class Subscriber {
     this.merged = false
     this.room.unsafeOpen()
     if (commits.length > 0) return Effect.succeed(Chunk.unsafeFromArray(commits))
-    if (this.ended) return Effect.fail(Option.fromNullable(this.failure))
+    if (this.isEnded) return Effect.fail(Option.fromNullable(this.failure))
     this.ready.unsafeClose()
     return Effect.zipRight(this.ready.await, this.pull)
   })
 
   end(): void {
-    this.ended = true
+    this.isEnded = true
     this.table.subscribers.remove(this)
     this.ready.unsafeOpen()
     this.room.unsafeOpen()

@@ -1,5 +1,6 @@
-import type { Engine } from "./engine.js"
-import type { TableImpl } from "./node.js"
+import type { Engine } from "../engine/engine.js"
+import type { TableImpl } from "../engine/table.js"
+import { catalogOf } from "./catalog.js"
 
 /** One table, as of the last commit. */
 export interface TableDescription {
@@ -28,18 +29,18 @@ export const describeTable = (table: TableImpl): TableDescription => {
   const { layout, size } = table.published
   return {
     name: table.name,
-    kind: table.derivation !== undefined ? "derived" : table.readOnly ? "recomputed" : "table",
-    durable: table.cursors !== undefined,
+    kind: table.kind as TableDescription["kind"],
+    durable: table.isDurable,
     rows: size,
     columns: layout.names,
     key: layout.keyNames,
     inputs: table.inputs.map(({ name }) => name),
-    listeners: Array.from(table.listeners.members, ({ name }) => name),
+    listeners: Array.from(table.hearing.listeners, ({ name }) => name),
     subscribers: Array.from(table.subscribers.members, ({ buffered, name }) => ({ name: name ?? null, buffered }))
   }
 }
 
-export const describe = ({ tables, version }: Engine): Description => ({
-  version,
-  tables: [...tables].filter(({ closed }) => !closed).map(describeTable)
+export const describe = (engine: Engine): Description => ({
+  version: engine.version,
+  tables: catalogOf(engine).tables.map(describeTable)
 })

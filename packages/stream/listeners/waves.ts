@@ -2,18 +2,15 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { QueryError } from "../../core/index.js"
-import { CommitImpl, type SnapshotImpl } from "../../core/kernel.js"
+import { CommitImpl } from "../../core/kernel.js"
+import type { Pending, Sequencer } from "../commit/sequencer.js"
+import { ranAtOnce } from "../commit/shortcuts.js"
+import type { TableState } from "../commit/table.js"
+import type { Derivations } from "../derived/derivations.js"
 import { type CommitError, isCommitError, LoopError, VetoError } from "../errors.js"
-import type { Engine } from "./engine.js"
-import type { ListenerImpl } from "./listeners.js"
+import { Hearing } from "./hearing.js"
+import type { Edited, ListenerImpl } from "./listener.js"
 import { Call, liesWithin, loopBehind, Wave } from "./loops.js"
-import type { TableImpl } from "./node.js"
-import { ranAtOnce } from "./shortcuts.js"
-
-/** A listener's effect, still to be run in a frame of its own. */
-export type Pending = Effect.Effect<unknown, unknown>
-
-const MOST_TRIMS = 10_000
 
 const byTurn = (a: ListenerImpl, b: ListenerImpl): number => a.order - b.order || a.age - b.age
 
@@ -28,8 +25,8 @@ export const vetoBy = ({ name, table }: ListenerImpl, row: number | undefined, c
 
 export class Waves {
   /** How many listeners there are on derived tables. */
-  onDerived = 0
-  private readonly unheard: Array<TableImpl> = []
+  private onDerived = 0
+  private readonly unheard: Array<Hearing<ListenerImpl>> = []
   private calls: Array<Call> = []
   private position = 0
   /** The calls that have written since this wave began, and those of the wave before. */
@@ -38,36 +35,38 @@ export class Waves {
   /** The running call. There are more where a listener registers another, whose history call then runs inside its own. */
   private readonly running: Array<Call> = []
   private commit = 0
-  private trims = 0
   /** Listeners of this age or more were added after the wave began. */
   private began = 0
   /** What the running call has handed on so far. */
   private handed: CommitImpl | undefined = undefined
 
-  constructor(private readonly engine: Engine) {}
+  constructor(
+    private readonly sequencer: Sequencer,
+    private readonly derivations: Derivations
+  ) {}
 
-  /** Notes that a table is about to change. */
-  changing(table: TableImpl): void {
-    if (!table.unheard) this.unheard.push(table)
-    table.unheard = true
-    for (const call of this.running) {
-      if (call.writes?.has(table) !== true) (call.writes ??= new Map()).set(table, [table.current, table.current])
-    }
+  /** The place for a new table's listeners. */
+  hearingOf(table: TableState): Hearing<ListenerImpl> {
+    return new Hearing(table, (growth) => {
+      if (table.kind === "derived") this.onDerived += growth
+    })
   }
 
-  /** Runs rounds of derived tables and listeners until all is quiet, or until a listener's effect needs the fiber. */
-  settle(): Pending | undefined {
-    for (;;) {
-      while (this.position < this.calls.length) {
-        const call = this.calls[this.position++]!
-        this.handed = undefined
-        const pending = call.listener.active ? this.start(call) : undefined
-        if (pending !== undefined) return pending
-      }
-      this.engine.derivations.refreshAll()
-      if (this.unheard.length > 0) this.nextWave()
-      else if (!this.trim()) return undefined
+  /** Notes that a table is about to change. */
+  changing(hearing: Hearing<ListenerImpl>): void {
+    if (hearing.changing()) this.unheard.push(hearing)
+    for (const call of this.running) call.writing(hearing.table)
+  }
+
+  /** Goes on with the wave, to its end or until a listener's effect needs the fiber. */
+  callListeners(): Pending | undefined {
+    while (this.position < this.calls.length) {
+      const call = this.calls[this.position++]!
+      this.handed = undefined
+      const pending = call.listener.active ? this.start(call) : undefined
+      if (pending !== undefined) return pending
     }
+    return undefined
   }
 
   /** Calls a listener outside any wave, as when it is given the history. */
@@ -80,56 +79,26 @@ export class Waves {
 
   /** Forgets the commit that has just ended. */
   reset(): void {
-    while (this.unheard.length > 0) this.unheard.pop()!.unheard = false
+    while (this.unheard.length > 0) this.unheard.pop()
     while (this.calls.length > 0) this.calls.pop()
     while (this.running.length > 0) this.running.pop()
     this.position = 0
     this.writing = this.written = this.handed = undefined
-    this.trims = 0
     this.commit++
   }
 
-  /** Old rows leave once all else is quiet, so listeners hear of every row that came. */
-  private trim(): boolean {
-    const table = this.engine.trim()?.name
-    if (table === undefined || ++this.trims <= MOST_TRIMS) return table !== undefined
-    throw new LoopError({
-      table,
-      listener: "retain",
-      row: undefined,
-      path: [{ table, listener: "retain" }],
-      rounds: undefined
-    })
-  }
-
-  private nextWave(): void {
-    const { calls, unheard } = this
+  /** Lines up the calls for what has changed since the last wave. Returns false if nothing has. */
+  nextWave(): boolean {
+    const { calls, sequencer, unheard } = this
+    if (unheard.length === 0) return false
     while (calls.length > 0) calls.pop()
     this.position = 0
-    this.began = this.engine.lastId + 1
+    this.began = sequencer.lastId + 1
     this.written = this.writing
     this.writing = undefined
-    while (unheard.length > 0) {
-      const table = unheard.pop()!
-      const before = table.heard
-      table.unheard = false
-      table.heard = table.current
-      if (table.listeners.members.size === 0) continue
-      table.lastCommit = new CommitImpl(this.engine.version + 1, before, table.current)
-      if (table.latecomers === undefined) table.listeners.dispatch(table.lastCommit, this.enqueue)
-      else this.dispatchWithLatecomers(table, table.latecomers)
-    }
+    while (unheard.length > 0) unheard.pop()!.wave(sequencer.version + 1, this.enqueue)
     if (calls.length > 1) calls.sort(inTurn)
-  }
-
-  private dispatchWithLatecomers(table: TableImpl, latecomers: ReadonlyMap<ListenerImpl, SnapshotImpl>): void {
-    const { after, before, version } = table.lastCommit!
-    table.latecomers = undefined
-    for (const start of new Set([before, ...latecomers.values()])) {
-      table.listeners.dispatch(new CommitImpl(version, start, after), (listener, commit) => {
-        if ((latecomers.get(listener) ?? before) === start) this.enqueue(listener, commit)
-      })
-    }
+    return true
   }
 
   private readonly enqueue = (listener: ListenerImpl, commit: CommitImpl): void => {
@@ -138,18 +107,18 @@ export class Waves {
   }
 
   /** Has the listeners of a table that are still to come in this wave hear of other snapshots. */
-  handOn(from: ListenerImpl, edited: { readonly before?: SnapshotImpl; readonly after?: SnapshotImpl }): void {
+  handOn(from: ListenerImpl, edited: Edited): void {
     const call = this.calls[this.position - 1]
     if (call?.listener !== from) return
-    const { table } = from
+    const { hearing, table } = from
     const { after, before, version } = this.handed ?? call.commit
     const isLater = (listener: ListenerImpl): boolean =>
       listener.table === table && !listener.mirrors && listener.age < this.began && byTurn(listener, from) > 0
     const rest = this.calls.splice(this.position).filter(({ listener }) => !isLater(listener))
     this.handed = new CommitImpl(version, edited.before ?? before, edited.after ?? after)
-    table.listeners.dispatch(this.handed, (listener, commit) => {
+    hearing.dispatch(this.handed, (listener, commit) => {
       const heard = isLater(listener) ? listener.filter(commit) : undefined
-      const real = table.lastCommit!
+      const real = hearing.lastCommit!
       if (heard !== undefined)
         rest.push(new Call(listener, heard, this.written, liesWithin(heard, real) ? heard : real))
     })
@@ -170,10 +139,11 @@ export class Waves {
   /** Ends the call that last gave a pending effect. */
   finishCall(exit: Exit.Exit<unknown, unknown>): void {
     const call = this.running.at(-1)
-    if (call?.writes !== undefined && Exit.isSuccess(exit)) {
+    if (call?.hasWritten && Exit.isSuccess(exit)) {
       if (this.onDerived > 0) this.traceThroughQueries()
-      call.writes.forEach((write, table) => (write[1] = table.current))
-      ;(this.writing ??= new Wave()).writers.push(call)
+      call.finish()
+      this.writing ??= new Wave()
+      this.writing.add(call)
     }
     this.running.pop()
   }
@@ -181,7 +151,7 @@ export class Waves {
   /** Refreshes derived tables while the call still runs, so that their changes are laid at its door and no other's. */
   private traceThroughQueries(): void {
     try {
-      this.engine.derivations.refreshAll()
+      this.derivations.refreshAll()
     } catch (error) {
       // A later listener of this wave may mend the row. If none does, the next round fails with the same error.
       if (!(error instanceof QueryError)) throw error
@@ -190,9 +160,7 @@ export class Waves {
 
   private refuseLoop(call: Call): void {
     const { listener } = call
-    if (listener.commit !== this.commit) listener.calls = 0
-    listener.commit = this.commit
-    if (listener.calls++ <= listener.rounds) return
+    if (!listener.countCall(this.commit)) return
     const loop = loopBehind(call)
     if (loop === undefined) return
     throw new LoopError({

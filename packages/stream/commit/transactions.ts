@@ -11,49 +11,55 @@ import { identity } from "effect/Function"
 import { type EditError, QueryError, RowError } from "../../core/index.js"
 import { inTable, isSnapshotError, type SnapshotImpl } from "../../core/kernel.js"
 import { ClosedError, type CommitError, isCommitError } from "../errors.js"
-import { awaitRoom } from "./backpressure.js"
-import type { Engine } from "./engine.js"
+import { now } from "../support/meters.js"
 import { giveWay, shouldGiveWay } from "./fairness.js"
 import { type AnyFiber, currentFrame, Frame, frameOf } from "./frame.js"
 import type { Restore } from "./lock.js"
-import { now } from "./meters.js"
-import type { TableImpl } from "./node.js"
+import type { Pending, Sequencer } from "./sequencer.js"
 import { canMaskAtOnce, maskAtOnce } from "./shortcuts.js"
-import type { Pending } from "./waves.js"
+import type { TableState } from "./table.js"
 
-const published = <A, E>(engine: Engine, exit: Exit.Exit<A, E>, restore: Restore): Effect.Effect<A, E> => {
+const published = <A, E>(sequencer: Sequencer, exit: Exit.Exit<A, E>, restore: Restore): Effect.Effect<A, E> => {
   const ended = now()
-  const full = engine.publish(ended)
+  const wait = sequencer.publish(ended)
   const rest = shouldGiveWay(ended) ? Effect.zipRight(giveWay, exit) : exit
-  return full === undefined ? rest : Effect.zipRight(restore(awaitRoom(full)), rest)
+  return wait === undefined ? rest : Effect.zipRight(restore(wait), rest)
 }
 
-/** Notes that the lock has been taken for a new commit. */
-const begin = (engine: Engine): Engine => {
-  engine.began = now()
-  return engine
+const begun = (sequencer: Sequencer): Sequencer => {
+  sequencer.begin()
+  return sequencer
 }
 
-const stored = <A, E>(engine: Engine, exit: Exit.Exit<A, E>, restore: Restore): Effect.Effect<A, E | CommitError> => {
-  const saving = engine.save(restore)
-  if (saving === undefined) return published(engine, exit, restore)
+const stored = <A, E>(
+  sequencer: Sequencer,
+  exit: Exit.Exit<A, E>,
+  restore: Restore
+): Effect.Effect<A, E | CommitError> => {
+  const saving = sequencer.save(restore)
+  if (saving === undefined) return published(sequencer, exit, restore)
   return Effect.matchCauseEffect(saving, {
-    onFailure: (cause) => conclude<A, CommitError>(engine, Exit.failCause(cause), restore),
-    onSuccess: () => published(engine, exit, restore)
+    onFailure: (cause) => conclude<A, CommitError>(sequencer, Exit.failCause(cause), restore),
+    onSuccess: () => published(sequencer, exit, restore)
   })
 }
 
 const afterListener = <A, E>(
-  engine: Engine,
+  sequencer: Sequencer,
   exit: Exit.Exit<A, E>,
   listener: Pending,
   restore: Restore
 ): Effect.Effect<A, E | CommitError> =>
   Effect.withFiberRuntime((fiber) =>
-    inFrame(new Frame(engine, fiber, undefined), listener as Effect.Effect<unknown, CommitError>, restore, (called) => {
-      engine.waves.finishCall(called)
-      return conclude<A, E | CommitError>(engine, Exit.zipRight(called, exit), restore)
-    })
+    inFrame(
+      new Frame(sequencer, fiber, undefined),
+      listener as Effect.Effect<unknown, CommitError>,
+      restore,
+      (called) => {
+        sequencer.finishCall(called)
+        return conclude<A, E | CommitError>(sequencer, Exit.zipRight(called, exit), restore)
+      }
+    )
   )
 
 /**
@@ -61,32 +67,33 @@ const afterListener = <A, E>(
  * `restore` of a mask, a commit with nothing to store may give its fiber, which is masked only if a listener needs that.
  */
 const conclude = <A, E>(
-  engine: Engine,
+  sequencer: Sequencer,
   exit: Exit.Exit<A, E>,
   mask: Restore | AnyFiber
 ): Effect.Effect<A, E | CommitError> => {
   if (Exit.isFailure(exit)) {
-    engine.abort()
+    sequencer.abort()
     return exit
   }
   let pending: Pending | undefined
   try {
-    pending = engine.waves.settle()
+    pending = sequencer.settle()
   } catch (error) {
-    engine.abort()
+    sequencer.abort()
     return isCommitError(error) ? Exit.fail(error) : Exit.die(error)
   }
   if (typeof mask === "function")
-    return pending ? afterListener(engine, exit, pending, mask) : stored(engine, exit, mask)
-  return pending ? maskedForListener(engine, exit, pending, mask) : published(engine, exit, identity)
+    return pending ? afterListener(sequencer, exit, pending, mask) : stored(sequencer, exit, mask)
+  return pending ? maskedForListener(sequencer, exit, pending, mask) : published(sequencer, exit, identity)
 }
 
 const maskedForListener = <A, E>(
-  engine: Engine,
+  sequencer: Sequencer,
   exit: Exit.Exit<A, E>,
   listener: Pending,
   fiber: AnyFiber
-): Effect.Effect<A, E | CommitError> => maskAtOnce(fiber, (restore) => afterListener(engine, exit, listener, restore))
+): Effect.Effect<A, E | CommitError> =>
+  maskAtOnce(fiber, (restore) => afterListener(sequencer, exit, listener, restore))
 
 /** A read cannot fail, so one that meets a throwing query dies. Its frame makes that the typed error again. */
 const retyped = <E>(cause: Cause.Cause<E>): Cause.Cause<E | QueryError> =>
@@ -115,24 +122,24 @@ const inFrame = <A, E, R, B, E2>(
 
 /** Takes the lock of the fiber's frame, or the engine's if it is in none. `next` must see to its release. */
 const inTurn = <A, E, R>(
-  engine: Engine,
+  sequencer: Sequencer,
   restore: Restore,
   next: (frame: Frame | undefined, fiber: AnyFiber) => Effect.Effect<A, E, R>
 ): Effect.Effect<A, E | ClosedError, R> =>
   Effect.withFiberRuntime((fiber) => {
-    const frame = frameOf(fiber, engine)
+    const frame = frameOf(fiber, sequencer)
     if (frame?.state === "abandoned") return Effect.fail(new ClosedError({}))
-    const { lock } = frame ?? engine
+    const { lock } = frame ?? sequencer
     if (lock.tryTake()) return next(frame, fiber)
     return Effect.flatMap(lock.take(restore), () =>
-      frame === undefined || frame.state === "open" ? next(frame, fiber) : inTurn(engine, restore, next)
+      frame === undefined || frame.state === "open" ? next(frame, fiber) : inTurn(sequencer, restore, next)
     )
   })
 
-const inLine = <A, E>(engine: Engine, step: () => Exit.Exit<A, E>): Effect.Effect<A, E | CommitError> =>
+const inLine = <A, E>(sequencer: Sequencer, step: () => Exit.Exit<A, E>): Effect.Effect<A, E | CommitError> =>
   Effect.uninterruptibleMask((restore) =>
-    inTurn(engine, restore, (frame) => {
-      if (frame === undefined) return conclude(begin(engine), step(), restore)
+    inTurn(sequencer, restore, (frame) => {
+      if (frame === undefined) return conclude(begun(sequencer), step(), restore)
       const exit = step()
       frame.lock.release()
       return exit
@@ -140,15 +147,18 @@ const inLine = <A, E>(engine: Engine, step: () => Exit.Exit<A, E>): Effect.Effec
   )
 
 /** Runs a synchronous step that is whole or absent by itself: as a commit, or within the fiber's transaction. */
-export const atomically = <A, E>(engine: Engine, step: () => Exit.Exit<A, E>): Effect.Effect<A, E | CommitError> =>
+export const atomically = <A, E>(
+  sequencer: Sequencer,
+  step: () => Exit.Exit<A, E>
+): Effect.Effect<A, E | CommitError> =>
   Effect.withFiberRuntime((fiber) =>
-    engine.store === undefined && canMaskAtOnce && engine.abandonedFrames === 0 && engine.lock.tryTake()
-      ? conclude(begin(engine), step(), fiber)
-      : inLine(engine, step)
+    !sequencer.hasStore && canMaskAtOnce && !sequencer.abandonedFrames.any && sequencer.lock.tryTake()
+      ? conclude(begun(sequencer), step(), fiber)
+      : inLine(sequencer, step)
   )
 
 const applied = (
-  table: TableImpl,
+  table: TableState,
   edit: (snapshot: SnapshotImpl) => SnapshotImpl
 ): Exit.Exit<void, CommitError | EditError> => {
   if (table.closed) return Exit.fail(new ClosedError({ table: table.name }))
@@ -156,16 +166,16 @@ const applied = (
     table.assign(edit(table.current))
     return Exit.void
   } catch (error) {
-    if (!table.touched) table.meters.rejected(1)
+    table.countRefusal()
     return isSnapshotError(error) ? Exit.fail(inTable(error, table.name)) : Exit.die(error)
   }
 }
 
 /** Applies a pure edit to a table, even to one that users cannot write. */
 export const fill = (
-  table: TableImpl,
+  table: TableState,
   edit: (snapshot: SnapshotImpl) => SnapshotImpl
-): Effect.Effect<void, CommitError | EditError> => atomically(table.engine, () => applied(table, edit))
+): Effect.Effect<void, CommitError | EditError> => atomically(table.sequencer, () => applied(table, edit))
 
 const refuseWrite = (): never => {
   throw new RowError({ value: undefined, reason: "This table is computed from others. Write to its inputs instead" })
@@ -173,34 +183,41 @@ const refuseWrite = (): never => {
 
 /** Applies a user's edit. */
 export const write = (
-  table: TableImpl,
+  table: TableState,
   edit: (snapshot: SnapshotImpl) => SnapshotImpl
 ): Effect.Effect<void, CommitError | EditError> => fill(table, table.readOnly ? refuseWrite : edit)
 
-export const transact = <A, E, R>(engine: Engine, body: Effect.Effect<A, E, R>): Effect.Effect<A, E | CommitError, R> =>
+export const transact = <A, E, R>(
+  sequencer: Sequencer,
+  body: Effect.Effect<A, E, R>
+): Effect.Effect<A, E | CommitError, R> =>
   Effect.uninterruptibleMask((restore) =>
-    inTurn(engine, restore, (outer, fiber) => {
-      if (outer === undefined) begin(engine)
-      const savepoint = engine.journal.savepoint()
-      return inFrame(new Frame(engine, fiber, outer), body, restore, (exit): Effect.Effect<A, E | CommitError> => {
-        if (outer === undefined) return conclude(engine, exit, restore)
+    inTurn(sequencer, restore, (outer, fiber) => {
+      if (outer === undefined) sequencer.begin()
+      const savepoint = sequencer.journal.savepoint()
+      return inFrame(new Frame(sequencer, fiber, outer), body, restore, (exit): Effect.Effect<A, E | CommitError> => {
+        if (outer === undefined) return conclude(sequencer, exit, restore)
         // The journal is no longer ours: whoever ended the outer frame has rolled back past this one.
         if (outer.state !== "open") return Exit.zipRight(exit, Exit.fail(new ClosedError({})))
-        if (Exit.isFailure(exit)) engine.journal.rollBack(savepoint)
+        if (Exit.isFailure(exit)) sequencer.journal.rollBack(savepoint)
         outer.lock.release()
         return exit
       })
     })
   )
 
+/** Runs between commits, or within the fiber's own. It changes no table, so it cannot fail as a commit. */
+export const exclusively = <A, E, R>(sequencer: Sequencer, effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+  Effect.flatten(Effect.orDie(transact(sequencer, Effect.either(effect))))
+
 /** Reads the last commit or, inside a transaction, the table as that has left it so far. */
-export const read = <A>(table: TableImpl, f: (snapshot: SnapshotImpl) => A): Effect.Effect<A> =>
+export const read = <A>(table: TableState, f: (snapshot: SnapshotImpl) => A): Effect.Effect<A> =>
   Effect.withFiberRuntime((fiber) => {
-    const { engine } = table
-    const frame = engine.lock.held ? frameOf(fiber, engine) : undefined
+    const { sequencer } = table
+    const frame = sequencer.lock.held ? frameOf(fiber, sequencer) : undefined
     if (frame?.state !== "open") return Exit.succeed(f(table.published))
     const look = (): A => {
-      engine.derivations.refreshFor(table)
+      table.refresh()
       return f(table.current)
     }
     if (!frame.lock.held) return Exit.succeed(look())

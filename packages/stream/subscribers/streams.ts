@@ -9,11 +9,10 @@ import * as Stream from "effect/Stream"
 import { type CommitImpl, show } from "../../core/kernel.js"
 import type { OverflowError, StoreError } from "../errors.js"
 import { consume } from "./backpressure.js"
-import { inBackground } from "./background.js"
-import type { TableImpl } from "./node.js"
-import { owned } from "./owned.js"
+import { inBackground } from "../commit/background.js"
+import { owned } from "../support/owned.js"
 import { acknowledging, resume } from "./resuming.js"
-import { type Options, Subscriber } from "./subscription.js"
+import { type Options, type Subscribable, Subscriber } from "./subscriber.js"
 
 export type Changes = Stream.Stream<CommitImpl, OverflowError | StoreError>
 
@@ -22,7 +21,7 @@ interface Opened {
   readonly stream: Changes
 }
 
-const open = (table: TableImpl, options: Options): Effect.Effect<Opened> =>
+const open = (table: Subscribable, options: Options): Effect.Effect<Opened> =>
   Effect.withFiberRuntime((fiber) => {
     const { acknowledge, resume: id } = options
     const subscribe = (settled: Options): Subscriber => new Subscriber(table, fiber, settled)
@@ -49,7 +48,7 @@ const open = (table: TableImpl, options: Options): Effect.Effect<Opened> =>
     })
   })
 
-export const subscribe = (table: TableImpl, options: Options): Effect.Effect<Changes, never, Scope.Scope> =>
+export const subscribe = (table: Subscribable, options: Options): Effect.Effect<Changes, never, Scope.Scope> =>
   Effect.uninterruptible(
     Effect.gen(function* () {
       const { stream, subscriber } = yield* open(table, options)
@@ -57,14 +56,15 @@ export const subscribe = (table: TableImpl, options: Options): Effect.Effect<Cha
     })
   )
 
-export const changes = (table: TableImpl, options: Options): Changes => Stream.unwrapScoped(subscribe(table, options))
+export const changes = (table: Subscribable, options: Options): Changes =>
+  Stream.unwrapScoped(subscribe(table, options))
 
 export interface ListenOptions extends Options {
   readonly drainTimeout?: Duration.DurationInput | undefined
 }
 
 export const listen = <E, R>(
-  table: TableImpl,
+  table: Subscribable,
   pipe: (changes: Changes) => Stream.Stream<unknown, E, R>,
   { drainTimeout = "5 seconds", ...options }: ListenOptions
 ): Effect.Effect<Fiber.RuntimeFiber<void, E>, never, R | Scope.Scope> =>
@@ -73,7 +73,7 @@ export const listen = <E, R>(
       const name = options.name ?? options.resume
       const title = `${name === undefined ? "A pipe" : `Pipe ${show(name)}`} on table ${show(table.name)}`
       const { stream, subscriber } = yield* open(table, options)
-      subscriber.opener = undefined
+      subscriber.claim()
       const scope = yield* Scope.fork(yield* Effect.scope, ExecutionStrategy.sequential)
       let running = true
       const work = Effect.scoped(Stream.runDrain(Stream.suspend(() => pipe(stream))))

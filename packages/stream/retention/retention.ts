@@ -1,15 +1,14 @@
 /** Takes a table's old rows out: at the end of each commit to it, and by a timer while it is idle. */
-import * as Clock from "effect/Clock"
+import type * as Clock from "effect/Clock"
 import * as DateTime from "effect/DateTime"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { Editor, show, SnapshotImpl, Tree, visitChangedRows } from "../../core/kernel.js"
+import { Editor, show, type SnapshotImpl, Tree, visitChangedRows } from "../../core/kernel.js"
 import { periodMillis, sleepFor } from "../../schedule/kernel.js"
-import { maintain } from "./background.js"
-import type { TableImpl } from "./node.js"
-import { requireCount } from "./options.js"
-import { atomically } from "./transactions.js"
+import type { TableState } from "../commit/table.js"
+import { requireCount } from "../support/options.js"
+import { atomically } from "../commit/transactions.js"
 
 /** The newest `rows`, by index; or those younger than `age`, by a column of dates or milliseconds; or both limits. */
 export type Retain<C extends string = string> =
@@ -69,44 +68,72 @@ export const checkRetain = ({ age, column, rows }: Retain, { layout }: SnapshotI
 /** The timer wakes at most this often, and so takes out many rows at once. */
 const PAUSE = 1000
 
-export const retain = (table: TableImpl, { age, column, rows = Infinity }: Retain): Effect.Effect<unknown> =>
-  Clock.clockWith((clock) => {
-    const millis = age === undefined ? Infinity : periodMillis("retain.age", age)
-    const ages = column === undefined ? undefined : new Ages(column, new SnapshotImpl(table.published.layout))
-    const dueIn = (snapshot: SnapshotImpl): number =>
-      ages === undefined ? Infinity : (Tree.at(ages.of(snapshot), 0)?.time ?? Infinity) + millis
-    const sooner = Effect.unsafeMakeLatch(false)
-    let awaited = -Infinity
+export class Retention {
+  private readonly rows: number
+  private readonly millis: number
+  private readonly ages: Ages | undefined
+  /** When the timer next wakes, and what wakes it before that. */
+  private awaited = -Infinity
+  private readonly sooner = Effect.unsafeMakeLatch(false)
 
-    table.trim = (snapshot) => {
-      const editor = new Editor(snapshot)
-      const cutoff = clock.unsafeCurrentTimeMillis() - millis
-      for (const { row, time } of Tree.itemsOf(ages?.of(snapshot) ?? Tree.empty)) {
-        if (time > cutoff) break
-        editor.remove(row)
-      }
-      if (editor.draft.size > rows)
-        for (const row of snapshot.indexes()) if ((editor.remove(row), editor.draft.size <= rows)) break
-      const trimmed = editor.finish()
-      if (dueIn(trimmed) < awaited) sooner.unsafeOpen()
-      return trimmed
+  constructor(
+    { age, column, rows = Infinity }: Retain,
+    empty: SnapshotImpl,
+    private readonly clock: Clock.Clock
+  ) {
+    this.rows = rows
+    this.millis = age === undefined ? Infinity : periodMillis("retain.age", age)
+    this.ages = column === undefined ? undefined : new Ages(column, empty)
+  }
+
+  get goesByAge(): boolean {
+    return this.ages !== undefined
+  }
+
+  /** A snapshot without its old rows. */
+  trim(snapshot: SnapshotImpl): SnapshotImpl {
+    const editor = new Editor(snapshot)
+    const cutoff = this.clock.unsafeCurrentTimeMillis() - this.millis
+    for (const { row, time } of Tree.itemsOf(this.ages?.of(snapshot) ?? Tree.empty)) {
+      if (time > cutoff) break
+      editor.remove(row)
     }
+    for (const row of editor.draft.size > this.rows ? snapshot.indexes() : []) {
+      editor.remove(row)
+      if (editor.draft.size <= this.rows) break
+    }
+    const trimmed = editor.finish()
+    if (this.nextExpiry(trimmed) < this.awaited) this.sooner.unsafeOpen()
+    return trimmed
+  }
 
-    const sweep = atomically(table.engine, () => Exit.succeed(table.assign(table.trim!(table.current)))).pipe(
+  /** Takes a table's old rows out, as a commit. */
+  sweep(table: TableState): Effect.Effect<void> {
+    return atomically(table.sequencer, () => Exit.succeed(table.trim())).pipe(
       Effect.catchAll((error) => Effect.logWarning("Old rows could not be removed, and stay for now", error))
     )
-    const wait = Effect.gen(function* () {
-      yield* sleepFor(Math.min(PAUSE, millis))
+  }
+
+  /** Sweeps whenever a row has grown too old. */
+  timer(table: TableState): Effect.Effect<never> {
+    const wait = Effect.gen(this, function* () {
+      const { sooner } = this
+      yield* sleepFor(Math.min(PAUSE, this.millis))
       // Under the lock, so that the open commit is either seen here or sees what is awaited.
       yield* Effect.ignore(
-        atomically(table.engine, () => (sooner.unsafeClose(), Exit.succeed((awaited = dueIn(table.current)))))
+        atomically(table.sequencer, () => {
+          sooner.unsafeClose()
+          this.awaited = this.nextExpiry(table.current)
+          return Exit.void
+        })
       )
-      const left = awaited - clock.unsafeCurrentTimeMillis()
+      const left = this.awaited - this.clock.unsafeCurrentTimeMillis()
       if (left > 0) yield* left === Infinity ? sooner.await : Effect.race(sleepFor(left), sooner.await)
     })
-    const timer = Effect.forever(Effect.zipRight(wait, sweep))
-    const first = table.published.size > 0 ? sweep : Effect.void
-    return ages === undefined
-      ? first
-      : Effect.zipRight(first, maintain(timer, table, `Retention of table ${show(table.name)}`))
-  })
+    return Effect.forever(Effect.zipRight(wait, this.sweep(table)))
+  }
+
+  private nextExpiry(snapshot: SnapshotImpl): number {
+    return this.ages === undefined ? Infinity : (Tree.at(this.ages.of(snapshot), 0)?.time ?? Infinity) + this.millis
+  }
+}

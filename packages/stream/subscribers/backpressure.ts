@@ -1,28 +1,36 @@
 /**
  * Makes a writer wait for full subscribers, unless that would never end.
  *
- * A fiber knows which subscriptions it consumes, and its children inherit that. While it waits, each of those is marked
+ * A fiber knows which subscribers it consumes, and its children inherit that. While it waits, each of those is marked
  * as held up by the one it waits for. A writer that would close a circle of such marks goes past the bound instead.
  */
 import * as Effect from "effect/Effect"
 import * as FiberRef from "effect/FiberRef"
-import { currentFrame, liveFrame } from "./frame.js"
-import type { Subscriber } from "./subscription.js"
+import { currentFrame, liveFrame } from "../commit/frame.js"
+import type { Subscriber } from "./subscriber.js"
 
 const consuming = FiberRef.unsafeMake<ReadonlyArray<Subscriber>>([], { join: (own) => own })
 
-/** Marks the current fiber as one that a subscription's progress depends on. */
+const marks = new WeakMap<Subscriber, Array<Subscriber>>()
+
+/** The full subscribers that a subscriber's consumer is waiting for, as a writer. */
+const heldUpBy = (subscriber: Subscriber): Array<Subscriber> => {
+  if (!marks.has(subscriber)) marks.set(subscriber, [])
+  return marks.get(subscriber)!
+}
+
+/** Marks the current fiber as one that a subscriber's progress depends on. */
 export const consume = (subscriber: Subscriber): Effect.Effect<void> =>
   Effect.withFiberRuntime((fiber) => {
     const own = fiber.getFiberRef(consuming)
-    subscriber.opener = undefined
+    subscriber.claim()
     if (own.includes(subscriber)) return Effect.void
     return FiberRef.set(consuming, [...own.filter((other) => !other.ended), subscriber])
   })
 
 const dependsOn = (start: Subscriber, own: ReadonlyArray<Subscriber>): boolean => {
   const reached = new Set([start])
-  for (const subscriber of reached) subscriber.heldUpBy.forEach((next) => reached.add(next))
+  for (const subscriber of reached) heldUpBy(subscriber).forEach((next) => reached.add(next))
   return own.some((subscriber) => reached.has(subscriber))
 }
 
@@ -31,12 +39,15 @@ const awaitOne = (full: Subscriber): Effect.Effect<void> =>
     // Inside a transaction of another dataflow, the fiber holds a lock that the consumer may need.
     if (!full.isFull || liveFrame(fiber.getFiberRef(currentFrame)) !== undefined) return Effect.void
     // Nobody has pulled yet, and it may be this fiber that will. If it has forked a consumer, let that start.
-    if (full.opener === fiber) return Effect.yieldNow()
+    if (full.awaitsPullFrom(fiber)) return Effect.yieldNow()
     const own = fiber.getFiberRef(consuming).filter((subscriber) => !subscriber.ended)
     return Effect.acquireUseRelease(
-      Effect.sync(() => dependsOn(full, own) || void own.forEach(({ heldUpBy }) => heldUpBy.push(full))),
-      (circle) => (circle ? Effect.void : full.room.await),
-      (circle) => Effect.sync(() => circle || own.forEach(({ heldUpBy }) => heldUpBy.splice(heldUpBy.indexOf(full), 1)))
+      Effect.sync(() => dependsOn(full, own) || void own.forEach((waiting) => heldUpBy(waiting).push(full))),
+      (circle) => (circle ? Effect.void : full.awaitRoom),
+      (circle) =>
+        Effect.sync(
+          () => circle || own.forEach((waiting) => heldUpBy(waiting).splice(heldUpBy(waiting).indexOf(full), 1))
+        )
     )
   })
 

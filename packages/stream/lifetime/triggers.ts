@@ -4,8 +4,8 @@ import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
 import type { Commit } from "../../core/index.js"
 import { CommitImpl, emptySheet, type Row } from "../../core/kernel.js"
-import type { TableImpl } from "./node.js"
-import { changes } from "./subscribers.js"
+import type { TableImpl } from "../engine/table.js"
+import { changes } from "../subscribers/streams.js"
 
 /** What starts a run: a stream such as `Tick.fixedRate`, or a pipe such as `Tick.debounce` over the inputs' commits. */
 export type When<E = never, R = never> =

@@ -4,50 +4,48 @@ import * as Effect from "effect/Effect"
 import type * as Option from "effect/Option"
 import { type CommitImpl, coversAll, show } from "../../core/kernel.js"
 import { type CommitError, StoreError } from "../errors.js"
-import { exclusively } from "./durable.js"
-import type { TableImpl } from "./node.js"
-import { getPosition, setPosition } from "./positions.js"
-import { transact } from "./transactions.js"
-import type { Options, Subscriber } from "./subscription.js"
+import { exclusively, transact } from "../commit/transactions.js"
+import type { Options, Subscribable, Subscriber } from "./subscriber.js"
 
 /** Notes that a subscriber has finished a commit and all before it. */
 export const acknowledge = (
-  { engine, name }: TableImpl,
+  { engine: { durable }, name, sequencer }: Subscribable,
   id: string,
   version: number
 ): Effect.Effect<void, CommitError> =>
   transact(
-    engine,
-    Effect.flatMap(getPosition(engine, ["subscriber", name, id]), (last) =>
-      (last as number) >= version ? Effect.void : setPosition(engine, ["subscriber", name, id], version)
+    sequencer,
+    Effect.flatMap(durable.positions.get(["subscriber", name, id]), (last) =>
+      (last as number) >= version ? Effect.void : durable.positions.set(["subscriber", name, id], version)
     )
   )
 
 /** Losing an acknowledgement only repeats a commit, so it stops nothing. */
-const acknowledgeOrLog = (table: TableImpl, id: string, version: number): Effect.Effect<void> =>
+const acknowledgeOrLog = (table: Subscribable, id: string, version: number): Effect.Effect<void> =>
   Effect.catchAll(acknowledge(table, id, version), (error) =>
     Effect.logWarning(`Subscriber ${show(id)} could not note its progress`, error)
   )
 
 /** Subscribes, with the commits that were missed in front. */
 export const resume = (
-  table: TableImpl,
+  table: Subscribable,
   id: string,
   options: Options,
   subscribe: (options: Options) => Subscriber
 ): Effect.Effect<Subscriber, StoreError> =>
   exclusively(
-    table.engine,
+    table.sequencer,
     Effect.gen(function* () {
-      const { engine, name } = table
-      if (engine.store === undefined) {
+      const { name } = table
+      const { durable } = table.engine
+      if (durable.store === undefined) {
         const reason = "A subscriber with `resume` needs a store. Provide Store.layer in place of Dataflow.layer"
         return yield* new StoreError({ table: name, kind: "Unavailable", reason })
       }
-      const last = (yield* getPosition(engine, ["subscriber", name, id])) as number | undefined
+      const last = (yield* durable.positions.get(["subscriber", name, id])) as number | undefined
       if (last === undefined) return subscribe(options)
-      const missed = table.cursors === undefined ? undefined : yield* engine.store.since(name, last)
-      if (missed === undefined && table.cursors !== undefined)
+      const missed = !durable.has(table) ? undefined : yield* durable.store.since(name, last)
+      if (missed === undefined && durable.has(table))
         yield* Effect.logWarning(
           `Subscriber ${show(id)} is past the history of table ${show(name)}, and starts again from its content`
         )
@@ -68,7 +66,7 @@ export const resume = (
 
 /** Gives one commit at a time, and takes each pull to mean that the last one is finished. */
 export const acknowledging = <E>(
-  table: TableImpl,
+  table: Subscribable,
   id: string,
   pull: Effect.Effect<Chunk.Chunk<CommitImpl>, Option.Option<E>>
 ): Effect.Effect<Chunk.Chunk<CommitImpl>, Option.Option<E>> => {

@@ -5,6 +5,19 @@ import { Lock } from "./lock.js"
 
 export type AnyFiber = Fiber.RuntimeFiber<unknown, unknown>
 
+/** Counts a dataflow's abandoned frames. While its lock is free and there are none, no fiber is in a frame of it. */
+export class AbandonedFrames {
+  private count = 0
+
+  get any(): boolean {
+    return this.count > 0
+  }
+
+  add(growth: number): void {
+    this.count += growth
+  }
+}
+
 /** The body of a `transact`, or one call of a listener. */
 export class Frame {
   /** `abandoned`: the frame around it failed while this one was still running, in another fiber. */
@@ -16,7 +29,7 @@ export class Frame {
   readonly previous: Frame | undefined
 
   constructor(
-    readonly dataflow: { abandonedFrames: number },
+    readonly dataflow: { readonly abandonedFrames: AbandonedFrames },
     fiber: AnyFiber,
     outer: Frame | undefined
   ) {
@@ -25,12 +38,12 @@ export class Frame {
   }
 
   end(): void {
-    if (this.state === "abandoned") this.dataflow.abandonedFrames--
+    if (this.state === "abandoned") this.dataflow.abandonedFrames.add(-1)
     this.state = "ended"
     this.lock.dissolve()
     for (let frame = this.nested; frame?.state === "open"; frame = frame.nested) {
       frame.state = "abandoned"
-      this.dataflow.abandonedFrames++
+      this.dataflow.abandonedFrames.add(1)
       frame.lock.dissolve()
     }
     this.nested = undefined

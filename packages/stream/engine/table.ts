@@ -1,0 +1,92 @@
+import type { SnapshotImpl } from "../../core/kernel.js"
+import { type TableDefinition, TableState } from "../commit/table.js"
+import { Lineage } from "../derived/derivations.js"
+import type { Hearing } from "../listeners/hearing.js"
+import type { ListenerImpl } from "../listeners/listener.js"
+import type { Retention } from "../retention/retention.js"
+import type { Subscriber } from "../subscribers/subscriber.js"
+import { Audience } from "../support/audience.js"
+import type { Engine } from "./engine.js"
+
+export interface Definition extends TableDefinition {
+  /** The tables that a query or a recomputation fills it from. */
+  readonly inputs?: ReadonlyArray<TableImpl>
+  readonly retention?: Retention | undefined
+}
+
+/** What is behind a `Table`: its snapshots, and the part that each room keeps for it. */
+export class TableImpl extends TableState {
+  readonly lineage: Lineage
+  readonly hearing: Hearing<ListenerImpl>
+  readonly subscribers = new Audience<Subscriber>()
+  private readonly retention: Retention | undefined
+  private sources: ReadonlyArray<TableImpl>
+  private isEnded = false
+
+  constructor(
+    readonly engine: Engine,
+    definition: Definition
+  ) {
+    super(engine, definition)
+    this.lineage = new Lineage(this, engine.derivations)
+    this.hearing = engine.waves.hearingOf(this)
+    this.retention = definition.retention
+    this.sources = [...new Set(definition.inputs)]
+    this.meters.resized(definition.content.size)
+  }
+
+  /** The tables that it is computed from. */
+  get inputs(): ReadonlyArray<TableImpl> {
+    return this.sources
+  }
+
+  get isDurable(): boolean {
+    return this.engine.durable.has(this)
+  }
+
+  /** A table that closes during a commit ends with that commit. */
+  get ended(): boolean {
+    return this.isEnded
+  }
+
+  /** Lets go of all who follow it, and of all that it follows. Call it between commits. */
+  end(): void {
+    this.isEnded = true
+    this.refuseWrites()
+    this.meters.resized(0)
+    for (const subscriber of this.subscribers.members) subscriber.end()
+    for (const listener of this.hearing.listeners) listener.remove()
+    this.lineage.disconnect()
+    this.engine.durable.release(this)
+    this.sources = []
+  }
+
+  override refresh(): void {
+    this.lineage.refreshWithInputs()
+  }
+
+  override trim(): boolean {
+    if (this.retention === undefined) return false
+    const before = this.current
+    this.assign(this.retention.trim(before))
+    return this.current !== before
+  }
+
+  override leave(wasRolledBack: boolean): void {
+    super.leave(wasRolledBack)
+    this.hearing.reset()
+  }
+
+  protected override changing(): void {
+    this.engine.waves.changing(this.hearing)
+    this.lineage.changing()
+  }
+
+  protected override deliver(version: number, before: SnapshotImpl): void {
+    if (this.subscribers.members.size === 0) return
+    const { published } = this
+    const last = this.hearing.lastCommit
+    const isHeard = last?.before === before && last.after === published
+    this.engine.delivery.deliver(this.subscribers, isHeard ? last : this.commitBetween(version, before, published))
+  }
+}

@@ -1,0 +1,27 @@
+/** Hands published commits to subscribers' buffers. */
+import type * as Effect from "effect/Effect"
+import type { CommitImpl } from "../../core/kernel.js"
+import type { Audience } from "../support/audience.js"
+import { awaitRoom } from "./backpressure.js"
+import type { Subscriber } from "./subscriber.js"
+
+export class Delivery {
+  private full: Array<Subscriber> | undefined = undefined
+
+  deliver(subscribers: Audience<Subscriber>, commit: CommitImpl): void {
+    subscribers.dispatch(commit, this.offer)
+  }
+
+  /** Waits for the subscribers that have filled up since the last call, if there are any. */
+  backpressure(): Effect.Effect<void> | undefined {
+    const { full } = this
+    this.full = undefined
+    return full && awaitRoom(full)
+  }
+
+  private readonly offer = (subscriber: Subscriber, commit: CommitImpl): void => {
+    if (subscriber.offer(commit)) return
+    this.full ??= []
+    this.full.push(subscriber)
+  }
+}
