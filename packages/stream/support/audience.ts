@@ -25,13 +25,16 @@ const give = <M extends Member>(member: M, cell: AnyCellChange, concerned: Array
   } else if (!member.selection.distinct || cells.at(-1) !== cell) cells.push(cell)
 }
 
+/** Several members, each with how many of its rectangles lie there. */
+type Crowd<M> = Map<M, number>
+
 /**
  * Members by row. A span of rows is cut into aligned blocks whose sizes are powers of two, at most two of each size,
  * so a row is looked up once for each size in use. All rows together are one block of infinite size. A block's only
- * member stands there without a list, which would be two more misses of the cache.
+ * member stands there without a map, which would be two more misses of the cache.
  */
 class RowIndex<M extends Member> {
-  private readonly sizes: Array<{ readonly size: number; readonly blocks: ById<M | Array<M>> }> = []
+  private readonly sizes: Array<{ readonly size: number; readonly blocks: ById<M | Crowd<M>> }> = []
 
   get isEmpty(): boolean {
     return this.sizes.length === 0
@@ -50,7 +53,8 @@ class RowIndex<M extends Member> {
   collect(cell: AnyCellChange, concerned: Array<M>): void {
     for (const { blocks, size } of this.sizes) {
       const members = blocks.get(Math.floor(cell.row / size))
-      if (Array.isArray(members)) for (const member of members) give(member, cell, concerned)
+      if (members instanceof Map)
+        for (const [member, count] of members) for (let i = 0; i < count; i++) give(member, cell, concerned)
       else if (members !== undefined) give(members, cell, concerned)
     }
   }
@@ -59,11 +63,15 @@ class RowIndex<M extends Member> {
     let at = this.sizes.findIndex((entry) => entry.size === size)
     if (at < 0) at = this.sizes.push({ size, blocks: new ById(undefined) }) - 1
     const { blocks } = this.sizes[at]!
-    const old = blocks.get(block) ?? []
-    const members = Array.isArray(old) ? old : [old]
-    if (present) members.push(member)
-    else members.splice(members.lastIndexOf(member), 1)
-    blocks.swap(block, members.length > 1 ? members : members[0])
+    const old = blocks.get(block)
+    if (old === undefined || (old === member && !present)) blocks.swap(block, present ? member : undefined)
+    else {
+      const crowd: Crowd<M> = old instanceof Map ? old : new Map([[old, 1]])
+      const count = (crowd.get(member) ?? 0) + (present ? 1 : -1)
+      if (count > 0) crowd.set(member, count)
+      else crowd.delete(member)
+      blocks.swap(block, crowd.size > 0 ? crowd : undefined)
+    }
     if (blocks.size === 0) this.sizes.splice(at, 1)
   }
 }
@@ -73,8 +81,9 @@ const spansColumns = ({ selection }: Member): boolean =>
 
 export class Audience<M extends Member> {
   readonly members = new Set<M>()
-  /** Those who hear of everything. Replaced, never changed, so a member can leave while it is being told. */
-  private whole: ReadonlyArray<M> = []
+  /** Those who hear of everything; and a list of them, made when it is needed, so that one can leave while it is told. */
+  private readonly whole = new Set<M>()
+  private wholeList: ReadonlyArray<M> | undefined = undefined
   private readonly concerned: Array<M> = []
   private readonly byColumn = new Map<string | undefined, RowIndex<M>>()
   /** Those whose columns depend on the column order, and the layouts that they are indexed for, if any yet. */
@@ -84,7 +93,8 @@ export class Audience<M extends Member> {
   add(member: M, layout: Layout): void {
     this.members.add(member)
     if (coversAll(member.selection)) {
-      this.whole = [...this.whole, member]
+      this.whole.add(member)
+      this.wholeList = undefined
       return
     }
     if (spansColumns(member)) this.ranges.add(member)
@@ -94,7 +104,7 @@ export class Audience<M extends Member> {
 
   remove(member: M): void {
     if (!this.members.delete(member)) return
-    if (coversAll(member.selection)) this.whole = this.whole.filter((other) => other !== member)
+    if (this.whole.delete(member)) this.wholeList = undefined
     else this.index(member, false)
     this.ranges.delete(member)
   }
@@ -120,7 +130,9 @@ export class Audience<M extends Member> {
         while (concerned.length > 0) concerned.pop()!.share = undefined
       }
     }
-    if (this.whole.length > 0 && !commit.isEmpty) for (const member of this.whole) tell(member, commit)
+    if (this.whole.size === 0 || commit.isEmpty) return
+    this.wholeList ??= [...this.whole]
+    for (const member of this.wholeList) tell(member, commit)
   }
 
   private reindex(before: Layout, after: Layout): void {
