@@ -15,7 +15,8 @@ import type { AnySchema } from "../core/kernel.js"
 import type { Snapshot } from "../core/index.js"
 import type { Columns, Input, NamesIn, RowOf, StoredRow } from "../core/kernel.js"
 import type { Retry } from "../schedule/index.js"
-import type { CommitError, TableError } from "./errors.js"
+import type { Durability } from "./durability/store.js"
+import type { CommitError, StoreError, TableError } from "./errors.js"
 import { type AnyWhen, triggers, type When, type WhenContext, type WhenError } from "./lifetime/triggers.js"
 import { type Dataflow, type ReadonlyTable, withEngine } from "./model.js"
 import { runner } from "./recompute/attempts.js"
@@ -106,11 +107,20 @@ export interface FailureOptions {
   readonly onError?: "continue" | "fail"
 }
 
+interface StartOptions<Durable> {
+  /** Stores the result under the table's `name`, so that the last one is there after a restart. */
+  readonly durable?: Durable
+  /** Runs once at the start, whatever `when` says. */
+  readonly immediately?: boolean
+}
+
+type Opening<Durable> = TableError | (Durable extends false ? never : StoreError)
+
 type Rows<A> = Iterable<A> | Snapshot.Snapshot<A, unknown>
 
 /**
  * As `stream`, but each result replaces the rows of a table, so that subscribers hear only of what differs. With no
- * inputs, this polls. The table is empty until the first run; `runNow` waits for one.
+ * inputs, this polls. Unless it is durable, the table is empty until the first run; `runNow` waits for one.
  */
 export const table: {
   <
@@ -121,13 +131,15 @@ export const table: {
     From extends Inputs = Record<never, never>,
     W extends AnyWhen = When,
     RetryR = never,
-    Timeout extends DurationInput = never
+    Timeout extends DurationInput = never,
+    Durable extends boolean | Durability<Input<RowOf<S>>> = false
   >(
     options: Options<From, Rows<NoInfer<Input<RowOf<S>>>>, E, R, W, RetryR, Timeout> &
-      FailureOptions & { readonly schema: S; readonly key?: K }
+      FailureOptions &
+      StartOptions<Durable> & { readonly schema: S; readonly key?: K }
   ): Effect.Effect<
     Recomputed<RowOf<S>, NoInfer<K>, NoInfer<Timed<E, Timeout> | WhenError<W>>>,
-    TableError,
+    Opening<NoInfer<Durable>>,
     Dataflow | Scope | Needs<R, W, RetryR>
   >
   <
@@ -138,13 +150,15 @@ export const table: {
     From extends Inputs = Record<never, never>,
     W extends AnyWhen = When,
     RetryR = never,
-    Timeout extends DurationInput = never
+    Timeout extends DurationInput = never,
+    Durable extends boolean | Durability = false
   >(
     options: Options<From, Rows<A>, E, R, W, RetryR, Timeout> &
-      FailureOptions & { readonly schema?: never; readonly key?: K }
+      FailureOptions &
+      StartOptions<Durable> & { readonly schema?: never; readonly key?: K }
   ): Effect.Effect<
     Recomputed<StoredRow<A>, NoInfer<K>, NoInfer<Timed<E, Timeout> | WhenError<W>>>,
-    TableError,
+    Opening<NoInfer<Durable>>,
     Dataflow | Scope | Needs<R, W, RetryR>
   >
 } = (options: unknown) => withEngine((engine) => tableRuns.table(engine, options as tableRuns.TableOptions)) as never

@@ -4,9 +4,18 @@
  */
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
+import * as FiberRef from "effect/FiberRef"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import { startStopwatch } from "./stopwatch.js"
+
+/**
+ * How whoever runs a stream can flush its debounces without ending their input. Each adds an effect to this set that
+ * makes it emit what it holds, and that waits until the rest of the stream has dealt with that.
+ */
+export const runningDebounces = FiberRef.unsafeMake<Set<Effect.Effect<void>> | undefined>(undefined, {
+  join: (own) => own
+})
 
 export const debounce = <A, E, R>(
   input: Stream.Stream<A, E, R>,
@@ -22,6 +31,23 @@ export const debounce = <A, E, R>(
       let ended = false
       let pending: { value: A; readonly first: number; last: number } | undefined
 
+      const hurried = yield* Effect.makeLatch(false)
+      /** Open while nothing is pending, or on its way through the rest of the stream. */
+      const idle = yield* Effect.makeLatch(true)
+      let isHurried = false
+      const flush = Effect.suspend(() => {
+        isHurried = true
+        return Effect.zipRight(hurried.open, idle.await)
+      })
+      const debounces = yield* FiberRef.get(runningDebounces)
+      debounces?.add(flush)
+      yield* Effect.addFinalizer(() =>
+        Effect.zipRight(
+          idle.open,
+          Effect.sync(() => debounces?.delete(flush))
+        )
+      )
+
       const take = (values: Iterable<A>): void => {
         const now = watch.now()
         for (const value of values) {
@@ -29,12 +55,14 @@ export const debounce = <A, E, R>(
           else pending.value = combine(pending.value, value)
           pending.last = now
         }
+        idle.unsafeClose()
         news.unsafeOpen()
       }
       yield* Stream.runForEachChunk(input, (chunk) => Effect.sync(() => take(chunk))).pipe(
         Effect.interruptible,
         Effect.onExit((exit) => {
           ended = true
+          hurried.unsafeOpen()
           return Effect.zipRight(Deferred.done(end, exit), news.open)
         }),
         Effect.ignore,
@@ -44,11 +72,14 @@ export const debounce = <A, E, R>(
       const finish = Effect.zipRight(Effect.mapError(Deferred.await(end), Option.some), Effect.fail(Option.none()))
       const next: Effect.Effect<A, Option.Option<E>> = Effect.suspend(() => {
         news.unsafeClose()
-        if (pending === undefined) return ended ? finish : Effect.zipRight(news.await, next)
+        if (pending === undefined) {
+          idle.unsafeOpen()
+          return ended ? finish : Effect.zipRight(news.await, next)
+        }
         const due = Math.min(pending.last + quiet, pending.first + maxWait)
-        if (!ended && watch.now() < due) {
+        if (!ended && !isHurried && watch.now() < due) {
           return Effect.zipRight(
-            Effect.race(Effect.interruptible(watch.until(due)), Effect.interruptible(Effect.exit(Deferred.await(end)))),
+            Effect.race(Effect.interruptible(watch.until(due)), Effect.interruptible(hurried.await)),
             next
           )
         }

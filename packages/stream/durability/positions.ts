@@ -21,6 +21,11 @@ export class Positions {
     this.table = new TableState(sequencer, { id: 0, name: POSITIONS, kind: "hidden", content: noPositions })
   }
 
+  close(): void {
+    this.table.refuseWrites()
+    this.table.meters.close()
+  }
+
   /** What `set` was last given, or `undefined`. */
   get(owner: Owner): Effect.Effect<unknown> {
     return read(this.table, (snapshot) => {

@@ -22,6 +22,7 @@ export class TableImpl extends TableState {
   private readonly retention: Retention | undefined
   private sources: ReadonlyArray<TableImpl>
   private isEnded = false
+  private readonly atEnd = new Set<() => void>()
 
   constructor(
     readonly engine: Engine,
@@ -59,6 +60,16 @@ export class TableImpl extends TableState {
     this.lineage.disconnect()
     this.engine.durable.release(this)
     this.sources = []
+    this.meters.close()
+    for (const task of this.atEnd) task()
+    this.atEnd.clear()
+  }
+
+  /** Runs a task when the table has ended, or now if it has. Returns what calls that off. */
+  whenEnded(task: () => void): () => void {
+    if (this.isEnded) task()
+    else this.atEnd.add(task)
+    return () => this.atEnd.delete(task)
   }
 
   override refresh(): void {

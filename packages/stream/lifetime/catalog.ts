@@ -72,7 +72,7 @@ class Catalog {
   shutAll(): void {
     this.isClosed = true
     for (const table of this.members) this.shut(table)
-    this.engine.durable.positions.table.refuseWrites()
+    this.engine.durable.positions.close()
   }
 
   private freeName(table: TableImpl): void {

@@ -9,16 +9,21 @@ import type { Durability } from "../durability/store.js"
 import type { Engine } from "../engine/engine.js"
 import type { TableImpl } from "../engine/table.js"
 import type { StoreError, TableError } from "../errors.js"
-import { ownScope } from "../support/owned.js"
+import { ownedPastPipes } from "../support/owned.js"
 import { catalogOf, type Define } from "./catalog.js"
 
-/** Each table's own scope, within the one that made it. It closes just before the table does. */
-const scopes = new WeakMap<TableImpl, Scope.CloseableScope>()
+interface Tenure {
+  /** Closes just before the table does. */
+  readonly scope: Scope.Scope
+  readonly close: Effect.Effect<void>
+}
+
+const tenures = new WeakMap<TableImpl, Tenure>()
 
 const shut = (table: TableImpl): void => catalogOf(table.engine).shut(table)
 
 export const close = (table: TableImpl): Effect.Effect<void> =>
-  scopes.has(table) ? Scope.close(scopes.get(table)!, Exit.void) : Effect.sync(() => shut(table))
+  tenures.get(table)?.close ?? Effect.sync(() => shut(table))
 
 /** Runs the work that keeps a table current, until the table closes. */
 export const maintain = <E, R>(
@@ -26,7 +31,7 @@ export const maintain = <E, R>(
   table: TableImpl,
   title: string
 ): Effect.Effect<Fiber.RuntimeFiber<void, E>, never, R> =>
-  Effect.forkIn(inBackground(work, table, title), scopes.get(table)!)
+  Effect.forkIn(inBackground(work, table, title), tenures.get(table)!.scope)
 
 /** Ties a table to the current scope, from the moment that `make` hands it over. */
 export const scoped = <E>(
@@ -35,20 +40,28 @@ export const scoped = <E>(
   Effect.gen(function* () {
     let owned: TableImpl | undefined
     let released = false
-    const scope = yield* ownScope(() => {
-      released = true
-      if (owned !== undefined) shut(owned)
-    })
+    const scope = yield* Scope.make()
+    yield* Scope.addFinalizer(
+      scope,
+      Effect.sync(() => {
+        released = true
+        if (owned !== undefined) shut(owned)
+        // A scope that outlives the table must not keep its rows alive.
+        owned = undefined
+      })
+    )
+    const close = yield* ownedPastPipes(Scope.close(scope, Exit.void))
     const made = (table: TableImpl): void => {
       owned = table
-      scopes.set(table, scope)
+      tenures.set(table, { scope, close })
       if (released) shut(table)
+      else table.whenEnded(() => released || Effect.runFork(close))
     }
-    return yield* Effect.onError(make(made), () => Scope.close(scope, Exit.void))
+    return yield* Effect.onError(make(made), () => close)
   })
 
 /** `prepare` runs before the table can be found by its name. If it fails, the table closes. */
-export const make = <E = never>(
+const create = <E = never>(
   engine: Engine,
   name: string | undefined,
   define: Define,
@@ -70,7 +83,7 @@ export const make = <E = never>(
     })
   )
 
-export const makeDurable = (
+const createDurable = (
   engine: Engine,
   name: string | undefined,
   define: Define,
@@ -81,6 +94,18 @@ export const makeDurable = (
     Effect.suspend(
       () =>
         engine.durable.refusal(name, options) ??
-        make(engine, name, define, (table) => engine.durable.restore(table, options))
+        create(engine, name, define, (table) => engine.durable.restore(table, options))
     )
   )
+
+export interface MakeOptions {
+  readonly name?: string | undefined
+  readonly durable?: boolean | Durability | undefined
+}
+
+export const make = (
+  engine: Engine,
+  { durable, name }: MakeOptions,
+  define: Define
+): Effect.Effect<TableImpl, TableError | StoreError, Scope.Scope> =>
+  durable ? createDurable(engine, name, define, durable === true ? {} : durable) : create(engine, name, define)

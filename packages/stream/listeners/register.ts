@@ -6,7 +6,7 @@ import { frameOf } from "../commit/frame.js"
 import type { Pending } from "../commit/sequencer.js"
 import { transact } from "../commit/transactions.js"
 import type { CommitError } from "../errors.js"
-import { owned } from "../support/owned.js"
+import { ownedPastPipes } from "../support/owned.js"
 import type { Hearing } from "./hearing.js"
 import { type Handler, ListenerImpl, type Options } from "./listener.js"
 import { vetoBy, type Waves } from "./waves.js"
@@ -50,7 +50,7 @@ export const register = (
       const heard = listener.filter(history)
       return heard === undefined ? Effect.void : waves.callNow(listener, heard)
     }
-    const release = yield* owned(() => listener.remove())
+    const release = yield* ownedPastPipes(Effect.sync(() => listener.remove()))
     listener.whenUnsubscribed(unsubscribing(listener, release))
     yield* Effect.onError(transact(sequencer, Effect.flatMap(Effect.suspend(init), tellHistory)), () => release)
     return listener

@@ -3,7 +3,7 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { Retry } from "../../schedule/index.js"
 import { periodMillis, sleepFor, stepperOf } from "../../schedule/kernel.js"
-import { retriesOf } from "../support/meters.js"
+import { RunMeters } from "../support/meters.js"
 
 export interface AttemptOptions {
   /** The user's. `table` is set even without one. */
@@ -19,7 +19,6 @@ export const runner = (
 ): (<A>(attempt: Effect.Effect<A, unknown, unknown>) => Effect.Effect<A, unknown, unknown>) => {
   const limit = timeout === undefined ? undefined : periodMillis("timeout", timeout)
   if (retry !== undefined) stepperOf(retry)
-  const retried = retriesOf(name)
   const attributes = table === undefined ? {} : { table }
   const expire = (millis: number): Effect.Effect<never, Cause.TimeoutException> =>
     Effect.flatMap(sleepFor(millis), () => new Cause.TimeoutException(`The run took more than ${millis} ms`))
@@ -28,13 +27,15 @@ export const runner = (
     const retrying = (
       policy: Retry.Policy<unknown, unknown>
     ): Effect.Effect<Effect.Effect.Success<typeof attempt>, unknown, unknown> =>
-      Effect.suspend(() => {
-        let attempts = 0
-        return Retry.run(
-          Effect.suspend(() => (retried(Math.min(attempts++, 1)), timed)),
-          policy
-        )
-      })
+      Effect.acquireUseRelease(
+        Effect.sync(() => new RunMeters(name)),
+        (meters) => {
+          let attempts = 0
+          const counted = Effect.sync(() => meters.retried(Math.min(attempts++, 1)))
+          return Retry.run(Effect.zipRight(counted, timed), policy)
+        },
+        (meters) => Effect.sync(() => meters.close())
+      )
     return (retry === undefined ? timed : retrying(retry)).pipe(
       Effect.withSpan("tidetable.recompute", { attributes, captureStackTrace: false }),
       Effect.annotateLogs(attributes)

@@ -4,7 +4,8 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { AnySchema } from "../../core/kernel.js"
 import { openLayout, queryResult, schemaLayout, show, SnapshotImpl } from "../../core/kernel.js"
-import { ClosedError, type TableError } from "../errors.js"
+import { ClosedError, type StoreError, type TableError } from "../errors.js"
+import type { Durability } from "../durability/store.js"
 import type { Engine } from "../engine/engine.js"
 import { frameOf } from "../commit/frame.js"
 import { maintain, make } from "../lifetime/lifecycle.js"
@@ -13,17 +14,18 @@ import type { Monitor } from "./status.js"
 
 export interface OutputOptions {
   readonly name?: string | undefined
+  readonly durable?: boolean | Durability | undefined
   readonly schema?: AnySchema | undefined
   readonly onError?: "continue" | "fail" | undefined
 }
 
 export const makeOutput = (
   engine: Engine,
-  { name, schema }: OutputOptions,
+  { durable, name, schema }: OutputOptions,
   key: ReadonlyArray<string>,
   inputs: ReadonlyArray<TableImpl>
-): Effect.Effect<TableImpl, TableError, Scope.Scope> =>
-  make(engine, name, () => ({
+): Effect.Effect<TableImpl, TableError | StoreError, Scope.Scope> =>
+  make(engine, { name, durable }, () => ({
     kind: "recomputed",
     content: new SnapshotImpl(schema === undefined ? openLayout(queryResult, key, key) : schemaLayout(schema, key)),
     inputs

@@ -200,7 +200,7 @@ export const rows = (options: RowsOptions): Effect.Effect<TableImpl, unknown, un
   Effect.gen(function* () {
     const { concurrency = DEFAULT_CONCURRENCY, from } = options
     requireCount("concurrency", concurrency, MOST_CONCURRENCY)
-    const table = yield* makeOutput(from.engine, options, from.published.layout.keyNames, [from])
+    const table = yield* makeOutput(from.engine, { ...options, durable: false }, from.published.layout.keyNames, [from])
     const runs = new RowRuns(table, options, runner(table.name, options))
     return yield* start(
       table,

@@ -3,8 +3,10 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as FiberId from "effect/FiberId"
+import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
-import { columnList, SnapshotImpl, writes } from "../../core/kernel.js"
+import { columnList, show, SnapshotImpl, writes } from "../../core/kernel.js"
+import { Tick } from "../../schedule/index.js"
 import type { Engine } from "../engine/engine.js"
 import type { TableImpl } from "../engine/table.js"
 import { fill } from "../commit/transactions.js"
@@ -16,6 +18,7 @@ import { Monitor } from "./status.js"
 
 export interface TableOptions extends Options, OutputOptions {
   readonly key?: string | ReadonlyArray<string> | undefined
+  readonly immediately?: boolean | undefined
 }
 
 /** All who ask during a run share the next one. */
@@ -23,6 +26,18 @@ interface Request {
   forced: boolean
   readonly done: Deferred.Deferred<void, unknown>
 }
+
+/** A schedule that resumes has no tick at the start, which leaves a table that is not durable empty until its next. */
+const warningOfResume = <E, R>(follow: Effect.Effect<void, E, R>): Effect.Effect<void, E, R> =>
+  Effect.flatMap(Effect.serviceOption(Tick.Memory), (memory) => {
+    if (Option.isNone(memory)) return follow
+    const warn = (id: string): Effect.Effect<void> =>
+      Effect.logWarning(
+        `Schedule ${show(id)} resumes, so after a restart this table is empty until the next run. Set \`durable\` or \`immediately\``
+      )
+    const get: Tick.Memory["get"] = (id) => Effect.zipRight(warn(id), memory.value.get(id))
+    return Effect.provideService(follow, Tick.Memory, { ...memory.value, get })
+  })
 
 export const table = (engine: Engine, options: TableOptions): Effect.Effect<TableImpl, unknown, unknown> =>
   Effect.gen(function* () {
@@ -70,6 +85,8 @@ export const table = (engine: Engine, options: TableOptions): Effect.Effect<Tabl
       )
     })
     const follow = monitor.observing(Stream.runForEach(trigger, () => Effect.exit(ask(false))))
-    const work = Effect.all([follow, Effect.forever(serve)], { concurrency: 2, discard: true })
+    const first = options.immediately ? Effect.exit(ask(true)) : Effect.void
+    const checked = options.durable || options.immediately ? follow : warningOfResume(follow)
+    const work = Effect.all([first, checked, Effect.forever(serve)], { concurrency: 3, discard: true })
     return yield* start(table, monitor, work, ask(true))
   })

@@ -5,10 +5,10 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { Editor, show, type SnapshotImpl, Tree, visitChangedRows } from "../../core/kernel.js"
-import { periodMillis, sleepFor } from "../../schedule/kernel.js"
+import { periodMillis, sleepFor, sleepWhile } from "../../schedule/kernel.js"
 import type { TableState } from "../commit/table.js"
 import { requireCount } from "../support/options.js"
-import { atomically } from "../commit/transactions.js"
+import { atomically, exclusively } from "../commit/transactions.js"
 
 /** The newest `rows`, by index; or those younger than `age`, by a column of dates or milliseconds; or both limits. */
 export type Retain<C extends string = string> =
@@ -68,6 +68,29 @@ export const checkRetain = ({ age, column, rows }: Retain, { layout }: SnapshotI
 /** The timer wakes at most this often, and so takes out many rows at once. */
 const PAUSE = 1000
 
+/** The wall clock may be set while the timer sleeps. It is read again this often within an age, inside these bounds. */
+const CLOCK_CHECKS = 60
+const SHORTEST_CHECK = 60_000
+const LONGEST_CHECK = 3_600_000
+
+const MOST_START_UP_PAUSES = 60
+
+/**
+ * Rows that grew old while the process was down must not leave before its listeners are there to hear of that.
+ * Start-up counts as over when a pause has passed with no new table or listener, and with no restore under way.
+ */
+const startUpOver = ({ sequencer }: TableState): Effect.Effect<void> =>
+  Effect.gen(function* () {
+    for (let pauses = 0; pauses < MOST_START_UP_PAUSES; pauses++) {
+      const youngest = yield* exclusively(
+        sequencer,
+        Effect.sync(() => sequencer.lastId)
+      )
+      yield* sleepFor(PAUSE)
+      if (sequencer.lastId === youngest) return
+    }
+  })
+
 export class Retention {
   private readonly rows: number
   private readonly millis: number
@@ -86,8 +109,8 @@ export class Retention {
     this.ages = column === undefined ? undefined : new Ages(column, empty)
   }
 
-  get goesByAge(): boolean {
-    return this.ages !== undefined
+  needsTimer(table: TableState): boolean {
+    return this.ages !== undefined || table.published.size > this.rows
   }
 
   /** A snapshot without its old rows. */
@@ -108,14 +131,14 @@ export class Retention {
   }
 
   /** Takes a table's old rows out, as a commit. */
-  sweep(table: TableState): Effect.Effect<void> {
+  private sweep(table: TableState): Effect.Effect<void> {
     return atomically(table.sequencer, () => Exit.succeed(table.trim())).pipe(
       Effect.catchAll((error) => Effect.logWarning("Old rows could not be removed, and stay for now", error))
     )
   }
 
   /** Sweeps whenever a row has grown too old. */
-  timer(table: TableState): Effect.Effect<never> {
+  timer(table: TableState): Effect.Effect<void> {
     const wait = Effect.gen(this, function* () {
       const { sooner } = this
       yield* sleepFor(Math.min(PAUSE, this.millis))
@@ -127,10 +150,15 @@ export class Retention {
           return Exit.void
         })
       )
-      const left = this.awaited - this.clock.unsafeCurrentTimeMillis()
-      if (left > 0) yield* left === Infinity ? sooner.await : Effect.race(sleepFor(left), sooner.await)
+      const left = (): number => this.awaited - this.clock.unsafeCurrentTimeMillis()
+      const check = Math.min(Math.max(this.millis / CLOCK_CHECKS, SHORTEST_CHECK), LONGEST_CHECK)
+      if (left() > 0)
+        yield* left() === Infinity ? sooner.await : Effect.race(sleepWhile(this.clock, left, check), sooner.await)
     })
-    return Effect.forever(Effect.zipRight(wait, this.sweep(table)))
+    const first = table.restored ? Effect.zipRight(startUpOver(table), this.sweep(table)) : Effect.void
+    return this.ages === undefined
+      ? first
+      : Effect.zipRight(first, Effect.forever(Effect.zipRight(wait, this.sweep(table))))
   }
 
   private nextExpiry(snapshot: SnapshotImpl): number {

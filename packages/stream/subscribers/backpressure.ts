@@ -5,7 +5,9 @@
  * as held up by the one it waits for. A writer that would close a circle of such marks goes past the bound instead.
  */
 import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
 import * as FiberRef from "effect/FiberRef"
+import * as Option from "effect/Option"
 import { currentFrame, liveFrame } from "../commit/frame.js"
 import type { Subscriber } from "./subscriber.js"
 
@@ -26,6 +28,19 @@ export const consume = (subscriber: Subscriber): Effect.Effect<void> =>
     subscriber.claim()
     if (own.includes(subscriber)) return Effect.void
     return FiberRef.set(consuming, [...own.filter((other) => !other.ended), subscriber])
+  })
+
+const writers = new WeakMap<Subscriber, Array<Subscriber>>()
+
+/** The open subscribers whose consumers have written what a subscriber got, since `noteWriters`. */
+export const writersTo = (subscriber: Subscriber): ReadonlyArray<Subscriber> => writers.get(subscriber) ?? []
+
+export const noteWriters = (subscriber: Subscriber): void =>
+  subscriber.observeOffers(() => {
+    for (const writer of Option.getOrUndefined(Fiber.getCurrentFiber())?.getFiberRef(consuming) ?? []) {
+      const known = writersTo(subscriber)
+      if (!known.includes(writer)) writers.set(subscriber, [...known.filter((other) => !other.ended), writer])
+    }
   })
 
 const dependsOn = (start: Subscriber, own: ReadonlyArray<Subscriber>): boolean => {

@@ -51,6 +51,12 @@ export class Subscriber {
   private readonly meters: SubscriberMeters
   private buffer: Array<CommitImpl> = []
   private merged = false
+  /** Whether a pull is waiting for a commit. */
+  private isAwaited = false
+  private hadRows: boolean
+  private onOffer: (() => void) | undefined = undefined
+  /** Is opened by each pull. */
+  private readonly cameBack = Effect.unsafeMakeLatch(false)
   private failure: OverflowError | undefined = undefined
 
   constructor(
@@ -63,9 +69,10 @@ export class Subscriber {
     this.capacity = requireCount("capacity", capacity)
     this.overflow = overflow
     this.name = name ?? resume
-    this.meters = new SubscriberMeters(table.meters.table, this.name)
+    this.meters = new SubscriberMeters(table.givenName, this.name)
     if (skipHistory) this.start = table.sequencer.version
     else this.history = [historyOf(table.published, table.sequencer.version, select)]
+    this.hadRows = !skipHistory && table.published.size > 0
     if (table.ended) this.isEnded = true
     else table.subscribers.add(this, table.published.layout)
   }
@@ -82,6 +89,27 @@ export class Subscriber {
 
   get awaitRoom(): Effect.Effect<void> {
     return this.room.await
+  }
+
+  get hasHadRows(): boolean {
+    return this.hadRows
+  }
+
+  get isCaughtUp(): boolean {
+    return this.isEnded || this.isAwaited
+  }
+
+  /** Waits until the consumer has taken in all that is in the buffer now. */
+  readonly caughtUp: Effect.Effect<void> = Effect.gen(this, function* () {
+    for (let pulls = 0; pulls < 2 && !this.isCaughtUp; pulls++) {
+      this.cameBack.unsafeClose()
+      yield* this.cameBack.await
+    }
+  })
+
+  /** Has a function called, in the writer's fiber, for each commit that it is offered. */
+  observeOffers(observer: () => void): void {
+    this.onOffer = observer
   }
 
   /** Whether this fiber subscribed, and nobody has pulled since. */
@@ -112,6 +140,9 @@ export class Subscriber {
   /** Takes a commit. Returns false if its writer should now wait for room. */
   offer(commit: CommitImpl): boolean {
     const { buffer } = this
+    this.hadRows = true
+    this.isAwaited = false
+    this.onOffer?.()
     if (buffer.length < this.capacity) {
       if (buffer.push(commit) === 1) this.ready.unsafeOpen()
     } else if (this.overflow === "merge") {
@@ -138,9 +169,11 @@ export class Subscriber {
     this.meters.pulled(commits.length)
     this.merged = false
     this.room.unsafeOpen()
+    this.cameBack.unsafeOpen()
     if (commits.length > 0) return Effect.succeed(Chunk.unsafeFromArray(commits))
     if (this.isEnded) return Effect.fail(Option.fromNullable(this.failure))
     this.ready.unsafeClose()
+    this.isAwaited = true
     return Effect.zipRight(this.ready.await, this.pull)
   })
 
@@ -148,7 +181,14 @@ export class Subscriber {
     this.isEnded = true
     this.table.subscribers.remove(this)
     this.ready.unsafeOpen()
+    this.cameBack.unsafeOpen()
     this.room.unsafeOpen()
+  }
+
+  /** Ends it with its scope. What is in the buffer can still be pulled. */
+  release(): void {
+    this.end()
+    this.meters.close()
   }
 
   /** Ends it for a consumer that is gone, and lets go of what that never pulled. */
@@ -158,6 +198,7 @@ export class Subscriber {
     this.history = []
     this.opener = undefined
     this.meters.buffered(0)
+    this.meters.close()
     this.merged = false
   }
 }

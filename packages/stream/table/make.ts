@@ -76,13 +76,8 @@ export const make: {
       retention = retain && new Retention(retain, content, clock)
       return { kind: "table", content, retention }
     }
-    const table = yield* withEngine((engine) =>
-      durable
-        ? lifecycle.makeDurable(engine, name, define, durable === true ? {} : durable)
-        : lifecycle.make(engine, name, define)
-    )
-    if (retention !== undefined && table.published.size > 0) yield* retention.sweep(table)
-    if (retention?.goesByAge)
+    const table = yield* withEngine((engine) => lifecycle.make(engine, { name, durable }, define))
+    if (retention?.needsTimer(table))
       yield* lifecycle.maintain(retention.timer(table), table, `Retention of table ${show(table.name)}`)
     return table
   }) as Effect.Effect<never>
@@ -154,11 +149,10 @@ export const clone = <A, K>(
 ): Effect.Effect<Table<A, K>, TableError, Scope.Scope> =>
   Effect.gen(function* () {
     const content = yield* read(tableImpl(self), identity)
-    // Filled by a write, so that it is left empty if a transaction around it fails.
-    const table = yield* lifecycle.make(tableImpl(self).engine, options?.name, () => ({
-      kind: "table",
-      content: new SnapshotImpl(content.layout)
-    }))
+    const { engine, published } = tableImpl(self)
+    const made = lifecycle.make(engine, { name: options?.name }, () => ({ kind: "table", content: published }))
+    const table = yield* Effect.catchTag(made, "StoreError", Effect.die)
+    // The open transaction's part is a write, so that a rollback leaves what was committed before.
     yield* Effect.orDie(write(table, () => content))
     return tableOf<A, K>(table)
   })
@@ -175,15 +169,16 @@ export const find: {
   (name: string): Effect.Effect<Table<Row, never>, TableError, Dataflow>
 } = (table: string, options?: { readonly schema: AnySchema; readonly key?: Columns<Row> }) =>
   withEngine((engine) => {
-    const node = catalogOf(engine).find(table)
+    const found = catalogOf(engine).find(table)
     const refuse = (reason: string): Effect.Effect<never, TableError> => Effect.fail(new TableError({ table, reason }))
-    if (node === undefined) return refuse(`There is no such table. The names are ${showNames(catalogOf(engine).names)}`)
-    const { contract, keyNames } = node.published.layout
+    if (found === undefined)
+      return refuse(`There is no such table. The names are ${showNames(catalogOf(engine).names)}`)
+    const { contract, keyNames } = found.published.layout
     if (
       options !== undefined &&
       (contract.schema !== astOf(options.schema) || !same(keyNames, columnList(options.key)))
     ) {
       return refuse("It was made with another schema or key. Give the very same ones")
     }
-    return Effect.succeed(node as never)
+    return Effect.succeed(found as never)
   })

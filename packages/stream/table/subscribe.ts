@@ -9,6 +9,7 @@ import type { Commit, Select, Snapshot } from "../../core/index.js"
 import type { ColumnOf } from "../../core/kernel.js"
 import type { CommitError, OverflowError, StoreError } from "../errors.js"
 import { TableImpl } from "../engine/table.js"
+import * as pipes from "../subscribers/pipes.js"
 import * as resuming from "../subscribers/resuming.js"
 import * as subscribers from "../subscribers/streams.js"
 import type { Overflow } from "../subscribers/subscriber.js"
@@ -69,8 +70,8 @@ export const subscribe = <A, K, O extends Overflow = "wait", Id extends string =
 
 /**
  * Runs a pipe over the table's commits in a fiber, subscribed on return. The pipe may write to the table.
- * If it fails, that is logged and only its fiber fails. When the scope closes, its input ends and it has
- * `drainTimeout` to finish.
+ * If it fails, that is logged and only its fiber fails. When the scope closes, its pipes drain, upstream first,
+ * while its tables and listeners still stand: each one's input ends, and it has `drainTimeout` to finish.
  */
 export const listen: {
   <A, K, E, R, O extends Overflow = "wait", Id extends string = never>(
@@ -84,11 +85,8 @@ export const listen: {
   ): Effect.Effect<Fiber.RuntimeFiber<void, E>, never, R | Scope.Scope>
 } = dual(
   (args) => args[0] instanceof TableImpl,
-  (
-    self: TableImpl,
-    pipe: (changes: subscribers.Changes) => Stream.Stream<unknown>,
-    options?: subscribers.ListenOptions
-  ) => subscribers.listen(self, pipe, options ?? {})
+  (self: TableImpl, pipe: (changes: subscribers.Changes) => Stream.Stream<unknown>, options?: pipes.ListenOptions) =>
+    pipes.listen(self, pipe, options ?? {})
 )
 
 /** The table's content, now and after each commit. A slow reader gets the latest, and holds no writer up. */
