@@ -13,6 +13,7 @@ import { columnList, openLayout, plainRows, schemaLayout } from "./structure/lay
 import { emptySheet, SnapshotImpl } from "./structure/snapshot.js"
 import * as writes from "./structure/writes.js"
 import type { ColumnOf, Columns, Input, KeyOf, RowOf, StoredRow } from "./types.js"
+import { copyOf } from "./values/copy.js"
 import type { Row } from "./values/kinds.js"
 
 export type { Diff, Snapshot } from "./model.js"
@@ -68,7 +69,7 @@ export const rows = <A, K>(self: Snapshot<A, K>): Iterable<A> => listing(() => s
 export const indexes = <A, K>(self: Snapshot<A, K>): Iterable<number> => listing(() => snapshotImpl(self).ordered())
 
 /** What `setMetadata` has set. */
-export const metadata = <A, K>(self: Snapshot<A, K>): Row => snapshotImpl(self).notes.metadata
+export const metadata = <A, K>(self: Snapshot<A, K>): Row => copyOf(snapshotImpl(self).notes.metadata)
 
 /** The value of a cell, or `null` if it is empty. */
 export const get: {

@@ -14,7 +14,8 @@ export type { Plan } from "./query/operator.js"
 export { areaOf, coversAll, type Members, selectedChanges } from "./structure/areas.js"
 export { CommitImpl, historyOf } from "./structure/commit.js"
 export { type AnyCellChange, changedCells, visitChangedRows } from "./structure/diff.js"
-export { type Collision, Editor } from "./structure/editor.js"
+export type { Collision } from "./structure/collisions.js"
+export { Editor } from "./structure/editor.js"
 export {
   columnList,
   type Field,

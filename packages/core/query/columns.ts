@@ -2,7 +2,7 @@
  * The columns of `select` and `flatMap`, which only their rows can tell. Operators are built for known columns, so when
  * a row brings a new one, they are built again. That nearly always happens once, at the first row.
  */
-import { shapeOf, valueList } from "../structure/shape.js"
+import { shapeOf } from "../structure/shape.js"
 import type { Fields } from "../values/kinds.js"
 import { same } from "../values/order.js"
 import { show } from "../values/text.js"
@@ -39,7 +39,6 @@ export class Learner {
   private readonly guessed: Names | undefined
   private readonly startedUntold: boolean
   private readonly shape
-  private readonly values: Array<unknown>
   private told: Set<string>
   private behind = false
 
@@ -62,7 +61,6 @@ export class Learner {
     this.columns = columns
     this.heading = { ...input, columns, open: true, lacksColumns, key: [] }
     this.shape = shapeOf(columns)
-    this.values = valueList(columns.length)
   }
 
   /** Whether rows have told other columns than it was built for. */
@@ -84,8 +82,7 @@ export class Learner {
       this.journal.record(this, known, this.behind)
       this.behind = known > 0 || !same([...told], this.guessed)
     }
-    this.shape.read(row, this.values, 0)
-    return this.shape.make(this.values)
+    return this.shape.copy(row)
   }
 
   /** The first columns are acted on at once. Later ones are gathered until the end of the pass, to build only once. */
@@ -139,6 +136,11 @@ const emptyWhereMissing: ProxyHandler<Fields> = {
   get: (row, name) => (typeof name === "string" && !(name in row) ? null : Reflect.get(row, name))
 }
 
-/** A user's function, to which the columns that its input still lacks read as the empty cells that they are. */
-export const readingEmpty = <A>(input: Heading, f: RowFunction<A>): RowFunction<A> =>
-  input.lacksColumns === true ? (row) => f(new Proxy(row, emptyWhereMissing)) : f
+/**
+ * A user's function as an operator calls it. It is given a copy of the row, since other operators hold the original.
+ * In the copy, the columns that the input still lacks read as the empty cells that they are.
+ */
+export const onOwnRow = <A>(input: Heading, f: RowFunction<A>): RowFunction<A> => {
+  const { copy } = shapeOf(input.columns)
+  return input.lacksColumns === true ? (row) => f(new Proxy(copy(row), emptyWhereMissing)) : (row) => f(copy(row))
+}

@@ -1,12 +1,13 @@
 /** A user's own aggregate. Its states are values, so a rollback only has to put the old one back. */
 import { compareRanks, identityOf, type Rank } from "../structure/rank.js"
 import type * as Tree from "../structure/tree.js"
+import { copyOf, copyOfState } from "../values/copy.js"
 import { cellOf, isEmpty } from "../values/kinds.js"
 import { type Accumulator, type Aggregator, SkippingNone } from "./accumulators.js"
 import type { Journal } from "./journal.js"
 import { Ordered } from "./ordered.js"
 
-/** How to keep a summary of values `V` in a state `S`. The functions return a new state, and leave theirs alone. */
+/** How to keep a summary of values `V` in a state `S`. Each function is given copies, which it may change. */
 export type Reducer<V, S, Result> = {
   readonly empty: S
   readonly add: (state: S, value: V) => S
@@ -88,13 +89,29 @@ const merging = (column: string, { add, empty, merge, result }: AnyReducer): Agg
   }
 }
 
-export const custom = (column: string, reducer: AnyReducer): Aggregator =>
-  reducer.remove === undefined
-    ? merging(column, reducer)
-    : {
-        name: "custom",
-        columns: [column],
-        read: (row) => cellOf(row, column),
-        start: (journal) =>
-          new SkippingNone(journal, new Reduced(reducer, journal), () => reducer.result(reducer.empty))
-      }
+/** The reducer with a copy made of all that goes in or comes out. The states that are kept here then never change. */
+const isolated = (reducer: AnyReducer): AnyReducer => {
+  const step =
+    (name: "add" | "remove" | "merge", copyOperand: (operand: unknown) => unknown) =>
+    (state: unknown, operand: unknown): unknown =>
+      copyOfState(reducer[name]!(copyOfState(state), copyOperand(operand)))
+  const common = {
+    empty: copyOfState(reducer.empty),
+    add: step("add", copyOf),
+    result: (state: unknown) => copyOf(reducer.result(copyOfState(state)))
+  }
+  return reducer.remove === undefined
+    ? { ...common, merge: step("merge", copyOfState) }
+    : { ...common, remove: step("remove", copyOf) }
+}
+
+export const custom = (column: string, given: AnyReducer): Aggregator => {
+  const reducer = isolated(given)
+  if (reducer.remove === undefined) return merging(column, reducer)
+  return {
+    name: "custom",
+    columns: [column],
+    read: (row) => cellOf(row, column),
+    start: (journal) => new SkippingNone(journal, new Reduced(reducer, journal), () => reducer.result(reducer.empty))
+  }
+}

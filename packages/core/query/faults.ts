@@ -1,6 +1,7 @@
 /** What happens when a user's function throws on a row: the pass fails, or the row goes to a table of errors. */
 import { QueryError } from "../errors.js"
 import { identityOf, type Rank } from "../structure/rank.js"
+import { copyOf } from "../values/copy.js"
 import type { Fields } from "../values/kinds.js"
 import { messageOf } from "../values/text.js"
 import type { Journal } from "./journal.js"
@@ -57,7 +58,8 @@ export class Guard {
     const row = this.input.indexed ? id : undefined
     const key = this.input.key.length > 0 ? identityOf(rank) : undefined
     const message = messageOf(cause)
-    if (log === undefined) throw new QueryError({ operator, row, key, input, cause, reason: message })
+    if (log === undefined)
+      throw new QueryError({ operator, row, key: copyOf(key), input: copyOf(input), cause, reason: message })
     const fault = this.faults.get(id) ?? ++log.lastId
     this.faults.swap(id, fault)
     log.output.put(fault, { operator, row, key, input, message, cause }, [this.number, identityOf(rank)])

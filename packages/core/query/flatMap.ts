@@ -6,7 +6,7 @@ import { compound } from "../structure/identity.js"
 import { identityOf, type Rank, withIdentity } from "../structure/rank.js"
 import type { Fields } from "../values/kinds.js"
 import { show } from "../values/text.js"
-import { asRow, type Learner, readingEmpty } from "./columns.js"
+import { asRow, type Learner, onOwnRow } from "./columns.js"
 import type { Guard } from "./faults.js"
 import type { Journal } from "./journal.js"
 import { type Heading, Operator, type Plan, type Receiver, unary } from "./operator.js"
@@ -71,7 +71,7 @@ export class FlatMap extends Operator implements Receiver {
 export const flatMap = (input: Plan, f: (row: Fields) => Iterable<unknown>): Plan =>
   unary(input, "flatMap", (heading, context) => {
     const learner = context.learner(heading, (row) => f(row)[Symbol.iterator]().next().value)
-    const rowsFor = readingEmpty(heading, f)
+    const rowsFor = onOwnRow(heading, f)
     const expand = (row: Fields): Expansion => {
       const results = rowsFor(row)
       if (typeof results?.[Symbol.iterator] !== "function")

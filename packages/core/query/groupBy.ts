@@ -6,6 +6,7 @@
 import { QueryError } from "../errors.js"
 import type { Rank } from "../structure/rank.js"
 import { type Shape, shapeOf, valueList } from "../structure/shape.js"
+import { copyOf } from "../values/copy.js"
 import { cellOf, type Fields } from "../values/kinds.js"
 import type { Token } from "../values/order.js"
 import { messageOf, showNames } from "../values/text.js"
@@ -166,7 +167,7 @@ class GroupBy extends Operator implements Receiver {
       }
     } catch (cause) {
       // A value that cannot be taken out again would spoil its group for good, so this is never skipped.
-      throw new QueryError({ operator: this.kind, key: old.key, cause, reason: messageOf(cause) })
+      throw new QueryError({ operator: this.kind, key: copyOf(old.key), cause, reason: messageOf(cause) })
     }
     return true
   }

@@ -4,9 +4,10 @@
  */
 import { identityOf, type Rank, Sorted } from "../structure/rank.js"
 import { shapeOf, valueList } from "../structure/shape.js"
+import { copyOf } from "../values/copy.js"
 import { cellOf, type Fields } from "../values/kinds.js"
 import { showNames } from "../values/text.js"
-import { asRow, type Learner, readingEmpty } from "./columns.js"
+import { asRow, type Learner, onOwnRow } from "./columns.js"
 import type { Guard } from "./faults.js"
 import { type Context, type Heading, Operator, type Plan, type Receiver, requireColumns, unary } from "./operator.js"
 
@@ -47,7 +48,7 @@ export class Rowwise extends Operator implements Receiver {
 
 export const where = (input: Plan, predicate: (row: Fields) => boolean): Plan =>
   unary(input, "where", (heading, context, upstream) => {
-    const passes = readingEmpty(heading, predicate)
+    const passes = onOwnRow(heading, predicate)
     const operator = new Rowwise(heading, context.guard("where", heading), (row) => (passes(row) ? row : undefined))
     operator.recall = upstream.recall
     return operator
@@ -56,7 +57,7 @@ export const where = (input: Plan, predicate: (row: Fields) => boolean): Plan =>
 export const select = (input: Plan, f: (row: Fields) => unknown): Plan =>
   unary(input, "select", (heading, context) => {
     const learner = context.learner(heading, f)
-    const make = readingEmpty(heading, f)
+    const make = onOwnRow(heading, f)
     const guard = context.guard("select", heading)
     return new Rowwise(learner.heading, guard, (row) => learner.own(asRow(make(row))), learner)
   })
@@ -85,10 +86,10 @@ export const withColumns = (input: Plan, formulas: Readonly<Record<string, (row:
   const [names, given] = [Object.keys(formulas), Object.values(formulas)]
   return unary(input, `withColumns ${showNames(names)}`, (from: Heading, context: Context) => {
     const { extend, heading } = extender(from, names)
-    const functions = given.map((f) => readingEmpty(from, f))
+    const functions = given.map((f) => onOwnRow(from, f))
     const added = valueList(names.length)
     return new Rowwise(heading, context.guard("withColumns", from), (row) => {
-      for (let i = 0; i < functions.length; i++) added[i] = functions[i]!(row)
+      for (let i = 0; i < functions.length; i++) added[i] = copyOf(functions[i]!(row))
       return extend(row, added)
     })
   })

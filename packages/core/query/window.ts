@@ -6,6 +6,7 @@ import * as DateTime from "effect/DateTime"
 import * as Duration from "effect/Duration"
 import * as Option from "effect/Option"
 import { QueryError } from "../errors.js"
+import { copyOf } from "../values/copy.js"
 import { cellOf, contentOf, type Fields } from "../values/kinds.js"
 import { show } from "../values/text.js"
 import { type Expansion, FlatMap } from "./flatMap.js"
@@ -41,7 +42,9 @@ const timeOf = (value: unknown): number => {
 const timeLike = (value: unknown, millis: number): unknown =>
   typeof value === "number" ? millis : value instanceof Date ? new Date(millis) : DateTime.unsafeMake(millis)
 
-export const window = (input: Plan, column: string, options: WindowOptions): Plan => {
+export const window = (input: Plan, column: string, given: WindowOptions): Plan => {
+  // Operators are built later, and more than once.
+  const options = copyOf(given)
   const hop = options.every === undefined ? "" : ` every ${String(options.every)}`
   return unary(input, `window ${show(column)} of ${String(options.size)}${hop}`, (from, context) => {
     const size = millisOf("size", options.size)

@@ -8,6 +8,7 @@ import { sortedBy } from "../structure/sorting.js"
 import type { SnapshotImpl } from "../structure/snapshot.js"
 import * as writes from "../structure/writes.js"
 import type { CellInput, ColumnOf, IdentityOf, Input } from "../types.js"
+import { copyOf } from "../values/copy.js"
 import { isValue, type Row } from "../values/kinds.js"
 import { show } from "../values/text.js"
 
@@ -71,6 +72,6 @@ export const setMetadata: {
   const wrong = merged.find(([, value]) => !isValue(value))
   if (wrong) throw new EditError({ reason: `Metadata holds cell values, but ${show(wrong[0])} is ${show(wrong[1])}` })
   const next = self.copy()
-  next.notes = { ...self.notes, metadata: Object.freeze(Object.fromEntries(merged)) }
+  next.notes = { ...self.notes, metadata: Object.freeze(copyOf(Object.fromEntries(merged))) }
   return next
 })

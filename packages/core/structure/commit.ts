@@ -1,4 +1,5 @@
 import * as Inspectable from "effect/Inspectable"
+import { copyOf } from "../values/copy.js"
 import type { Fields } from "../values/kinds.js"
 import { coversAll, type Members, selectedChanges } from "./areas.js"
 import { type AnyCellChange, changedCells, visitChangedRows } from "./diff.js"
@@ -61,6 +62,17 @@ export class CommitImpl {
     const cells =
       before.layout === after.layout && isOneWriteAfter(before.pages, after.pages) ? this.cells : this.cellChanges
     return (cells?.length ?? 0) === 0 && !anythingDiffers(before, after)
+  }
+
+  /** The same commit with lists and values of its own, so that what one reader does to them no other can see. */
+  forReader(): CommitImpl {
+    const cells = this.cellChanges?.map(({ column, newValue, oldValue, row }) => ({
+      column,
+      row,
+      oldValue: copyOf(oldValue),
+      newValue: copyOf(newValue)
+    }))
+    return new CommitImpl(this.version, this.before, this.after, this.selection, cells)
   }
 
   /** The net change of this one and the next. */

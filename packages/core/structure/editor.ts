@@ -1,8 +1,10 @@
-import { KeyError, RowError } from "../errors.js"
+import { RowError } from "../errors.js"
 import { cellOf, type Fields } from "../values/kinds.js"
 import { same } from "../values/order.js"
 import { show } from "../values/text.js"
-import { findRow, findRows, withoutRow, withRow } from "./keyIndex.js"
+import { type Collision, collisionOf } from "./collisions.js"
+import { kept } from "./kept.js"
+import { findRow, withoutRow, withRow } from "./keyIndex.js"
 import { type Field, RANK_SLOT } from "./layout.js"
 import { emptyPage, newOwner, offsetOf, Page, pageOf } from "./page.js"
 import type { Rank } from "./rank.js"
@@ -15,14 +17,6 @@ export const checkIndex = (row: number): void => {
   if (!Number.isSafeInteger(row)) {
     throw new RowError({ value: row, reason: `A row index must be a safe integer, not ${show(row)}` })
   }
-}
-
-/** A row whose key equals that of another row, though the two keys differ in their text. */
-export interface Collision {
-  readonly row: number
-  /** The lowest index of the rows that had the key before. */
-  readonly other: number
-  readonly key: unknown
 }
 
 /**
@@ -62,7 +56,7 @@ export class Editor {
     if (!field.rule.accepts(value)) throw this.refusal(field, row, value, this.keyOfExisting(row))
     const offset = offsetOf(row)
     const page = this.pageAt(row)
-    if (same(page.get(field.slot, offset), value)) return
+    if (same(page.peek(field.slot, offset), value)) return
 
     const { contract, key } = draft.layout
     const isNew = !page.has(offset)
@@ -72,7 +66,7 @@ export class Editor {
     } else if ((isNew || contract.row !== undefined) && this.unfinished?.has(row) !== true) {
       ;(this.unfinished ??= new Map()).set(row, false)
     }
-    this.own(page, row).set(field.slot, offset, value)
+    this.own(page, row).set(field.slot, offset, kept(value, field, row))
     if (isNew) this.admit(row)
     else if (value === null) this.dropIfEmpty(row)
   }
@@ -119,13 +113,7 @@ export class Editor {
 
   /**
    * Checks the rows that the snapshot came with, and puts them in its key index, which must be empty.
-   *
-   * Stored keys may be equal and yet differ in their text, as `{a, b}` and `{b, a}` or `None` and `null` do, since the
-   * first release kept such keys apart. All those rows are kept, and the collisions are returned for the caller to warn
-   * of. Two keys that also have the same text are a `KeyError`.
-   *
-   * In the result, a lookup, an upsert or a removal takes the row whose key has the text of the given one, or else the
-   * first of them. Queries read all the rows, but a join on the key meets only the first. No write adds a collision.
+   * Rows whose keys collide are all kept, and returned for the caller to warn of: see `collisions.ts`.
    */
   adoptRows(): ReadonlyArray<Collision> {
     this.keepsCollisions = true
@@ -143,7 +131,7 @@ export class Editor {
 
   setRank(row: number, rank: Rank): void {
     const page = this.pageAt(row)
-    if (same(page.get(RANK_SLOT, offsetOf(row)), rank)) return
+    if (same(page.peek(RANK_SLOT, offsetOf(row)), rank)) return
     this.own(page, row).set(RANK_SLOT, offsetOf(row), rank)
   }
 
@@ -221,7 +209,7 @@ export class Editor {
     const { contract, fields } = this.draft.layout
     if (contract.keepsEmptyRows) return
     const page = this.pageAt(row)
-    if (fields.every((field) => page.get(field.slot, offsetOf(row)) === null)) this.drop(row, false)
+    if (fields.every((field) => page.peek(field.slot, offsetOf(row)) === null)) this.drop(row, false)
   }
 
   private write(row: number, values: ReadonlyArray<unknown>): void {
@@ -231,12 +219,14 @@ export class Editor {
     const isNew = !page.has(offset)
     if (isNew) {
       page = this.own(page, row)
-      for (let i = 0; i < fields.length; i++) page.fill(fields[i]!.slot, offset, values[i])
+      for (let i = 0; i < fields.length; i++) page.fill(fields[i]!.slot, offset, kept(values[i], fields[i]!, row))
       this.admit(row)
     } else {
       for (let i = 0; i < fields.length; i++) {
         const { slot } = fields[i]!
-        if (!same(page.get(slot, offset), values[i])) (page = this.own(page, row)).set(slot, offset, values[i])
+        if (same(page.peek(slot, offset), values[i])) continue
+        page = this.own(page, row)
+        page.set(slot, offset, kept(values[i], fields[i]!, row))
       }
     }
     this.dropIfEmpty(row)
@@ -307,19 +297,12 @@ export class Editor {
   private index(row: number, key: unknown): void {
     const { draft } = this
     const hash = draft.hashOf(key)
-    if (findRow(draft.keys, hash, draft, key) !== undefined)
-      this.collide(row, key, findRows(draft.keys, hash, draft, key))
-    draft.keys = withRow(draft.keys, hash, row, this.owner)
-  }
-
-  private collide(row: number, key: unknown, others: ReadonlyArray<number>): void {
-    const twin = this.keepsCollisions ? others.find((other) => this.draft.spellsKeyAs(other, key)) : others[0]
-    if (twin !== undefined) {
-      throw new KeyError({ row, key, reason: `Row ${twin} has this key already. To replace a row, use upsert` })
+    if (findRow(draft.keys, hash, draft, key) !== undefined) {
+      this.collided ??= []
+      this.collided.push(collisionOf(draft, row, key, this.keepsCollisions))
+      draft.sharesKeys = true
     }
-    this.draft.sharesKeys = true
-    this.collided ??= []
-    this.collided.push({ row, other: others[0]!, key })
+    draft.keys = withRow(draft.keys, hash, row, this.owner)
   }
 
   private unindex(row: number): void {

@@ -41,7 +41,7 @@ export const plainRows: Contract = { newColumns: sheetValue, keepsEmptyRows: tru
 export const queryResult: Contract = { newColumns: anything, keepsEmptyRows: true, row: undefined }
 
 export const columnList = (columns: string | ReadonlyArray<string> | undefined): ReadonlyArray<string> =>
-  typeof columns === "string" ? [columns] : (columns ?? [])
+  typeof columns === "string" ? [columns] : [...(columns ?? [])]
 
 /** A snapshot's columns in order, its key and its contract. A slot that no column has is empty in every page. */
 export class Layout {

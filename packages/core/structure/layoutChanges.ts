@@ -1,4 +1,5 @@
 /** The changes between two snapshots that no cell tells of. */
+import { copyOf } from "../values/copy.js"
 import type { Row } from "../values/kinds.js"
 import { same } from "../values/order.js"
 import { anyRowDiffers, changedCells, columnsOfBoth, visitChangedRows } from "./diff.js"
@@ -27,7 +28,7 @@ export type LayoutChange =
   | { readonly _tag: "EmptyRow"; readonly row: number; readonly isEmptyRow: boolean }
 
 const isEmptyRow = (layout: Layout, page: Page, offset: number): boolean =>
-  page.has(offset) && layout.fields.every(({ slot }) => page.get(slot, offset) === null)
+  page.has(offset) && layout.fields.every(({ slot }) => page.peek(slot, offset) === null)
 
 function* headingChanges(before: SnapshotImpl, after: SnapshotImpl): Generator<LayoutChange> {
   if (before.layout !== after.layout) {
@@ -47,9 +48,9 @@ function* headingChanges(before: SnapshotImpl, after: SnapshotImpl): Generator<L
     }
   }
   const [oldMetadata, newMetadata] = [before.notes.metadata, after.notes.metadata]
-  if (!same(oldMetadata, newMetadata)) yield { _tag: "Metadata", oldMetadata, newMetadata }
+  if (!same(oldMetadata, newMetadata)) yield { _tag: "Metadata", ...copyOf({ oldMetadata, newMetadata }) }
   const [oldOrder, newOrder] = [before.order?.by ?? [], after.order?.by ?? []]
-  if (!same(oldOrder, newOrder)) yield { _tag: "Order", oldOrder, newOrder }
+  if (!same(oldOrder, newOrder)) yield { _tag: "Order", ...copyOf({ oldOrder, newOrder }) }
 }
 
 /** By position. There are none if every row is where it was, whatever has happened to the values that it is sorted by. */

@@ -3,13 +3,15 @@
  *
  * Each column has a slot, and for each kind of value that it holds here, a run of 32 cells in one of two arrays: unboxed
  * doubles for numbers and dates, where NaN means "not here", and references for the rest. The two arrays never pass
- * through the same line of code, since V8 would then box the doubles. Dates are kept as their time, so no caller can
- * change one that a snapshot holds.
+ * through the same line of code, since V8 would then box the doubles. No caller can change a value that a page holds:
+ * dates are kept as their time, the editor stores a copy of any other value, and `get` gives a copy.
  *
  * Copying the arrays for each scattered write would make the garbage collector most of a commit's cost. So a copy of a
  * page first adds its writes to a short log, which successive versions share: each reads only as far as it has written.
  * A full log is folded into new arrays.
  */
+import { copyOf } from "../values/copy.js"
+import { isDate } from "../values/kinds.js"
 import { same } from "../values/order.js"
 
 export const PAGE_ROWS = 32
@@ -64,9 +66,6 @@ export const offsetOf = (row: number): number => row & (PAGE_ROWS - 1)
 /** The lowest offset in a mask of rows. */
 export const firstOffset = (mask: number): number => 31 - Math.clz32(mask & -mask)
 
-const unshared = (value: unknown): unknown =>
-  typeof value === "object" && value instanceof Date ? new Date(value.getTime()) : value
-
 export class Page {
   readonly level = 0 as const
   /** A bit for each row and (modulo 32) each slot written since it was copied: only those can differ from its origin. */
@@ -115,14 +114,26 @@ export class Page {
     return ((this.rows >>> offset) & 1) === 1
   }
 
+  /** A cell, as a value of the caller's own. */
   get(slot: number, offset: number): unknown {
+    return this.read(slot, offset, true)
+  }
+
+  /** A cell as it is held, which must not reach a user's code. */
+  peek(slot: number, offset: number): unknown {
+    return this.read(slot, offset, false)
+  }
+
+  private read(slot: number, offset: number, copies: boolean): unknown {
     if (((this.logged >>> offset) & 1) === 1) {
       if (((this.hidden >>> offset) & 1) === 1) return null
       const { log } = this
       const address = slot * PAGE_ROWS + offset
       for (let i = this.logEnd - 2; i > 0; i -= 2) {
         if (log[i] === address) return log[i + 1]
-        if (log[i] === ~address) return unshared(this.loggedOthers[log[i + 1]!])
+        if (log[i] !== ~address) continue
+        const other = this.loggedOthers[log[i + 1]!]
+        return copies ? copyOf(other) : other
       }
     }
     const { numbers, runs } = this
@@ -136,7 +147,8 @@ export class Page {
       const time = numbers[runs[at + DATES]! + offset]!
       if (time === time) return new Date(time)
     }
-    return runs[at + OTHERS]! < 0 ? null : this.others[runs[at + OTHERS]! + offset]
+    const other = runs[at + OTHERS]! < 0 ? null : this.others[runs[at + OTHERS]! + offset]
+    return copies ? copyOf(other) : other
   }
 
   /** Of the rows in the mask `among`, those whose cell in `slot` differs from that in `thatSlot` of another page. */
@@ -146,7 +158,7 @@ export class Page {
     let rest = sharesCells && slot === thatSlot ? among & (this.logged | that.logged) : among
     for (; rest !== 0; rest &= rest - 1) {
       const offset = firstOffset(rest)
-      if (!same(this.get(slot, offset), that.get(thatSlot, offset))) mask |= 1 << offset
+      if (!same(this.peek(slot, offset), that.peek(thatSlot, offset))) mask |= 1 << offset
     }
     return mask
   }
@@ -226,7 +238,7 @@ export class Page {
 
   private logOther(value: unknown): number {
     if (this.loggedOthers === noOthers) this.loggedOthers = noOthers.slice()
-    return this.loggedOthers.push(unshared(value)) - 1
+    return this.loggedOthers.push(isDate(value) ? new Date(value.getTime()) : value) - 1
   }
 
   /** Room that a page has inherited and left empty is not handed on. */

@@ -1,6 +1,7 @@
 import * as Inspectable from "effect/Inspectable"
 import * as Pipeable from "effect/Pipeable"
 import { KeyError } from "../errors.js"
+import { copyOf } from "../values/copy.js"
 import { type Fields, isNumeric, type Row } from "../values/kinds.js"
 import { equals, hash } from "../values/order.js"
 import { showNames, toText } from "../values/text.js"
@@ -79,20 +80,25 @@ export class SnapshotImpl {
   }
 
   /** The key of a row: one value, or a list for several columns. Undefined in a table without a key. */
-  keyAt(row: number, page: Page = this.pageAt(row)): unknown {
+  keyAt(row: number): unknown {
+    const key = this.peekKey(row, this.pageAt(row))
+    return this.layout.key.length > 1 ? (key as ReadonlyArray<unknown>).map(copyOf) : copyOf(key)
+  }
+
+  private peekKey(row: number, page: Page): unknown {
     const { key } = this.layout
     const offset = offsetOf(row)
-    if (key.length === 1) return page.get(key[0]!.slot, offset)
-    return key.length === 0 ? undefined : key.map((field) => page.get(field.slot, offset))
+    if (key.length === 1) return page.peek(key[0]!.slot, offset)
+    return key.length === 0 ? undefined : key.map((field) => page.peek(field.slot, offset))
   }
 
   /** What a query knows a row by: the rank that an earlier query gave it, else its key, else its index; behind the values
-   * that it is sorted by, if any. */
+   * that it is sorted by, if any. It is no copy, and must not reach a user's code. */
   rankAt(row: number, page: Page = this.pageAt(row)): Rank {
-    const own = page.get(RANK_SLOT, offsetOf(row)) ?? (this.layout.key.length === 0 ? row : this.keyAt(row, page))
+    const own = page.peek(RANK_SLOT, offsetOf(row)) ?? (this.layout.key.length === 0 ? row : this.peekKey(row, page))
     const { order } = this
     if (order === undefined || order.by.length === 0) return own
-    const values = order.by.map(({ column }) => page.get(this.layout.require(column).slot, offsetOf(row)))
+    const values = order.by.map(({ column }) => page.peek(this.layout.require(column).slot, offsetOf(row)))
     return new Sorted([...values, order.ranked ? own : row], order.descending, identityOf(own))
   }
 
@@ -102,7 +108,7 @@ export class SnapshotImpl {
   }
 
   hasKey(row: number, key: unknown): boolean {
-    const own = this.keyAt(row)
+    const own = this.peekKey(row, this.pageAt(row))
     if (this.layout.key.length === 1) return equals(own, key)
     return (own as ReadonlyArray<unknown>).every((part, i) => equals(part, (key as ReadonlyArray<unknown>)[i]))
   }

@@ -93,7 +93,7 @@ export const underLayout = (snapshot: SnapshotImpl, layout: Layout): SnapshotImp
       layout.names.map((name) => snapshot.get(name, row))
     )
     if (snapshot.order?.ranked && editor.draft.has(row))
-      editor.setRank(row, snapshot.pageAt(row).get(RANK_SLOT, offsetOf(row)))
+      editor.setRank(row, snapshot.pageAt(row).peek(RANK_SLOT, offsetOf(row)))
   }
   const { order } = snapshot
   return sortedBy(editor.finish(), order && { ...order, by: order.by.filter(({ column }) => layout.field(column)) })

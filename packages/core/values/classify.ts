@@ -90,6 +90,10 @@ const isDirectly = (value: object, name: string): boolean => {
   return sources.length === 0 || sources[0]?.startsWith(`function ${name}() {`) === true
 }
 
+/** Such as a `Deferred`, a queue or a table: a copy would be another one. Effect makes some as plain objects. */
+const isHandle = (value: object): boolean =>
+  typeof (value as { pipe?: unknown }).pipe === "function" || Equal.symbol in value
+
 const kindOfClass = (value: object): Kind => {
   if (BigDecimal.isBigDecimal(value)) return Kind.Number
   if (value instanceof Date || DateTime.isDateTime(value)) return Kind.Time
@@ -113,15 +117,14 @@ const kindOfClass = (value: object): Kind => {
     return isData && !sourcesOf(value).some((source = "") => PRIVATE_FIELD.test(source)) ? Kind.Record : Kind.Opaque
   }
   if (isDirectly(value, "Object")) return Kind.Record
-  // What has `pipe` is a handle, such as a queue or a table: a copy would be another one.
-  return isPlain && !("pipe" in Object.getPrototypeOf(value)) ? Kind.Instance : Kind.Opaque
+  return isPlain && !isHandle(value) ? Kind.Instance : Kind.Opaque
 }
 
 const kindsByPrototype = new WeakMap<object, Kind>()
 
 const kindOfObject = (value: object): Kind => {
   const prototype = Object.getPrototypeOf(value) as object | null
-  if (prototype === Object.prototype || prototype === null) return Kind.Record
+  if (prototype === Object.prototype || prototype === null) return isHandle(value) ? Kind.Opaque : Kind.Record
   if (prototype === Array.prototype) return Kind.Array
   let kind = kindsByPrototype.get(prototype)
   if (kind === undefined) {

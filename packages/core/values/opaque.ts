@@ -12,12 +12,18 @@ type Parts = ReadonlyArray<unknown>
 
 let lastSerial = 0
 
+const fieldsOf = (value: object): Map<PropertyKey, unknown> => {
+  const fields: Record<PropertyKey, unknown> = { ...value }
+  return new Map(Reflect.ownKeys(fields).map((name) => [name, fields[name]]))
+}
+
 const textOf = (value: object): Parts | undefined => {
   try {
-    if ("toJSON" in value && typeof value.toJSON === "function") return [value.toJSON()]
+    const json: unknown = "toJSON" in value && typeof value.toJSON === "function" ? value.toJSON() : value
+    if (json !== value) return [json]
     // The text of a list is that of its items run together, which does not tell them apart.
-    if (Array.isArray(value)) return [[...value], { ...value }]
-    return value.toString === Object.prototype.toString ? undefined : [String(value), { ...value }]
+    if (Array.isArray(value)) return [[...value], fieldsOf(value)]
+    return value.toString === Object.prototype.toString ? undefined : [String(value), fieldsOf(value)]
   } catch {
     // Printing itself is optional, and a value that fails at it has no text.
     return undefined
@@ -28,9 +34,9 @@ const describe = (value: object | symbol): Parts => {
   if (typeof value !== "object") return [typeof value, ++lastSerial]
   const name = classNameOf(value)
   const text = textOf(value)
-  if (text !== undefined) return [name, ...text.map(copyOf)]
+  if (text !== undefined) return [name, copyOf(text)]
   const showsItsState = Equal.isEqual(value) || (Object.keys(value).length > 0 && !hasPrivateState(value))
-  return [name, showsItsState ? copyOf({ ...value }) : ++lastSerial]
+  return [name, showsItsState ? copyOf(fieldsOf(value)) : ++lastSerial]
 }
 
 const descriptions = new WeakMap<WeakKey, Parts>()
