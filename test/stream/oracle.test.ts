@@ -2,7 +2,7 @@ import { Effect, FastCheck as fc, Schema } from "effect"
 import { Dataflow, Query, Table } from "tidetable"
 import { expect, it } from "vitest"
 import { literal, openDuckDb } from "../support/duckdb.js"
-import { property, range, rowsOf, run } from "../support/harness.js"
+import { apart, property, range, rowsOf, run } from "../support/harness.js"
 import { inputsOf } from "../support/naive.js"
 import { COLUMNS, sqlSteps } from "../support/sqlSteps.js"
 
@@ -124,14 +124,7 @@ const agreesWithDuckDb = ({ commits, graph }) =>
 
 for (const [i, name] of Object.keys(sqlSteps).entries()) {
   const cases = fc.record({ graph: graphsWith(name), commits: fc.array(commit, { minLength: 2, maxLength: 6 }) })
-  // All properties have one seed, so each passes over some draws to get cases of its own.
-  const skipped = fc.array(fc.nat(), { minLength: i, maxLength: i })
-  property(
-    `random graphs with ${name} agree with DuckDB after each commit`,
-    fc.noBias(fc.tuple(fc.noShrink(skipped), cases)),
-    ([, input]) => agreesWithDuckDb(input),
-    3
-  )
+  property(`random graphs with ${name} agree with DuckDB after each commit`, apart(i, cases), agreesWithDuckDb, 3)
 }
 
 it("DuckDB may not install an extension", async () => {

@@ -32,6 +32,12 @@ export const property = (name, arbitrary, check, numRuns = 200) =>
     )
   )
 
+/** All properties have one seed. Those that share an arbitrary get cases of their own by each giving another number. */
+export const apart = (number, arbitrary) => {
+  const passedOver = fc.noShrink(fc.array(fc.nat(), { minLength: number, maxLength: number }))
+  return fc.noBias(fc.tuple(passedOver, arbitrary)).map(([, value]) => value)
+}
+
 /** Lets every other fiber run as far as it can without the clock. */
 export const settle = Effect.repeatN(Effect.yieldNow(), 200)
 

@@ -1,10 +1,12 @@
 /**
  * Random query graphs, each step given twice: as a Query, and as plain code that recomputes from scratch.
- * Every step takes and gives rows { a, b } of small numbers and empty cells, so that any can follow any.
+ * Every step takes and gives rows { a, b }, so that any can follow any. In the plain code they hold small numbers and
+ * empty cells. In the Query they hold the cells of one of `cellKinds` that stand for those numbers.
  * A plain relation is a list of { row, id, order }: its identity, and the values that it is sorted by.
  */
 import { FastCheck as fc } from "effect"
 import { Aggregate, Query } from "tidetable"
+import { LOWEST } from "./cellKinds.js"
 
 const kind = (x) => (x === null ? 0 : Array.isArray(x) ? 2 : 1)
 const byValue = (x, y) => {
@@ -33,123 +35,174 @@ const rowwise = (input, f, keyed = false) => ({
 })
 const unordered = (items, keyed = false) => ({ items: items.map(({ id, row }) => ({ id, row })), keyed, sorted: false })
 
+/** Rows have cells from 0 to 6, and now and then one of these. */
+export const VETOED = LOWEST
+export const POISON = LOWEST + 1
+
+/** Brings a count, a sum or a median back among the cells. */
+const wrapped = (x) => (x === null ? null : Math.abs(Math.round(2 * x)) % 7)
+
+/** A function on numbers as one on cells, whose results have a spelling that its choices `n` set. */
+const onCells =
+  (f, { cells, n }) =>
+  (row) =>
+    cells.encodeRow(f(cells.decodeRow(row)), n % 3)
+
 const total = (xs) => xs.reduce((x, y) => x + y)
 const digits = {
   empty: [],
   add: (state, x) => [...state, x],
   merge: (x, y) => [...x, ...y],
-  result: (state) => state.reduce((hash, x) => (hash * 3 + Math.round(x)) % 5, 1)
-}
-const aggregates = [
-  [Aggregate.count(), (_, items) => items.length, 0],
-  [Aggregate.count("b"), (xs) => xs.length, 0],
-  [Aggregate.countDistinct("b"), (xs) => new Set(xs).size, 0],
-  [Aggregate.sum("b"), total],
-  [Aggregate.min("b"), (xs) => Math.min(...xs)],
-  [Aggregate.max("b"), (xs) => Math.max(...xs)],
-  [
-    Aggregate.median("b"),
-    (xs) => total([(xs.length - 1) >> 1, xs.length >> 1].map((i) => xs.toSorted(byValue)[i])) / 2
-  ],
-  [Aggregate.minBy("a", "b"), (xs, items) => items.find(({ row }) => row.b === Math.min(...xs)).row.a],
-  [Aggregate.maxBy("a", "b"), (xs, items) => items.find(({ row }) => row.b === Math.max(...xs)).row.a],
-  [
-    Aggregate.custom("b", { empty: 0, add: (s, x) => s + x * 2, remove: (s, x) => s - x * 2, result: (s) => s }),
-    (xs) => 2 * total(xs)
-  ],
-  [Aggregate.custom("b", digits), (xs) => digits.result(xs)]
-]
-const summarise = (items, n) => {
-  const [, f, ofNone = null] = aggregates[n % aggregates.length]
-  const members = items.toSorted((x, y) => byValue(x.id, y.id))
-  const values = members.map(({ row }) => row.b).filter((x) => x !== null)
-  return values.length === 0 && ofNone === null ? null : f(values, members)
+  result: (state) => state.reduce((hash, x) => (hash * 3 + x) % 5, 1)
 }
 
-export const POISON = 13
+/** An aggregate reads the cells in `b`, or the numbers in `number`. Those that `pick` give a cell; the others a number. */
+const aggregates = [
+  { of: Aggregate.count(), naive: (_, items) => items.length, ofNone: 0 },
+  { of: Aggregate.count("b"), naive: (xs) => xs.length, ofNone: 0 },
+  { of: Aggregate.countDistinct("b"), naive: (xs) => new Set(xs).size, ofNone: 0 },
+  { of: Aggregate.sum("number"), naive: total },
+  { of: Aggregate.min("b"), naive: (xs) => Math.min(...xs), picks: true },
+  { of: Aggregate.max("b"), naive: (xs) => Math.max(...xs), picks: true },
+  {
+    of: Aggregate.median("number"),
+    naive: (xs) => total([(xs.length - 1) >> 1, xs.length >> 1].map((i) => xs.toSorted(byValue)[i])) / 2
+  },
+  {
+    of: Aggregate.minBy("a", "b"),
+    naive: (xs, items) => items.find(({ row }) => row.b === Math.min(...xs)).row.a,
+    picks: true
+  },
+  {
+    of: Aggregate.maxBy("a", "b"),
+    naive: (xs, items) => items.find(({ row }) => row.b === Math.max(...xs)).row.a,
+    picks: true
+  },
+  {
+    of: Aggregate.custom("number", {
+      empty: 0,
+      add: (s, x) => s + x * 2,
+      remove: (s, x) => s - x * 2,
+      result: (s) => s
+    }),
+    naive: (xs) => 2 * total(xs)
+  },
+  { of: Aggregate.custom("number", digits), naive: (xs) => digits.result(xs) }
+]
+const aggregateOf = (n) => aggregates[n % aggregates.length]
+
+const summarise = (items, n) => {
+  const { naive, ofNone = null, picks } = aggregateOf(n)
+  const members = items.toSorted((x, y) => byValue(x.id, y.id))
+  const values = members.map(({ row }) => row.b).filter((x) => x !== null)
+  const result = values.length === 0 && ofNone === null ? null : naive(values, members)
+  return picks ? result : wrapped(result)
+}
+
+const withNumber = (x, cells) => Query.withColumns(x, { number: ({ b }) => cells.decode(b) })
+const asCell = (column, cells) => Query.withColumns({ [column]: (row) => cells.encode(wrapped(row[column]), 0) })
+
+const summary = (x, grouping, { cells, n }) => {
+  const { of, picks } = aggregateOf(n)
+  return picks ? grouping(x, of) : grouping(withNumber(x, cells), of).pipe(asCell("b", cells))
+}
+
 const picky = (row) => row.b !== POISON || JSON.parse("{")
+const swapped = ({ a, b }) => ({ a: b, b: a })
+const added = ({ a, b }) => ({ a, b: Math.abs(a + b) % 3 })
 const mixed = (row) => ({ a: row.a ?? row.r_b, b: row.r_a === null ? row.b : row.r_b })
 const fanned = (row) => Array.from({ length: (row.b ?? 0) % 3 }, (_, i) => ({ a: row.a, b: i }))
 const HOWS = ["inner", "left", "full", "semi", "anti"]
 const onOf = (n) => [{ a: "a" }, { b: "a" }, { a: "b", b: "a" }][Math.floor(n / 5) % 3]
-const limitOf = (n) => [n % 4, { offset: Math.floor(n / 4) % 3, per: Math.floor(n / 12) % 2 ? "a" : undefined }]
+const limitOf = (n) => [n % 5, { offset: Math.floor(n / 5) % 3, per: Math.floor(n / 15) % 4 ? undefined : "a" }]
+const repeated = (x, times, step) => Array.from({ length: times }).reduce((input) => step(input), x)
 
-/** Each has two inputs and a number for its choices. `keyed` says that the result is keyed by column a. */
+/**
+ * Each is given its two inputs, and `{ n, cells, skips }`: a number for its choices, the kind of cell, and whether bad
+ * rows are skipped. `keyed` says that a result is keyed by column a.
+ */
 export const steps = {
-  where: [
-    (x, _, n) => Query.where(x, (row) => row.b !== n % 3),
-    (x, _, n) => rowwise(x, (row) => row.b !== n % 3 && row, x.keyed)
-  ],
-  picky: [
-    (x) => Query.where(x, picky),
-    (x, _, __, skips) => rowwise(x, (row) => (skips ? row.b !== POISON : picky(row)) && row, x.keyed)
-  ],
-  select: [(x) => Query.select(x, ({ a, b }) => ({ a: b, b: a })), (x) => rowwise(x, ({ a, b }) => ({ a: b, b: a }))],
-  withColumns: [
-    (x) => Query.withColumns(x, { b: (row) => (row.a + row.b) % 3 }),
-    (x) => rowwise(x, ({ a, b }) => ({ a, b: (a + b) % 3 }), x.keyed)
-  ],
-  flatMap: [
-    (x) => Query.flatMap(x, fanned),
-    (x) => ({
+  where: {
+    query: (x, _, { cells, n }) => Query.where(x, (row) => cells.decode(row.b) !== n % 3),
+    naive: (x, _, { n }) => rowwise(x, (row) => row.b !== n % 3 && row, x.keyed)
+  },
+  picky: {
+    query: (x, _, { cells }) => Query.where(x, (row) => picky(cells.decodeRow(row))),
+    naive: (x, _, { skips }) => rowwise(x, (row) => (skips ? row.b !== POISON : picky(row)) && row, x.keyed)
+  },
+  select: { query: (x) => Query.select(x, swapped), naive: (x) => rowwise(x, swapped) },
+  withColumns: {
+    query: (x, _, choices) => Query.withColumns(x, { b: (row) => onCells(added, choices)(row).b }),
+    naive: (x) => rowwise(x, added, x.keyed)
+  },
+  flatMap: {
+    query: (x, _, { cells, n }) =>
+      Query.flatMap(x, (row) => fanned(cells.decodeRow(row)).map((row) => cells.encodeRow(row, n % 3))),
+    naive: (x) => ({
       ...x,
       keyed: false,
       items: x.items.flatMap((item) => fanned(item.row).map((row, i) => ({ ...item, row, id: [item.id, i] })))
     })
-  ],
-  window: [
-    (x) => Query.select(Query.window(x, "b", { size: 3, every: 2 }), (row) => ({ a: row.a, b: row.windowEnd })),
-    (x) => ({
+  },
+  window: {
+    query: (x, _, { cells }) =>
+      withNumber(x, cells).pipe(
+        Query.window("number", { size: 3, every: 2 }),
+        Query.select((row) => ({ a: row.a, b: row.windowEnd })),
+        asCell("b", cells)
+      ),
+    naive: (x) => ({
       ...x,
       keyed: false,
       items: x.items.flatMap(({ id, order, row }) =>
         [-2, -1, 0]
-          .map((back) => Math.floor(row.b) + back)
+          .map((back) => row.b + back)
           .filter((start) => row.b !== null && start % 2 === 0)
-          .map((start) => ({ order, id: [id, start], row: { a: row.a, b: start + 3 } }))
+          .map((start) => ({ order, id: [id, start], row: { a: row.a, b: wrapped(start + 3) } }))
       )
     })
-  ],
-  distinct: [
-    (x) => Query.distinct(x),
-    (x) => unordered(groupsOf(x.items, ({ a, b }) => [a, b]).map(([[a, b]]) => ({ id: [a, b], row: { a, b } })))
-  ],
-  union: [
-    (x, y) => Query.union(x, y),
-    (x, y) => unordered([x, y].flatMap(({ items }, side) => items.map(({ id, row }) => ({ row, id: [side, id] }))))
-  ],
-  groupBy: [
-    (x, _, n) => Query.groupBy(x, "a", { b: aggregates[n % aggregates.length][0] }),
-    (x, _, n) =>
+  },
+  distinct: {
+    query: (x) => Query.distinct(x),
+    naive: (x) => unordered(groupsOf(x.items, ({ a, b }) => [a, b]).map(([[a, b]]) => ({ id: [a, b], row: { a, b } })))
+  },
+  union: {
+    query: (x, y) => Query.union(x, y),
+    naive: (x, y) =>
+      unordered([x, y].flatMap(({ items }, side) => items.map(({ id, row }) => ({ row, id: [side, id] }))))
+  },
+  groupBy: {
+    query: (x, _, choices) => summary(x, (input, b) => Query.groupBy(input, "a", { b }), choices),
+    naive: (x, _, { n }) =>
       unordered(
         groupsOf(x.items, ({ a }) => a).map(([a, items]) => ({ id: a, row: { a, b: summarise(items, n) } })),
         true
       )
-  ],
-  aggregate: [
-    (x, _, n) => Query.aggregate(x, { a: Aggregate.count(), b: aggregates[n % aggregates.length][0] }),
-    (x, _, n) => unordered([{ id: [], row: { a: x.items.length, b: summarise(x.items, n) } }])
-  ],
-  orderBy: [
-    (x, _, n) => Query.orderBy(x, n % 3 ? "b" : ["a", ["b", "desc"]], n % 2 ? "desc" : "asc"),
-    (x, _, n) => ({
-      ...x,
-      sorted: true,
-      items: x.items.map((item) => ({
-        ...item,
-        order:
-          n % 3
-            ? [[item.row.b, n % 2 ? -1 : 1]]
-            : [
-                [item.row.a, n % 2 ? -1 : 1],
-                [item.row.b, -1]
-              ]
-      }))
-    })
-  ],
-  limit: [
-    (x, _, n) => Query.limit(x, ...limitOf(n)),
-    (x, _, n) => {
+  },
+  aggregate: {
+    query: (x, _, choices) =>
+      summary(x, (input, b) => Query.aggregate(input, { a: Aggregate.count(), b }), choices).pipe(
+        asCell("a", choices.cells)
+      ),
+    naive: (x, _, { n }) => unordered([{ id: [], row: { a: wrapped(x.items.length), b: summarise(x.items, n) } }])
+  },
+  orderBy: {
+    query: (x, _, { n }) => Query.orderBy(x, n % 7 > 1 ? "b" : ["a", ["b", "desc"]], n % 2 ? "desc" : "asc"),
+    naive: (x, _, { n }) => {
+      const sign = n % 2 ? -1 : 1
+      const orderOf = ({ a, b }) =>
+        n % 7 > 1
+          ? [[b, sign]]
+          : [
+              [a, sign],
+              [b, -1]
+            ]
+      return { ...x, sorted: true, items: x.items.map((item) => ({ ...item, order: orderOf(item.row) })) }
+    }
+  },
+  limit: {
+    query: (x, _, { n }) => Query.limit(x, ...limitOf(n)),
+    naive: (x, _, { n }) => {
       const [count, { offset, per }] = limitOf(n)
       return {
         ...x,
@@ -158,13 +211,20 @@ export const steps = {
         )
       }
     }
-  ],
-  join: [
-    (x, y, n) => {
+  },
+  top: {
+    query: (x, y, choices) => steps.limit.query(steps.orderBy.query(x, y, choices), y, choices),
+    naive: (x, y, choices) => steps.limit.naive(steps.orderBy.naive(x, y, choices), y, choices)
+  },
+  join: {
+    query: (x, y, choices) => {
+      const { n } = choices
       const joined = Query.join(x, y, { on: onOf(n), how: HOWS[n % 5], prefix: "r_" })
-      return n % 5 < 3 ? Query.select(joined, mixed) : joined
+      // Named one by one, so that a column that the join lacks is noticed.
+      const merged = ({ a, b, r_a, r_b }) => onCells(mixed, choices)({ a, b, r_a, r_b })
+      return n % 5 < 3 ? Query.select(joined, merged) : joined
     },
-    (x, y, n) => {
+    naive: (x, y, { n }) => {
       const [how, on] = [HOWS[n % 5], Object.entries(onOf(n))]
       const meet = (l, r) => on.every(([p, q]) => l.row[p] !== null && l.row[p] === r.row[q])
       const alone = x.items.filter((l) => !y.items.some((r) => meet(l, r)))
@@ -184,20 +244,40 @@ export const steps = {
       ]
       return how === "full" ? unordered(items) : { items, keyed: false, sorted: x.sorted }
     }
-  ]
+  },
+  /** So many operators that the border between two stages of the plan falls among its neighbours. */
+  long: {
+    query: (x, _, { n }) => repeated(x, 60 + (n % 6), Query.where(Boolean)),
+    naive: (x) => x
+  },
+  /** Identities so deep that they are interned. */
+  nested: {
+    query: (x, _, { n }) =>
+      repeated(
+        x,
+        6 + (n % 4),
+        Query.flatMap((row) => [row])
+      ),
+    naive: (x, _, { n }) => ({
+      ...x,
+      keyed: false,
+      items: x.items.map((item) => ({ ...item, id: repeated(item.id, 6 + (n % 4), (id) => [id, 0]) }))
+    })
+  }
 }
 
-/** Each node reads any two before it, counted backwards; some become tables, which later ones then read. */
-export const graphs = fc.array(
-  fc.record({
-    op: fc.constantFrom(...Object.keys(steps), "join", "join", "limit", "orderBy"),
-    x: fc.nat(2),
-    y: fc.nat(5),
-    n: fc.nat(1319),
-    stored: fc.boolean()
-  }),
-  { minLength: 1, maxLength: 7, size: "max" }
-)
+/** A node reads any two before it, counted backwards. Some become tables, which later ones then read. */
+export const nodeOf = (...ops) =>
+  fc.record({ op: fc.constantFrom(...ops), x: fc.nat(2), y: fc.nat(5), n: fc.nat(4619), stored: fc.boolean() })
+
+/** They have few joins, so that results stay small. */
+export const graphs = fc
+  .array(nodeOf(...Object.keys(steps), "join", "join", "join", "groupBy", "top", "top"), {
+    minLength: 1,
+    maxLength: 7,
+    size: "max"
+  })
+  .filter((graph) => graph.filter(({ op }) => op === "join").length <= 3)
 
 /** The two nodes that a step reads. */
 export const inputsOf = (nodes, { x, y }) => [nodes.at(-1 - (x % nodes.length)), nodes.at(-1 - (y % nodes.length))]
