@@ -7,7 +7,7 @@ const FILES = ["test/stream/graphs.test.ts", "test/stream/oracle.test.ts"]
 /** Each round has this many times the cases of an ordinary run, so that little of it goes to starting up. */
 const RUNS = 3
 /** Shrinking a failure to a small case can take minutes. */
-const ARGUMENTS = ["run", "--testTimeout=0", ...FILES]
+const ARGUMENTS = ["run", "--bail=1", "--testTimeout=0", ...FILES]
 
 const minutes = Number(process.argv[2] ?? 10)
 if (!(minutes > 0)) {
