@@ -106,7 +106,7 @@ export class ListenerImpl implements Member {
   }
 
   handle(commit: CommitImpl): Pending {
-    return this.handler(commit, this)
+    return this.handler(commit.forReader(), this)
   }
 
   /** Starts it from the table as the transaction has left it so far. */

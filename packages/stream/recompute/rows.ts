@@ -11,6 +11,7 @@ import * as FiberId from "effect/FiberId"
 import * as Stream from "effect/Stream"
 import {
   CommitImpl,
+  copyOf,
   Editor,
   type Fields,
   identityToken,
@@ -157,7 +158,7 @@ class RowRuns {
     const job: Job = { token, identity, row, outdated: Deferred.unsafeMake(FiberId.none) }
     this.jobs.set(token, job)
     this.monitor.changed()
-    const answer = this.attempting(Effect.suspend(() => Effect.scoped(this.options.compute(row))))
+    const answer = this.attempting(Effect.suspend(() => Effect.scoped(this.options.compute(copyOf(row)))))
     return Effect.raceFirst(
       Effect.flatMap(answer, (result) => this.deliver(job, result)),
       Deferred.await(job.outdated)

@@ -20,7 +20,7 @@ export class Delivery {
   }
 
   private readonly offer = (subscriber: Subscriber, commit: CommitImpl): void => {
-    if (subscriber.offer(commit)) return
+    if (subscriber.offer(commit.forReader())) return
     this.full ??= []
     this.full.push(subscriber)
   }
