@@ -9,6 +9,8 @@ import {
   type AnySchema,
   columnList,
   type Columns,
+  Editor,
+  type Layout,
   openLayout,
   queryResult,
   type Row,
@@ -16,14 +18,17 @@ import {
   schemaLayout,
   sheet,
   SnapshotImpl,
-  snapshotImpl,
-  writes
+  snapshotImpl
 } from "../core/kernel.js"
 import { StoreError } from "../stream/index.js"
 import { writeAtomically } from "./files/atomic.js"
 import { attempt } from "./stored/attempt.js"
-import { damaged, type Heading, partsOf, seal, unpack } from "./stored/patch.js"
-import { adopted, applied, inOrder, unchecked } from "./stored/replay.js"
+import { damaged, sealed, unsealed } from "./stored/checksum.js"
+import { adopted, warnOfCollisions } from "./stored/fitting.js"
+import { inOrder } from "./stored/order.js"
+import { type Heading, partsOf, unpack } from "./stored/patch.js"
+import { applied, unchecked } from "./stored/replay.js"
+import { inSlices, Pace, type Sliced } from "./stored/slices.js"
 
 const MAGIC = "tidetable snapshot\n"
 const FORMAT = 1
@@ -31,14 +36,18 @@ const MOST_PART_BYTES = 2 ** 30
 
 const uint32 = (n: number): Uint8Array => new Uint8Array(Buffer.from([n, n >>> 8, n >>> 16, n >>> 24]))
 
+/** The order that a query gave its rows becomes that of their indexes. */
+const unranked = (snapshot: SnapshotImpl): SnapshotImpl => {
+  const { keyNames, names } = snapshot.layout
+  const editor = new Editor(new SnapshotImpl(openLayout(queryResult, names, keyNames)), snapshot.sharesKeys)
+  for (const row of snapshot.rows()) editor.append(row)
+  return editor.finish()
+}
+
 const encode = (snapshot: SnapshotImpl): ReadonlyArray<Uint8Array> => {
-  const { layout } = snapshot
-  // The order that a query gave its rows becomes that of their indexes.
-  const plain = snapshot.order?.ranked
-    ? writes.appendRows(new SnapshotImpl(openLayout(queryResult, layout.names, layout.keyNames)), snapshot.rows())
-    : snapshot
-  const parts = partsOf(undefined, plain)
-  const frames = parts.map(({ bytes }, i) => deflateRawSync(seal(bytes, `${i}/${parts.length}`), { level: 1 }))
+  const plain = snapshot.order?.ranked ? unranked(snapshot) : snapshot
+  const parts = [...partsOf(undefined, plain)]
+  const frames = parts.map(({ bytes }, i) => deflateRawSync(sealed(bytes, `${i}/${parts.length}`), { level: 1 }))
   return [
     Buffer.from(MAGIC),
     uint32(FORMAT),
@@ -47,14 +56,15 @@ const encode = (snapshot: SnapshotImpl): ReadonlyArray<Uint8Array> => {
   ]
 }
 
-const decode = (file: Uint8Array): readonly [SnapshotImpl, Heading] => {
+function* decode(file: Uint8Array, pace: Pace): Sliced<readonly [SnapshotImpl, Heading]> {
   const bytes = Buffer.from(file.buffer, file.byteOffset, file.length)
   if (bytes.toString("latin1", 0, MAGIC.length) !== MAGIC)
     throw new StoreError({ kind: "Damaged", reason: "This is not a file that SnapshotFile.save wrote" })
   let at = MAGIC.length
   const take = (length: number): Buffer => {
     if (at + length > bytes.length) throw damaged("the file is cut short")
-    return bytes.subarray(at, (at += length))
+    at += length
+    return bytes.subarray(at - length, at)
   }
   const format = take(4).readUInt32LE()
   if (format > FORMAT)
@@ -63,12 +73,10 @@ const decode = (file: Uint8Array): readonly [SnapshotImpl, Heading] => {
   let snapshot = unchecked
   let heading: Heading | undefined
   for (let i = 0; i < count; i++) {
-    const patch = unpack(
-      inflateRawSync(take(take(4).readUInt32LE()), { maxOutputLength: MOST_PART_BYTES }),
-      `${i}/${count}`
-    )
+    const part = inflateRawSync(take(take(4).readUInt32LE()), { maxOutputLength: MOST_PART_BYTES })
+    const patch = unpack(unsealed(part, `${i}/${count}`))
     heading ??= patch.heading
-    snapshot = applied(snapshot, [patch])
+    snapshot = yield* applied(snapshot, [patch], pace)
   }
   if (format !== FORMAT || heading === undefined || at < bytes.length) throw damaged("its start or its end is wrong")
   return [snapshot, heading]
@@ -97,9 +105,12 @@ export const load: {
   Effect.gen(function* () {
     const given = options && schemaLayout(options.schema, columnList(options.key))
     const file = yield* (yield* FileSystem).readFile(path)
-    return yield* attempt({ path }, () => {
-      const [snapshot, heading] = decode(file)
-      const open = openLayout(heading.keepsEmptyRows ? queryResult : sheet, snapshot.layout.names, heading.key)
-      return inOrder(adopted(snapshot, given ?? open, "Load it without a schema to mend it"), heading)
-    })
+    const pace = new Pace()
+    const [snapshot, heading] = yield* inSlices({ path }, decode(file, pace))
+    const open = (): Layout =>
+      openLayout(heading.keepsEmptyRows ? queryResult : sheet, snapshot.layout.names, heading.key)
+    const rules = given ?? (yield* attempt({ path }, open))
+    const checked = yield* inSlices({ path }, adopted(snapshot, rules, "Load it without a schema to mend it", pace))
+    yield* warnOfCollisions(path, checked)
+    return yield* inSlices({ path }, inOrder(checked.rows, heading.order, pace))
   }) as never

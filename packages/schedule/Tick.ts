@@ -32,6 +32,8 @@ export interface Tick {
 export interface Memory {
   readonly get: (id: string) => Effect.Effect<number | undefined>
   readonly set: (id: string, time: number) => Effect.Effect<void>
+  /** Wraps each wait for a tick. The store's lets a tick through only in its writer, and dies once that is replaced. */
+  readonly guard?: <A>(wait: Effect.Effect<A>) => Effect.Effect<A>
 }
 
 export const Memory: Context.Tag<Memory, Memory> = Context.GenericTag<Memory>("tidetable/Tick/Memory")
@@ -71,7 +73,7 @@ const ticks = (
         // The first start is remembered too, or a process that keeps restarting would never get to a tick.
         let handled = last === undefined && !immediately ? now() : undefined
         const next = (): Effect.Effect<Tick> =>
-          Effect.map(wait(), ({ at, missed }) => {
+          Effect.map(memory?.guard?.(wait()) ?? wait(), ({ at, missed }) => {
             handled = at
             return { number: ++number, elapsed: Duration.millis(watch.now()), missed }
           })

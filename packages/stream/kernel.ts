@@ -1,6 +1,6 @@
 /** What the other folders may use of stream's insides. It is no part of the package's exports. */
 export { dataflowOf, tableImpl, withEngine } from "./model.js"
-export { transact, write } from "./commit/transactions.js"
+export { exclusively, transact, write } from "./commit/transactions.js"
 export type { Restore } from "./commit/lock.js"
 export type { Durability, Store, TableChange } from "./durability/store.js"
 export type { Engine } from "./engine/engine.js"
@@ -8,3 +8,4 @@ export type { TableImpl } from "./engine/table.js"
 export { catalogOf } from "./lifetime/catalog.js"
 export { startOnStore } from "./lifetime/dataflow.js"
 export { describeTable } from "./lifetime/description.js"
+export { Series } from "./support/series.js"

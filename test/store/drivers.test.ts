@@ -9,7 +9,7 @@ import { describe, expect, onTestFinished } from "vitest"
 import { clientOf } from "../support/clients.js"
 import { eventually, liveFlow, range, rowsOf } from "../support/harness.js"
 import { postgresServer, skipPostgres } from "../support/postgres.js"
-import { life, newFile, query } from "../support/stores.js"
+import { life, newFile, query, withFormat1 } from "../support/stores.js"
 
 const durable = Table.make({ name: "t", durable: true })
 
@@ -122,7 +122,7 @@ describe("on SQLite", () => {
 
   liveFlow("a writer on another machine of the same name is not taken for dead", function* () {
     const place = newFile()
-    yield* life(place, function* () {})
+    yield* withFormat1(place)
     const twin = { host: hostname(), namespace: fs.readlinkSync("/proc/self/ns/pid"), pid: 2 ** 22 + 1, token: "" }
     yield* query(place, `UPDATE tidetable_store SET writer = '${JSON.stringify(twin)}'`)
     yield* Effect.forkScoped(eventually(Effect.as(query(place, "UPDATE tidetable_store SET beats = beats + 1"), false)))

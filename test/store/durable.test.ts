@@ -239,13 +239,12 @@ onEachDatabase((newDatabase, server) => {
 
   liveFlow("a newer format, damage and rows that do not fit are refused, and change nothing", function* () {
     const faults = [
-      ["UPDATE tidetable_store SET format = 2", "Newer"],
-      ["UPDATE tidetable_tables SET revision = 2 WHERE name = '\"items\"'", "Newer"],
+      ["UPDATE tidetable_store SET format = 3, checksum = 0", "Newer"],
       ["UPDATE tidetable_log SET data = SUBSTR(data, 1, LENGTH(data) - 1) WHERE seq = 2", "Damaged"],
       ["UPDATE tidetable_log SET version = 9 WHERE seq = 2", "Damaged"],
       ["DELETE FROM tidetable_log WHERE seq = 2", "Damaged"],
       ["DELETE FROM tidetable_log WHERE seq = 1 AND name = '\"items\"'", "Damaged"],
-      ["DELETE FROM tidetable_tables WHERE name = '\"items\"'", "Damaged"],
+      ["DELETE FROM tidetable_summaries WHERE name = '\"items\"'", "Damaged"],
       ["SELECT 1", "Mismatch", { schema: Schema.Struct({ id: Schema.Int, n: Schema.Positive }) }],
       ["SELECT 1", "Mismatch", { schema: Item.pick("id") }],
       ["SELECT 1", "Mismatch", { durable: { version: 2, migrate: (row) => ({ ...row, id: "x" }) } }]

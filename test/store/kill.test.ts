@@ -42,7 +42,7 @@ onEachDatabase((newDatabase, server) => {
       "INSERT INTO tidetable_log",
       "COMMIT",
       "UPDATE tidetable_store SET version",
-      "INSERT INTO tidetable_tables",
+      "INSERT INTO tidetable_summaries",
       "COMMIT"
     ]
     const points = [...statements.map((statement, i) => [statement, counts[i]]), ["DELETE", 2]]

@@ -3,10 +3,13 @@ import { PgClient } from "@effect/sql-pg"
 import { SqliteClient } from "@effect/sql-sqlite-node"
 import { Effect, Layer, Redacted } from "effect"
 
-/** A client for a PostgreSQL URL or a file. `intercept` is given each of the store's statements, and what runs it. */
-export const clientOf = (place, intercept = (_text, run) => run) => {
+/**
+ * A client for a PostgreSQL URL or a file. `intercept` is given each of the store's statements, what runs it, and its
+ * parameters. `settings` are for PostgreSQL's pool.
+ */
+export const clientOf = (place, intercept = (_text, run) => run, settings = {}) => {
   const client = place.startsWith("postgres:")
-    ? PgClient.layer({ url: Redacted.make(place) })
+    ? PgClient.layer({ url: Redacted.make(place), ...settings })
     : SqliteClient.layer({ filename: place })
   const seen = new WeakMap()
   const watched = (connection) => {
@@ -14,7 +17,7 @@ export const clientOf = (place, intercept = (_text, run) => run) => {
       const execute = connection.execute.bind(connection)
       seen.set(
         Object.assign(connection, {
-          execute: (text, ...rest) => Effect.suspend(() => intercept(text, execute(text, ...rest)))
+          execute: (text, ...rest) => Effect.suspend(() => intercept(text, execute(text, ...rest), rest[0]))
         }),
         true
       )

@@ -1,11 +1,14 @@
 import { NodeContext } from "@effect/platform-node"
 import { SqlClient } from "@effect/sql"
 import { Effect, Layer } from "effect"
+import { spawnSync } from "node:child_process"
+import * as fs from "node:fs"
 import { join } from "node:path"
-import { Store } from "tidetable"
+import { Store, Table } from "tidetable"
 import { describe } from "vitest"
 import { clientOf } from "./clients.js"
-import { temporaryFolder } from "./harness.js"
+import { rowsOf, temporaryFolder } from "./harness.js"
+import { logged } from "./logged.js"
 import { postgresServer, skipPostgres } from "./postgres.js"
 
 export const newFile = () => join(temporaryFolder(), "store.db")
@@ -20,9 +23,9 @@ export const onEachDatabase = (tests) => {
 }
 
 /** One life of a program on a store. */
-export const life = (place, body, { intercept, ...options } = {}) =>
+export const life = (place, body, { intercept, pool, ...options } = {}) =>
   Effect.provide(Effect.scoped(Effect.gen(body)), [
-    Layer.provideMerge(Store.layerWith(options), clientOf(place, intercept)),
+    Layer.provideMerge(Store.layerWith(options), clientOf(place, intercept, pool)),
     NodeContext.layer
   ])
 
@@ -31,3 +34,43 @@ export const query = (place, text) =>
     Effect.flatMap(SqlClient.SqlClient, (sql) => sql.unsafe(text)),
     clientOf(place)
   )
+
+/** The rows that a table has in a new life. */
+export const storedRows = (place, table, options = {}) =>
+  life(
+    place,
+    function* () {
+      return yield* Effect.flatMap(table, rowsOf)
+    },
+    options
+  )
+
+/** A sheet named `t`. */
+export const durableSheet = Table.make({ name: "t", durable: true })
+
+/** An effect's result, and the messages that it logged. */
+export const withWarnings = (effect) =>
+  Effect.suspend(() => {
+    let result
+    return Effect.map(
+      logged(
+        Effect.tap(effect, (value) => {
+          result = value
+        })
+      ),
+      (messages) => [result, messages]
+    )
+  })
+
+/** Fills an empty database with what the first release wrote. */
+export const withFormat1 = (place) =>
+  place.startsWith("postgres:")
+    ? query(place, fs.readFileSync("test/store/samples/store-1-history.sql", "utf8"))
+    : Effect.sync(() => fs.copyFileSync("test/store/samples/store-1-history.sqlite", place))
+
+/** Runs `visitor.ts` in another process. This one is frozen meanwhile, heartbeat and all. */
+export const visit = (place, options = {}) => {
+  const args = ["--import", "tsx", "test/store/visitor.ts", place, JSON.stringify(options)]
+  const { signal, stdout } = spawnSync(process.execPath, args, { encoding: "utf8", timeout: 40_000 })
+  return signal ?? stdout.trim()
+}

@@ -112,14 +112,14 @@ export class Editor {
   }
 
   /**
-   * Checks the rows that the snapshot came with, and puts them in its key index, which must be empty.
+   * Checks the rows that the snapshot came with, or some of them, and puts them in its key index, which must lack them.
    * Rows whose keys collide are all kept, and returned for the caller to warn of: see `collisions.ts`.
    */
-  adoptRows(): ReadonlyArray<Collision> {
+  adoptRows(rows: Iterable<number> = this.base.indexes()): ReadonlyArray<Collision> {
     this.keepsCollisions = true
     const { fields, key } = this.draft.layout
     const values = valueList(fields.length)
-    for (const row of this.base.indexes()) {
+    for (const row of rows) {
       const page = (this.page = this.pageAt(row))
       for (let i = 0; i < fields.length; i++) values[i] = page.get(fields[i]!.slot, offsetOf(row))
       this.check(row, values)

@@ -1,9 +1,22 @@
 /** Statements and transactions on a connection of the store's own, never on that of a transaction of the caller's. */
 import * as SqlClient from "@effect/sql/SqlClient"
+import type { Connection } from "@effect/sql/SqlConnection"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
+import type * as Scope from "effect/Scope"
 import type { StoreError } from "../../stream/index.js"
-import { type Link, postgres, type Run, sqlite, unavailable } from "./connections.js"
+import {
+  codeOf,
+  forPostgres,
+  inRealTime,
+  type Link,
+  postgres,
+  READ_ONLY,
+  type Run,
+  sqlite,
+  unavailable
+} from "./connections.js"
+import { SpareConnection } from "./spareConnection.js"
 
 export type { Row, Run } from "./connections.js"
 
@@ -13,28 +26,101 @@ export class InDoubt {
   constructor(readonly error: StoreError) {}
 }
 
+export type Statements<A> = (run: Run) => Effect.Effect<A, StoreError>
+
 export interface Database {
   readonly isPostgres: boolean
   /** Call it uninterruptibly. */
-  readonly transaction: <A>(body: (run: Run) => Effect.Effect<A, StoreError>) => Effect.Effect<A, StoreError | InDoubt>
+  readonly transaction: <A>(body: Statements<A>) => Effect.Effect<A, StoreError | InDoubt>
   readonly connected: <A, E>(body: (run: Run) => Effect.Effect<A, E>) => Effect.Effect<A, E | StoreError>
+  /** For quick statements that can be repeated, need no transaction, and must not wait for PostgreSQL's pool. */
+  readonly urgently: <A>(body: Statements<A>) => Effect.Effect<A, StoreError>
+  /** The same database, with the store's tables in one of PostgreSQL's schemas. */
+  readonly inSchema: (schema: Schema) => Database
+}
+
+export interface Schema {
+  readonly name: string
+  /** Whether it is the first on the search path, where a table's bare name leads. */
+  readonly isHome: boolean
+}
+
+export interface Settings {
+  readonly statementMillis: number
+  /** How long an urgent statement waits for an answer before it tries another connection. */
+  readonly urgentMillis: number
+  readonly sync: "full" | "normal"
 }
 
 const CONNECTION_WAIT = "30 seconds"
+const DEFAULT_POOL_SIZE = 10
 
-export const databaseOf = (sql: SqlClient.SqlClient, timeoutMillis: number): Effect.Effect<Database, StoreError> =>
-  Effect.gen(function* () {
-    const dialect = sql.onDialectOrElse({ pg: () => "pg", sqlite: () => "sqlite", orElse: () => undefined })
-    if (dialect === undefined) return yield* unavailable("The SqlClient must be one for SQLite or PostgreSQL")
-    const isPostgres = dialect === "pg"
-    const reserve = (isPostgres ? postgres(sql, timeoutMillis) : sqlite(sql)).pipe(
-      Effect.interruptible,
-      Effect.timeoutFail({
-        duration: CONNECTION_WAIT,
-        onTimeout: () => unavailable(`No connection came free in ${CONNECTION_WAIT}`)
+/** For a transaction that does no harm if it stands though it was reported to fail. */
+export const repeatable = <A>(effect: Effect.Effect<A, StoreError | InDoubt>): Effect.Effect<A, StoreError> =>
+  Effect.uninterruptible(Effect.mapError(effect, (error) => (error instanceof InDoubt ? error.error : error)))
+
+const inTime = <A, R>(reserve: Effect.Effect<A, StoreError, R>): Effect.Effect<A, StoreError, R> =>
+  Effect.timeoutFail(Effect.interruptible(reserve), {
+    duration: CONNECTION_WAIT,
+    onTimeout: () => unavailable(`No connection came free in ${CONNECTION_WAIT}`)
+  })
+
+const transactionOn = <A>({ begin, discard, run }: Link, body: Statements<A>): Effect.Effect<A, StoreError | InDoubt> =>
+  Effect.zipRight(
+    Effect.onError(begin, () => Effect.sync(discard)),
+    Effect.suspend(() => body(run)).pipe(
+      Effect.tap(() => Effect.mapError(run("COMMIT"), (error) => new InDoubt(error))),
+      Effect.onError(() => Effect.orElse(run("ROLLBACK"), () => Effect.sync(discard)))
+    )
+  )
+
+const onPostgres = (
+  sql: SqlClient.SqlClient,
+  spare: SpareConnection,
+  settings: Settings,
+  schema?: Schema
+): Database => {
+  const reserve = inTime(postgres(sql, settings.statementMillis, schema?.isHome === false ? schema.name : undefined))
+  const linked = <A, E>(body: (link: Link) => Effect.Effect<A, E>): Effect.Effect<A, E | StoreError> =>
+    Effect.scoped(
+      Effect.flatMap(reserve, (link) => {
+        spare.copySettings(link.connection)
+        return body(link)
       })
     )
-    const only = isPostgres ? undefined : (yield* Effect.scoped(reserve)).connection
+  const connected: Database["connected"] = (body) => linked(({ run }) => body(run))
+  // After a read-only spell every connection of the pool may be one that cannot write. Each try discards one.
+  const pastReadOnly = {
+    while: (error: StoreError | InDoubt) => !(error instanceof InDoubt) && codeOf(error) === READ_ONLY,
+    times: (sql as { config?: { maxConnections?: number } }).config?.maxConnections ?? DEFAULT_POOL_SIZE
+  }
+  const promptly = <A>(effect: Effect.Effect<A, StoreError>): Effect.Effect<A, StoreError> =>
+    inRealTime(
+      Effect.timeoutFail(Effect.interruptible(effect), {
+        duration: settings.urgentMillis,
+        onTimeout: () => unavailable(`The database did not answer in ${settings.urgentMillis} ms`)
+      })
+    )
+  const onSpare: Run = (text, ...parameters) => spare.run(forPostgres(text, schema?.name), parameters)
+  return {
+    isPostgres: true,
+    transaction: (body) => {
+      const once = linked((link) => transactionOn(link, body))
+      return Effect.catchIf(once, pastReadOnly.while, () => Effect.retry(once, pastReadOnly))
+    },
+    connected,
+    urgently: (body) => Effect.orElse(promptly(body(onSpare)), () => promptly(connected(body))),
+    inSchema: (schema) => onPostgres(sql, spare, settings, schema)
+  }
+}
+
+/** SQLite's `synchronous` belongs to the connection, so one store must not lower it for another. */
+const fullySynced = new WeakSet<Connection>()
+
+const onSqlite = (sql: SqlClient.SqlClient, { sync }: Settings): Effect.Effect<Database, StoreError> =>
+  Effect.gen(function* () {
+    const reserve = inTime(sqlite(sql))
+    const only = (yield* Effect.scoped(reserve)).connection
     const linked = <A, E>(body: (link: Link) => Effect.Effect<A, E>): Effect.Effect<A, E | StoreError> =>
       Effect.gen(function* () {
         const callers = yield* Effect.serviceOption(SqlClient.TransactionConnection)
@@ -45,19 +131,27 @@ export const databaseOf = (sql: SqlClient.SqlClient, timeoutMillis: number): Eff
         }
         return yield* body(yield* reserve)
       }).pipe(Effect.scoped)
-    const transaction: Database["transaction"] = (body) =>
-      linked(({ begin, discard, run }) =>
-        Effect.zipRight(
-          Effect.onError(begin, () => Effect.sync(discard)),
-          Effect.suspend(() => body(run)).pipe(
-            Effect.tap(() => Effect.mapError(run("COMMIT"), (error) => new InDoubt(error))),
-            Effect.onError(() => Effect.orElse(run("ROLLBACK"), () => Effect.sync(discard)))
-          )
-        )
-      )
-    return { isPostgres, transaction, connected: (body) => linked(({ run }) => body(run)) }
+    const database: Database = {
+      isPostgres: false,
+      transaction: (body) => linked((link) => transactionOn(link, body)),
+      connected: (body) => linked(({ run }) => body(run)),
+      // Only a transaction waits for SQLite's lock without stopping the process.
+      urgently: (body) => repeatable(database.transaction(body)),
+      inSchema: () => database
+    }
+    if (sync !== "normal") fullySynced.add(only)
+    // On macOS, only `fullfsync` gets past the drive's cache.
+    const pragmas = fullySynced.has(only) ? ["synchronous = FULL", "fullfsync = ON"] : ["synchronous = NORMAL"]
+    yield* database.connected((run) => Effect.forEach(pragmas, (pragma) => run(`PRAGMA ${pragma}`)))
+    return database
   })
 
-/** For a transaction that does no harm if it stands though it was reported to fail. */
-export const repeatable = <A>(effect: Effect.Effect<A, StoreError | InDoubt>): Effect.Effect<A, StoreError> =>
-  Effect.uninterruptible(Effect.mapError(effect, (error) => (error instanceof InDoubt ? error.error : error)))
+export const databaseOf = (
+  sql: SqlClient.SqlClient,
+  settings: Settings
+): Effect.Effect<Database, StoreError, Scope.Scope> =>
+  sql.onDialectOrElse({
+    pg: () => Effect.map(SpareConnection.of(sql), (spare) => onPostgres(sql, spare, settings)),
+    sqlite: () => onSqlite(sql, settings),
+    orElse: () => Effect.fail(unavailable("The SqlClient must be one for SQLite or PostgreSQL"))
+  })

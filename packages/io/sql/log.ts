@@ -1,110 +1,176 @@
-/** One table's log: a base, which is a whole snapshot, and then a patch for each commit. Older ones are history. */
+/**
+ * A named log of entries, whose bytes it checks and does not understand. It grows at its head and is cut at its tail.
+ *
+ * Its summary says which entries are part of it. A method that changes it takes a summary and gives the next one, which
+ * `save` stores. So entries that were appended in earlier transactions join the log all at once, or never.
+ */
 import * as Effect from "effect/Effect"
 import type { StoreError } from "../../stream/index.js"
 import { attempt } from "../stored/attempt.js"
-import { damaged, type partsOf, type Patch, seal, unpack } from "../stored/patch.js"
+import { damaged, SEAL_BYTES, sealed, unsealed } from "../stored/checksum.js"
+import { Pace } from "../stored/slices.js"
 import type { Database, Run } from "./database.js"
-
-export const CHANGE = 0
-/** The first part of a base, and any further one. */
-export const BASE = 1
-const MORE = 2
-
-export type Parts = ReturnType<typeof partsOf>
+import { keyOf, summaries, UNNAMED } from "./tables.js"
 
 export interface Entry {
-  readonly seq: number
+  /** That of the commit that wrote it. */
   readonly version: number
+  /** A small number, whose meaning is up to the log's user. */
   readonly kind: number
-  readonly bytes: number
-  readonly patch: Patch
+  readonly bytes: Uint8Array
 }
 
-const PAGE_ENTRIES = 64
+export interface Summary<Facts> {
+  /** The places of the first entry and of the last. They count from 1, and in an empty log `tail` is `head + 1`. */
+  readonly tail: number
+  readonly head: number
+  /** The stored size of its entries. */
+  readonly bytes: number
+  /** Whatever else its user keeps about it, as JSON. */
+  readonly facts: Facts
+}
 
-export class Log {
-  /** The name as JSON, since PostgreSQL's text takes neither NUL nor half a surrogate pair. */
+export const emptySummary = <Facts>(facts: Facts): Summary<Facts> => ({ tail: 1, head: 0, bytes: 0, facts })
+
+/** The most that one statement reads or deletes, unless a single entry is larger. */
+const PAGE_ENTRIES = 256
+const READ_BYTES = 2 ** 20
+const DELETE_BYTES = 2 ** 22
+
+const RANGE = "FROM tidetable_log WHERE name = ? AND seq >= ? AND seq <= ?"
+
+/** An entry beyond the head, left by a writer that was killed, is overwritten. */
+const INSERT = `INSERT INTO tidetable_log (name, seq, version, kind, data) VALUES (?, ?, ?, ?, ?)
+  ON CONFLICT (name, seq) DO UPDATE SET version = excluded.version, kind = excluded.kind, data = excluded.data`
+
+export class Log<Facts> {
   private readonly key: string
 
-  constructor(private readonly table: string) {
-    this.key = JSON.stringify(table)
+  /** A table may have several logs, which differ in their `purpose`. Errors name the table. */
+  constructor(
+    readonly store: string,
+    readonly table: string,
+    purpose?: string
+  ) {
+    if (purpose !== undefined) this.key = keyOf([store, table, purpose])
+    else this.key = keyOf(store === UNNAMED ? table : [store, table])
   }
 
-  /** The version of the user's schema, the place of the last base and that of the last entry, if it has been stored. */
-  summary(
-    run: Run
-  ): Effect.Effect<
-    { readonly revision: number; readonly base: number; readonly head: number } | undefined,
-    StoreError
-  > {
+  /** Its stored summary, if it has one, and whether entries lie beyond its head. */
+  load(run: Run): Effect.Effect<{ summary: Summary<Facts>; hasUnsaved: boolean } | undefined, StoreError> {
     return Effect.gen(this, function* () {
-      const [row] = yield* run("SELECT revision, base, head FROM tidetable_tables WHERE name = ?", this.key)
+      const row = yield* summaries.find(run, this.key)
       const [last] = yield* run("SELECT MAX(seq) AS seq FROM tidetable_log WHERE name = ?", this.key)
-      if (Number(row?.head ?? 0) !== Number(last!.seq ?? 0)) return yield* this.missing()
-      return row && { revision: Number(row.revision), base: Number(row.base), head: Number(row.head) }
+      if (row === undefined) return last!.seq === null ? undefined : yield* this.missing()
+      const { bytes, facts, head, tail } = row
+      return { summary: { tail, head, bytes, facts: JSON.parse(facts) as Facts }, hasUnsaved: Number(last!.seq) > head }
     })
   }
 
-  /** Visits the entries from the start of a base to `last`. */
+  /** Entries without any summary count as damage, so a log's first transaction must call this. */
+  save(run: Run, { bytes, facts, head, tail }: Summary<Facts>): Effect.Effect<unknown, StoreError> {
+    const store = keyOf(this.store)
+    return summaries.put(run, { name: this.key, store, tail, head, bytes, facts: JSON.stringify(facts) })
+  }
+
+  append(run: Run, summary: Summary<Facts>, entries: ReadonlyArray<Entry>): Effect.Effect<Summary<Facts>, StoreError> {
+    return Effect.gen(this, function* () {
+      const pace = new Pace()
+      let { bytes, head } = summary
+      for (const entry of entries) {
+        head++
+        bytes += SEAL_BYTES + entry.bytes.length
+        const { kind, version } = entry
+        yield* run(INSERT, this.key, head, version, kind, sealed(entry.bytes, this.place(head, version, kind)))
+        yield* pace.after(entry.bytes.length)
+      }
+      return { ...summary, bytes, head }
+    })
+  }
+
+  /** Visits the entries from one place to another, until `visit` gives `false`. The event loop turns as it goes. */
   read(
     database: Database,
     first: number,
     last: number,
-    visit: (entry: Entry) => void
+    visit: (entry: Entry, seq: number) => Effect.Effect<boolean | void, StoreError>
   ): Effect.Effect<void, StoreError> {
-    const select =
-      "SELECT seq, version, kind, data FROM tidetable_log WHERE name = ? AND seq >= ? AND seq <= ? ORDER BY seq"
     return Effect.gen(this, function* () {
-      if (first > last) return yield* this.missing()
-      for (let from = first; from <= last; from += PAGE_ENTRIES) {
-        const to = Math.min(last, from + PAGE_ENTRIES - 1)
-        const rows = yield* database.connected((run) => run(select, this.key, from, to))
-        if (rows.length !== to - from + 1 || (from === first && Number(rows[0]!.kind) !== BASE))
-          return yield* this.missing()
-        for (const row of rows) {
-          const [seq, version, kind, data] = [
-            Number(row.seq),
-            Number(row.version),
-            Number(row.kind),
-            row.data as Uint8Array
-          ]
-          yield* attempt({ table: this.table }, () =>
-            visit({ seq, version, kind, bytes: data.length, patch: unpack(data, this.place(seq, version, kind)) })
+      const pace = new Pace()
+      for (let seq = first; seq <= last;) {
+        const from = seq
+        const rows = yield* database.connected((run) =>
+          Effect.flatMap(this.page(run, from, last, READ_BYTES), ({ to }) =>
+            run(`SELECT seq, version, kind, data ${RANGE} ORDER BY seq`, this.key, from, to)
           )
-          // A long restore must let the heartbeat through.
-          yield* Effect.yieldNow()
+        )
+        if (rows.length === 0) return yield* this.missing()
+        for (const row of rows) {
+          if (Number(row.seq) !== seq) return yield* this.missing()
+          const [version, kind] = [Number(row.version), Number(row.kind)]
+          const bytes = yield* attempt({ table: this.table }, () => unsealed(row.data, this.place(seq, version, kind)))
+          if ((yield* visit({ version, kind, bytes }, seq)) === false) return
+          yield* pace.after(bytes.length)
+          seq++
         }
       }
     })
   }
 
-  /** Adds a change or a base after `head`. */
-  append(run: Run, head: number, version: number, kind: number, parts: Parts): Effect.Effect<void, StoreError> {
-    const insert = "INSERT INTO tidetable_log (name, seq, version, kind, data) VALUES (?, ?, ?, ?, ?)"
-    const add = ({ bytes }: Parts[number], i: number): Effect.Effect<unknown, StoreError> => {
-      const [seq, own] = [head + 1 + i, kind === BASE && i > 0 ? MORE : kind]
-      return run(insert, this.key, seq, version, own, seal(bytes, this.place(seq, version, own)))
-    }
-    return Effect.forEach(parts, add, { discard: true })
+  /**
+   * Where the last entry of a kind stands that is not after a version, and how many later versions have entries of the
+   * kind `counted`. It reads no entry, so the answer is a hint, which `read` checks.
+   */
+  seek(
+    run: Run,
+    [first, last]: readonly [number, number],
+    { counted, kind, version }: { readonly kind: number; readonly version: number; readonly counted: number }
+  ): Effect.Effect<{ readonly seq: number | undefined; readonly later: number }, StoreError> {
+    const select = `SELECT MAX(CASE WHEN kind = ? AND version <= ? THEN seq END) AS seq,
+      COUNT(DISTINCT CASE WHEN kind = ? AND version > ? THEN version END) AS later ${RANGE}`
+    return Effect.map(run(select, kind, version, counted, version, this.key, first, last), ([row]) => ({
+      seq: row!.seq === null ? undefined : Number(row!.seq),
+      later: Number(row!.later)
+    }))
   }
 
-  summarise(run: Run, revision: number, base: number, head: number): Effect.Effect<unknown, StoreError> {
-    const upsert = `INSERT INTO tidetable_tables (name, revision, base, head) VALUES (?, ?, ?, ?)
-      ON CONFLICT (name) DO UPDATE SET revision = excluded.revision, base = excluded.base, head = excluded.head`
-    return run(upsert, this.key, revision, base, head)
+  /** Drops entries before a place, but no more than a slice's worth. Call it again while `tail` is below the place. */
+  dropBefore(run: Run, summary: Summary<Facts>, seq: number): Effect.Effect<Summary<Facts>, StoreError> {
+    return Effect.gen(this, function* () {
+      if (summary.tail >= seq) return summary
+      const { bytes, to } = yield* this.page(run, summary.tail, seq - 1, DELETE_BYTES)
+      yield* run(`DELETE ${RANGE}`, this.key, summary.tail, to)
+      return { ...summary, tail: to + 1, bytes: Math.max(0, summary.bytes - bytes) }
+    })
   }
 
-  /** The base from which the commits after a version can be replayed, if it is kept and they are at most `most`. */
-  baseFor(run: Run, version: number, most: number): Effect.Effect<number | undefined, StoreError> {
-    const select = `SELECT MAX(CASE WHEN kind = ${BASE} AND version <= ? THEN seq END) AS base,
-      COUNT(DISTINCT CASE WHEN kind = ${CHANGE} AND version > ? THEN version END) AS missed FROM tidetable_log WHERE name = ?`
-    return Effect.map(run(select, version, version, this.key), ([row]) =>
-      row!.base === null || Number(row!.missed) > most ? undefined : Number(row!.base)
-    )
+  /** Drops a slice's worth of the entries beyond the head. It gives `true` if there were any. */
+  dropUnsaved(run: Run, { head }: Summary<Facts>): Effect.Effect<boolean, StoreError> {
+    return Effect.gen(this, function* () {
+      const { bytes, to } = yield* this.page(run, head + 1, Number.MAX_SAFE_INTEGER, DELETE_BYTES)
+      if (bytes > 0) yield* run(`DELETE ${RANGE}`, this.key, head + 1, to)
+      return bytes > 0
+    })
   }
 
-  dropBefore(run: Run, seq: number): Effect.Effect<unknown, StoreError> {
-    return run("DELETE FROM tidetable_log WHERE name = ? AND seq < ?", this.key, seq)
+  /** Where a page of about `most` bytes ends, and its size. */
+  private page(
+    run: Run,
+    first: number,
+    last: number,
+    most: number
+  ): Effect.Effect<{ to: number; bytes: number }, StoreError> {
+    const select = `SELECT seq, LENGTH(data) AS bytes ${RANGE} ORDER BY seq LIMIT ${PAGE_ENTRIES}`
+    return Effect.map(run(select, this.key, first, last), (rows) => {
+      let [to, bytes] = [last, 0]
+      for (const row of rows) {
+        if (bytes > 0 && bytes + Number(row.bytes) > most) break
+        // A damaged index could give any place.
+        to = Math.min(last, Math.max(first, Number(row.seq) || 0))
+        bytes += Number(row.bytes)
+      }
+      return { to, bytes }
+    })
   }
 
   private place(seq: number, version: number, kind: number): string {

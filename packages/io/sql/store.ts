@@ -1,178 +1,168 @@
 /** The dataflow's storage port, over a log for each table. */
 import * as Effect from "effect/Effect"
-import { CommitImpl, type Layout, same, type SnapshotImpl } from "../../core/kernel.js"
-import { StoreError } from "../../stream/index.js"
-import type { Durability, Store, TableChange } from "../../stream/kernel.js"
-import { attempt } from "../stored/attempt.js"
-import { countOf, type Heading, partsOf, type Patch } from "../stored/patch.js"
-import { adopted, applied, inOrder, migrated, unchecked } from "../stored/replay.js"
-import type { Database, Run } from "./database.js"
-import { BASE, CHANGE, Log, type Parts } from "./log.js"
-import { isHeavy, weighed, type Weight, weightless } from "./weight.js"
-import type { Writer } from "./writer.js"
+import type * as Scope from "effect/Scope"
+import { type Layout, same, show, type SnapshotImpl } from "../../core/kernel.js"
+import type { StoreError } from "../../stream/index.js"
+import type { Durability, Restore, Store, TableChange } from "../../stream/kernel.js"
+import { fitted, warnOfCollisions } from "../stored/fitting.js"
+import { inOrder } from "../stored/order.js"
+import { partsOf } from "../stored/patch.js"
+import { forEachPart, inSlices, Pace, type Part } from "../stored/slices.js"
+import { commit, type Session, type Step } from "./commit.js"
+import { mayBeForSpace } from "./space.js"
+import { noReaders, type Readers, StateLog } from "./stateLog.js"
+import { readCommits, readTable, stateOf, type TableLog } from "./tableLog.js"
 
 const DEFAULT_HISTORY = 10_000
-const ADVICE = "Give `durable` a `migrate` function"
+/** The purpose of the log that has a table's rows as they were before its last migration. */
+const BEFORE_MIGRATION = "before migration"
 
-interface Kept {
-  readonly log: Log
+interface OpenTable {
+  readonly log: TableLog
+  readonly backup: TableLog
   readonly rules: Layout
-  readonly revision: number
   readonly history: number
-  readonly base: number
-  readonly head: number
-  readonly weight: Weight
 }
 
-/** Statements to run, and the table's state once they stand. */
-interface Step {
-  readonly run: (run: Run) => Effect.Effect<unknown, StoreError>
-  readonly next: Kept
+interface NewBase {
+  readonly log: TableLog
+  readonly rows: SnapshotImpl
+  readonly revision: number
+  readonly readers: Readers
 }
 
-const weigh = (weight: Weight, parts: Parts, before: number, after: number): Weight =>
-  weighed(
-    weight,
-    parts.reduce((sum, { rows }) => sum + rows, 0),
-    parts.reduce((sum, { bytes }) => sum + bytes.length, 0),
-    before,
-    after
-  )
+export class SqlStore implements Store {
+  private readonly tables = new Map<string, OpenTable>()
 
-/** Writes a new base, and drops what no cursor needs. */
-const rebased = (kept: Kept, content: SnapshotImpl, version: number, cursors: ReadonlyArray<number>): Step => {
-  const { head, history, log, revision } = kept
-  const parts = partsOf(undefined, content)
-  const next = { ...kept, base: head + 1, head: head + parts.length, weight: weigh(weightless, parts, 0, content.size) }
-  const run: Step["run"] = (run) =>
-    Effect.gen(function* () {
-      const needed = yield* Effect.forEach(cursors, (cursor) => log.baseFor(run, cursor, history))
-      yield* log.dropBefore(run, Math.min(next.base, ...needed.map((seq) => seq ?? Infinity)))
-      yield* log.append(run, head, version, BASE, parts)
-      yield* log.summarise(run, revision, next.base, next.head)
-    })
-  return { run, next }
-}
+  private constructor(private readonly session: Session) {}
 
-const stepOf = (kept: Kept, { after, before, cursors }: TableChange, version: number): Step => {
-  const { base, head, log, revision } = kept
-  const parts = partsOf(before, after)
-  const next = { ...kept, head: head + parts.length, weight: weigh(kept.weight, parts, before.size, after.size) }
-  const append: Step["run"] = (run) => log.append(run, head, version, CHANGE, parts)
-  if (!isHeavy(next.weight, after.size))
-    return { next, run: (run) => Effect.zipRight(append(run), log.summarise(run, revision, base, next.head)) }
-  const waiting = cursors()
-  if (waiting.length === 0) return rebased(kept, after, version, [])
-  const compaction = rebased(next, after, version, waiting)
-  return { next: compaction.next, run: (run) => Effect.zipRight(append(run), compaction.run(run)) }
-}
-
-/** The stored rows under today's rules, and whether a migration made them. */
-const fitted = (
-  stored: SnapshotImpl,
-  rules: Layout,
-  { migrate, version = 1 }: Durability,
-  revision: number
-): readonly [SnapshotImpl, boolean] => {
-  if (revision > version) {
-    throw new StoreError({
-      kind: "Newer",
-      reason: `It was stored under version ${revision} of its schema, and this is version ${version}`
-    })
-  }
-  try {
-    if (migrate === undefined || revision === version) return [adopted(stored, rules, ADVICE), false]
-  } catch (error) {
-    if (migrate === undefined) throw error
-  }
-  return [migrated(stored, rules, (row) => migrate!(row, revision)), true]
-}
-
-export const storeOf = (database: Database, writer: Writer): Store => {
-  const tables = new Map<string, Kept>()
-  const perform = (
-    steps: ReadonlyMap<string, Step>,
-    version: number,
-    restore: Parameters<Writer["write"]>[2]
-  ): Effect.Effect<void, StoreError> =>
-    Effect.map(
-      writer.write(
-        version,
-        (run) => Effect.forEach(steps.values(), (step) => step.run(run), { discard: true }),
-        restore
-      ),
-      () => steps.forEach(({ next }, name) => tables.set(name, next))
+  static make(session: Session): Effect.Effect<SqlStore, never, Scope.Scope> {
+    return Effect.acquireRelease(
+      Effect.sync(() => new SqlStore(session)),
+      (store) => Effect.sync(() => store.tables.forEach(release))
     )
+  }
 
-  const open: Store["open"] = (table, empty, options, last, cursors) =>
-    Effect.gen(function* () {
-      const log = new Log(table)
-      const { history = DEFAULT_HISTORY, version: revision = 1 } = options
-      const found = yield* database.connected((run) => log.summary(run))
-      let [stored, weight] = [unchecked, weightless]
-      let heading: Pick<Heading, "order"> = { order: [] }
-      if (found !== undefined) {
-        yield* log.read(database, found.base, found.head, ({ bytes, patch }) => {
-          const { size } = stored
-          stored = applied(stored, [patch])
-          heading = patch.heading ?? heading
-          weight = weighed(weight, countOf(patch.written) + countOf(patch.deleted), bytes, size, stored.size)
-        })
+  get replaced(): Effect.Effect<never, StoreError> {
+    return this.session.writer.replaced
+  }
+
+  get check(): Effect.Effect<void, StoreError> {
+    return this.session.writer.check
+  }
+
+  /** Succeeds only if the database says, now, that this is the writer. */
+  get confirm(): Effect.Effect<void, StoreError> {
+    return this.session.writer.confirm
+  }
+
+  open(
+    table: string,
+    empty: SnapshotImpl,
+    options: Durability,
+    last: number,
+    cursors: ReadonlyArray<number>
+  ): ReturnType<Store["open"]> {
+    const opened: OpenTable = {
+      log: new StateLog(this.session, table),
+      backup: new StateLog(this.session, table, BEFORE_MIGRATION),
+      rules: empty.layout,
+      history: options.history ?? DEFAULT_HISTORY
+    }
+    return Effect.gen(this, function* () {
+      const { backup, history, log, rules } = opened
+      const revision = options.version ?? 1
+      const readers = { cursors: () => cursors, history }
+      // A writer that has been replaced would read a log that another is changing.
+      yield* this.check
+      const found = yield* log.load()
+      yield* backup.load()
+      if (found === undefined) {
+        yield* this.rebase([{ log, rows: empty, revision, readers }], last)
+        return { content: empty, version: last }
       }
-      const [rows, isMigrated] =
-        found === undefined
-          ? [empty, false]
-          : yield* attempt({ table }, () => fitted(stored, empty.layout, options, found.revision))
-      const content = inOrder(rows, heading)
+      const pace = new Pace()
+      const stored = yield* readTable(log, table)
+      const fit = yield* inSlices({ table }, fitted(stored.rows, found.revision, rules, options, pace))
+      const { isMigrated, rows } = fit
+      const content = yield* inSlices({ table }, inOrder(rows, stored.order, pace))
       const version = isMigrated ? last + 1 : last
-      const kept = {
-        log,
-        rules: empty.layout,
-        revision,
-        history,
-        base: found?.base ?? 0,
-        head: found?.head ?? 0,
-        weight
-      }
-      if (found?.revision === revision && !isMigrated && same(content.layout.names, stored.layout.names))
-        tables.set(table, kept)
-      else {
-        const step = yield* attempt({ table }, () => rebased(kept, content, version, isMigrated ? [] : cursors))
-        yield* Effect.uninterruptibleMask((restore) => perform(new Map([[table, step]]), version, restore))
-      }
+      const bases: Array<NewBase> = []
+      // An empty table has nothing to keep, and what is kept may be what an earlier migration emptied it of.
+      if (isMigrated && stored.rows.size > 0)
+        bases.push({ log: backup, rows: stored.rows, revision: found.revision, readers: noReaders })
+      if (isMigrated || found.revision !== revision || !same(content.layout.names, stored.rows.layout.names))
+        bases.push({ log, rows: content, revision, readers: isMigrated ? noReaders : readers })
+      if (bases.length > 0) yield* this.rebase(bases, version)
+      if (isMigrated && content.size < stored.rows.size) yield* warnOfDropped(table, stored.rows.size, content.size)
+      yield* warnOfCollisions(`Table ${show(table)}`, fit)
       return { content, version }
-    })
-
-  const save: Store["save"] = (changes, version, restore) =>
-    Effect.flatMap(
-      Effect.forEach(changes, (change) =>
-        attempt({ table: change.name }, () => [change.name, stepOf(tables.get(change.name)!, change, version)] as const)
-      ),
-      (steps) => perform(new Map(steps), version, restore)
-    )
-
-  const since: Store["since"] = (table, cursor) =>
-    Effect.gen(function* () {
-      const { head, history, log, rules } = tables.get(table)!
-      const base = yield* database.connected((run) => log.baseFor(run, cursor, history))
-      if (base === undefined) return undefined
-      let start = unchecked
-      let heading: Pick<Heading, "order"> = { order: [] }
-      const missed = new Map<number, Array<Patch>>()
-      yield* log.read(database, base, head, ({ kind, patch, version }) => {
-        if (version <= cursor) [start, heading] = [applied(start, [patch]), patch.heading ?? heading]
-        else if (kind === CHANGE) missed.set(version, [...(missed.get(version) ?? []), patch])
+    }).pipe(
+      Effect.tap(() => Effect.uninterruptibleMask((restore) => tidy(opened, restore))),
+      Effect.onError(() => Effect.sync(() => release(opened))),
+      Effect.tap(() => {
+        const earlier = this.tables.get(table)
+        if (earlier !== undefined) release(earlier)
+        this.tables.set(table, opened)
       })
-      const replay = (): ReadonlyArray<CommitImpl> => {
-        let snapshot = missed.size === 0 ? start : inOrder(adopted(start, rules, ADVICE), heading)
-        return Array.from(missed, ([version, parts]) => {
-          heading = parts[0]!.heading ?? heading
-          return new CommitImpl(version, snapshot, (snapshot = inOrder(applied(snapshot, parts), heading)))
-        })
-      }
-      // Rows from before a change of schema may not fit it, though all of today's do.
-      return yield* Effect.orElseSucceed(attempt({ table }, replay), () => undefined)
-    })
+    )
+  }
 
-  return { open, save, since }
+  save(changes: ReadonlyArray<TableChange>, version: number, restore: Restore): Effect.Effect<void, StoreError> {
+    const stepOf = ({ after, before, cursors, name }: TableChange): Effect.Effect<Step, StoreError> => {
+      const { history, log } = this.tables.get(name)!
+      const parts: Array<Part> = []
+      return Effect.flatMap(
+        forEachPart({ table: name }, partsOf(before, after), (part) => Effect.succeed(parts.push(part))),
+        () => log.change(parts, stateOf(after), { cursors, history }, { version, restore })
+      )
+    }
+    return Effect.flatMap(Effect.forEach(changes, stepOf), (steps) =>
+      commit(this.session.writer, steps, version, restore)
+    )
+  }
+
+  since(table: string, cursor: number): ReturnType<Store["since"]> {
+    const { history, log, rules } = this.tables.get(table)!
+    return Effect.zipRight(this.check, readCommits(log, table, rules, { cursor, history }))
+  }
+
+  /** A table's rows as they were before its last migration, if it has had one. */
+  beforeMigration(table: string): Effect.Effect<SnapshotImpl | undefined, StoreError> {
+    return Effect.acquireUseRelease(
+      Effect.sync((): TableLog => new StateLog(this.session, table, BEFORE_MIGRATION)),
+      (log) =>
+        Effect.gen(function* () {
+          return (yield* log.load()) && (yield* readTable(log, table)).rows
+        }),
+      (log) => Effect.sync(() => log.release())
+    )
+  }
+
+  /** Stores new bases, all or none. */
+  private rebase(bases: ReadonlyArray<NewBase>, version: number): Effect.Effect<void, StoreError> {
+    return Effect.uninterruptibleMask((restore) =>
+      Effect.forEach(bases, ({ log, readers, revision, rows }) =>
+        log.rebase(stateOf(rows), { revision }, readers, { version, restore })
+      ).pipe(
+        Effect.flatMap((steps) => commit(this.session.writer, steps, version, restore)),
+        Effect.tapError((error) => Effect.forEach(mayBeForSpace(error) ? bases : [], ({ log }) => log.abandon(restore)))
+      )
+    )
+  }
 }
+
+const release = ({ backup, log }: OpenTable): void => {
+  log.release()
+  backup.release()
+}
+
+/** A writer that was killed in a compaction leaves entries that nobody needs. */
+const tidy = ({ backup, log }: OpenTable, restore: Restore): Effect.Effect<void> =>
+  Effect.zipRight(log.tidy(restore), backup.tidy(restore))
+
+const warnOfDropped = (table: string, before: number, after: number): Effect.Effect<void> =>
+  Effect.logWarning(
+    `The migration of table ${show(table)} dropped ${before - after} of its ${before} rows, for which \`migrate\` returned ` +
+      "undefined. Until its next migration, Store.beforeMigration gives the rows as they were"
+  )

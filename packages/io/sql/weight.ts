@@ -1,29 +1,52 @@
 /** How much of a log is out of date, and so when a new base is worth writing. Each costs less than the commits before it. */
+import type { Part } from "../stored/slices.js"
 
 /** What an entry costs to read, in rows. */
 const ENTRY_ROWS = 16
 const SPARE_ROWS = 4096
 const SPARE_BYTES = 2 ** 20
+/** After a compaction has failed, the next waits until the log has grown, or the state has shrunk, by this factor. */
+const RETRY_FACTOR = 1.25
 
-export interface Weight {
-  readonly rows: number
-  readonly bytes: number
-  /** An estimate of the bytes that later entries have replaced. */
-  readonly stale: number
-}
+export class Weight {
+  static readonly none = new Weight(0, 0, 0, 0, undefined)
 
-export const weightless: Weight = { rows: 0, bytes: 0, stale: 0 }
+  private constructor(
+    /** The rows of the state. */
+    readonly size: number,
+    /** The rows and bytes of the entries since the last base began. */
+    private readonly rows: number,
+    private readonly bytes: number,
+    /** An estimate of the bytes that later entries have replaced. */
+    private readonly stale: number,
+    private readonly failedAt: { readonly bytes: number; readonly size: number } | undefined
+  ) {}
 
-/** After an entry that writes or deletes `rows` in `bytes`, and takes the table from one size to another. */
-export const weighed = (weight: Weight, rows: number, bytes: number, before: number, after: number): Weight => {
-  const overwritten = rows === 0 ? bytes : (bytes * (rows - Math.max(0, after - before))) / rows
-  const deleted = after < before ? (Math.max(0, weight.bytes - weight.stale) * (before - after)) / before : 0
-  return {
-    rows: weight.rows + rows + ENTRY_ROWS,
-    bytes: weight.bytes + bytes,
-    stale: weight.stale + overwritten + deleted
+  /** An estimate of the size of a new base. */
+  get liveBytes(): number {
+    return Math.max(0, this.bytes - this.stale)
+  }
+
+  get isHeavy(): boolean {
+    const { bytes, failedAt, rows, size, stale } = this
+    if (failedAt !== undefined && bytes < failedAt.bytes * RETRY_FACTOR && size * RETRY_FACTOR >= failedAt.size)
+      return false
+    return rows > 2 * size + SPARE_ROWS || stale > bytes / 2 + SPARE_BYTES
+  }
+
+  /** After parts that leave the state with `size` rows. */
+  after(parts: ReadonlyArray<Part>, size: number): Weight {
+    const rows = parts.reduce((sum, { rows }) => sum + rows, 0)
+    const bytes = parts.reduce((sum, { bytes }) => sum + bytes.length, 0)
+    const overwritten = rows === 0 ? bytes : (bytes * (rows - Math.max(0, size - this.size))) / rows
+    const deleted = size < this.size ? (this.liveBytes * (this.size - size)) / this.size : 0
+    const stale = this.stale + overwritten + deleted
+    return new Weight(size, this.rows + rows + ENTRY_ROWS, this.bytes + bytes, stale, this.failedAt)
+  }
+
+  /** After a compaction has failed. */
+  putOff(): Weight {
+    const { bytes, rows, size, stale } = this
+    return new Weight(size, rows, bytes, stale, { bytes, size })
   }
 }
-
-export const isHeavy = ({ bytes, rows, stale }: Weight, size: number): boolean =>
-  rows > 2 * size + SPARE_ROWS || stale > bytes / 2 + SPARE_BYTES

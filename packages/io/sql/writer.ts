@@ -1,170 +1,181 @@
 /**
- * One writer at a time. Its name stands in the store, and each of its transactions begins by checking that, so one that
- * has been replaced cannot commit. It shows that it lives by a heartbeat; no two machines' clocks are ever compared.
+ * One writer at a time, by fencing: its name stands in the store's row, and each of its transactions begins by checking
+ * that, so a writer that has been replaced cannot commit. It also learns of that from its heartbeat.
  */
+import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import * as Schedule from "effect/Schedule"
+import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
-import { readFileSync, readlinkSync } from "node:fs"
-import { hostname } from "node:os"
 import { StoreError } from "../../stream/index.js"
 import type { Restore } from "../../stream/kernel.js"
-import { codeOf, inRealTime } from "./connections.js"
-import { type Database, type InDoubt, repeatable, type Row, type Run } from "./database.js"
-
-export interface Writer {
-  /** That of the last stored commit, when this writer took over. */
-  readonly version: number
-  /** Runs statements as one transaction, whose outcome is known when it returns. Call it uninterruptibly. */
-  readonly write: (
-    version: number,
-    body: (run: Run) => Effect.Effect<void, StoreError>,
-    restore: Restore
-  ) => Effect.Effect<void, StoreError>
-}
-
-interface Identity {
-  readonly host: string
-  /** Machines and containers may share a host's name, but not their process ids. */
-  readonly namespace: string | null
-  readonly pid: number
-  readonly token: string
-}
-
-const namespace = (): string | null => {
-  try {
-    return `${readFileSync("/proc/sys/kernel/random/boot_id", "utf8").trim()} ${readlinkSync("/proc/self/ns/pid")}`
-  } catch {
-    return null
-  }
-}
-
-/** The writers of this process. */
-const living = new Set<string>()
-
-const hasDied = (other: Identity, own: Identity): boolean => {
-  if (other.host !== own.host || other.namespace !== own.namespace) return false
-  try {
-    return !process.kill(other.pid, 0)
-  } catch (error) {
-    return (error as { code?: string }).code === "ESRCH"
-  }
-}
+import { inRealTime, patiently, unavailable } from "./connections.js"
+import { type Database, type InDoubt, repeatable, type Run, type Statements } from "./database.js"
+import { heartbeats, keyOf, type StoreRow, stores } from "./tables.js"
+import { beatMillisOf, type Lease, living, newWriterName, type Seat, type Sighting, takeOver } from "./takeover.js"
 
 const replaced = (reason: string): StoreError => new StoreError({ kind: "Replaced", reason })
 
-const backoff = Schedule.union(Schedule.exponential("50 millis"), Schedule.spaced("2 seconds"))
+const seatOf = (key: string, writer: string): Seat<Sighting & { readonly row: StoreRow }, StoreRow> => ({
+  key,
+  look: (run, locks) =>
+    Effect.zipWith(stores.get(run, key, locks), heartbeats.get(run, key, locks), (row, { beats }) => ({
+      writer: row.writer,
+      activity: `${row.saves} ${beats}`,
+      row
+    })),
+  take: (run, { row }) => {
+    const taken = { ...row, writer, ...(row.writer === null ? {} : { former: row.writer, former_saves: row.saves }) }
+    return Effect.as(Effect.zip(stores.put(run, taken), heartbeats.put(run, { store: key, writer, beats: 0 })), taken)
+  }
+})
 
-/** PostgreSQL's classes for a wrong password, an unknown database and a missing right. Waiting mends none of them. */
-const isPassing = (error: StoreError): boolean => error.kind === "Unavailable" && !/^(28|3D|42)...$/.test(codeOf(error))
+const FENCE = `UPDATE tidetable_store SET version = ?, saves = ?, writer = ?, checksum = ?
+  WHERE name = ? AND writer = ? AND saves = ? RETURNING saves`
 
-/** Tries again for as long as the database is out of reach, and logs why. */
-export const patiently = <A, R>(effect: Effect.Effect<A, StoreError, R>): Effect.Effect<A, StoreError, R> =>
-  Effect.suspend(() => {
-    let told: string | undefined
-    const tell = (error: StoreError): Effect.Effect<void> =>
-      !isPassing(error) || told === error.reason ? Effect.void : Effect.logWarning(`${(told = error.reason)}. Waiting`)
-    return inRealTime(Effect.retry(Effect.tapError(effect, tell), { schedule: backoff, while: isPassing }))
-  })
+/** In PostgreSQL it passes over a row that a standby has locked, as other stores wait for the same connection. */
+const beatStatement = (isPostgres: boolean): string =>
+  `UPDATE tidetable_heartbeats SET beats = ?, checksum = ? WHERE store IN
+    (SELECT store FROM tidetable_heartbeats WHERE store = ? AND writer = ?${isPostgres ? " FOR UPDATE SKIP LOCKED" : ""})
+    RETURNING beats`
 
-interface Lease {
-  readonly standby: boolean
-  readonly takeoverMillis: number
-}
+export class Writer {
+  private readonly turn = Effect.unsafeMakeSemaphore(1)
+  private beats = 0
+  /** Whether it has ended by closing, and not by being replaced. */
+  private isClosed = false
+  /** Why it can write no more. */
+  private ended: StoreError | undefined = undefined
 
-const beatOf = ({ takeoverMillis }: Lease): number => Math.min(1000, takeoverMillis / 5)
+  private constructor(
+    private readonly database: Database,
+    /** The store's row as this writer has left it. */
+    private row: StoreRow,
+    private readonly replacement: Deferred.Deferred<never, StoreError>
+  ) {}
 
-/** Waits until the store has no living writer, and becomes that. */
-const takeOver = (database: Database, own: Identity, lease: Lease, restore: Restore): Effect.Effect<Row, StoreError> =>
-  Effect.gen(function* () {
-    const look = database.connected((run) => run("SELECT writer, saves, beats FROM tidetable_store"))
-    const pause = beatOf(lease) / 2
-    let last: string | undefined
-    for (let silence = 0; ; silence += pause) {
-      const { beats, saves, writer } = (yield* restore(look))[0]!
-      const other = writer === null ? undefined : (JSON.parse(writer as string) as Identity)
-      const sign = `${writer} ${saves} ${beats}`
-      const lives = living.has(writer as string) || (last !== undefined && last !== sign)
-      if (lives) silence = 0
-      last = sign
-      if (other === undefined || hasDied(other, own) || silence >= lease.takeoverMillis) {
-        const claim = `UPDATE tidetable_store SET former = writer, former_saves = saves, writer = ?
-          WHERE COALESCE(writer, '') = ? AND saves = ? AND beats = ? RETURNING version, saves`
-        const [row] = yield* repeatable(
-          database.transaction((run) => run(claim, JSON.stringify(own), writer ?? "", saves, beats))
-        )
-        if (row !== undefined) return row
-      } else if (lives && !lease.standby) {
-        const reason = `Process ${other.pid} on ${other.host} is writing to it. Stop that, or wait for it with \`standby\``
-        return yield* new StoreError({ kind: "Locked", reason })
-      }
-      yield* restore(Effect.sleep(pause))
-    }
-  })
-
-export const becomeWriter = (database: Database, lease: Lease): Effect.Effect<Writer, StoreError, Scope.Scope> =>
-  Effect.uninterruptibleMask((restore) =>
-    Effect.gen(function* () {
-      const own = { host: hostname(), namespace: namespace(), pid: process.pid, token: crypto.randomUUID() }
-      const name = JSON.stringify(own)
-      const start = yield* inRealTime(takeOver(database, own, lease, restore))
-      const turn = yield* Effect.makeSemaphore(1)
-      let saves = Number(start.saves)
-      let ended: StoreError | undefined
-      living.add(name)
-
-      const ifOwn = (change: string): Effect.Effect<void> => {
-        const update = (run: Run): ReturnType<Run> => run(`UPDATE tidetable_store SET ${change} WHERE writer = ?`, name)
-        // Only a transaction waits for SQLite's lock without stopping the process.
-        return Effect.ignore(
-          database.isPostgres ? database.connected(update) : repeatable(database.transaction(update))
-        )
-      }
-      const resign = Effect.suspend(() => {
-        ended ??= replaced("It is closed")
-        living.delete(name)
-        return ifOwn("writer = NULL")
+  /** Becomes the writer of a store that exists, until the scope closes. */
+  static become(database: Database, store: string, lease: Lease): Effect.Effect<Writer, StoreError, Scope.Scope> {
+    return Effect.uninterruptibleMask((restore) =>
+      Effect.gen(function* () {
+        const name = newWriterName()
+        const row = yield* takeOver(database, seatOf(keyOf(store), name), lease, restore)
+        const writer = new Writer(database, row, yield* Deferred.make<never, StoreError>())
+        living.add(name)
+        yield* Effect.addFinalizer(() => writer.resign())
+        const beat = Effect.delay(Effect.ignore(writer.confirm), beatMillisOf(lease))
+        const heartbeat = Effect.repeat(beat, { while: () => writer.ended === undefined })
+        yield* Effect.forkScoped(Effect.interruptible(inRealTime(heartbeat)))
+        return writer
       })
-      yield* Effect.addFinalizer(() => turn.withPermits(1)(resign))
-      const beat = Effect.delay(ifOwn("beats = beats + 1"), beatOf(lease))
-      yield* Effect.forkScoped(Effect.interruptible(inRealTime(Effect.forever(beat))))
+    )
+  }
 
-      // In PostgreSQL, the lock waits for a transaction that the server is still finishing.
-      const look = database.connected((run) =>
-        run(
-          `SELECT writer, saves, former, former_saves FROM tidetable_store${database.isPostgres ? " FOR UPDATE" : ""}`
-        )
-      )
-      const unknown = replaced(
-        "It is not known whether its last commit was stored. Start again from what the store has"
-      )
-      const findOut = ({ error }: InDoubt, restore: Restore): Effect.Effect<void, StoreError> =>
-        restore(patiently(look)).pipe(
-          Effect.flatMap(([row]) => {
-            const stored = row!.writer === name ? row!.saves : row!.former === name ? row!.former_saves : undefined
-            return stored === undefined ? unknown : Effect.succeed(Number(stored) > saves)
-          }),
-          Effect.onError(() => Effect.sync(() => (ended = unknown))),
-          Effect.flatMap((stands) => (stands ? Effect.void : error))
-        )
-      const write: Writer["write"] = (version, body, restore) =>
-        Effect.suspend(() => {
-          if (ended !== undefined) return ended
-          const fence =
-            "UPDATE tidetable_store SET version = ?, saves = saves + 1 WHERE writer = ? AND saves = ? RETURNING saves"
-          const fenced = (run: Run): Effect.Effect<void, StoreError> =>
-            Effect.flatMap(run(fence, version, name, saves), (rows) =>
-              rows.length > 0
-                ? body(run)
-                : (ended = replaced(
-                    "Another process has taken it over, or it has lost commits. This one must stop or start again"
-                  ))
-            )
-          return database.transaction(fenced).pipe(
-            Effect.catchTag("InDoubt", (doubt) => findOut(doubt, restore)),
-            Effect.map(() => void saves++)
-          )
-        }).pipe(turn.withPermits(1))
-      return { version: Number(start.version), write }
-    })
+  /** That of the last stored commit. */
+  get version(): number {
+    return this.row.version
+  }
+
+  /** Fails at the moment that this writer learns that it has been replaced. */
+  get replaced(): Effect.Effect<never, StoreError> {
+    return Deferred.await(this.replacement)
+  }
+
+  /** Fails if it knows that it has been replaced. It does not ask the database. */
+  readonly check: Effect.Effect<void, StoreError> = Effect.suspend(() =>
+    this.ended === undefined || this.isClosed ? Effect.void : this.ended
   )
+
+  /** One heartbeat, now. It succeeds only if the database says that this is still the writer. */
+  readonly confirm: Effect.Effect<void, StoreError> = Effect.gen(this, function* () {
+    const { database } = this
+    const { name, writer } = this.row
+    if (this.ended !== undefined) return yield* this.ended
+    const beats = ++this.beats
+    const checksum = heartbeats.checksum({ store: name, writer, beats })
+    const beat = yield* Effect.either(
+      database.urgently((run) => run(beatStatement(database.isPostgres), beats, checksum, name, writer))
+    )
+    if (beat._tag === "Right" && beat.right.length > 0) return
+    const look: Statements<StoreRow> = (run) => stores.get(run, name)
+    const row = yield* database.isPostgres ? database.urgently(look) : database.connected(look)
+    if (row.writer !== writer) return yield* this.takenOver()
+    // A database that takes no writes, as when its disk is full, takes none from a standby either.
+    if (beat._tag === "Right") return yield* unavailable("Another process is trying to take the store over")
+  })
+
+  /** Runs statements as one transaction, whose outcome is known when it returns. Call it uninterruptibly. */
+  write<A>(version: number, body: Statements<A>, restore: Restore): Effect.Effect<A, StoreError> {
+    return Effect.suspend(() => {
+      if (this.ended !== undefined) return this.ended
+      const next = { ...this.row, version, saves: this.row.saves + 1 }
+      let result: A
+      const fenced: Statements<void> = (run) =>
+        Effect.flatMap(this.fence(run, next), (holds) =>
+          holds ? Effect.map(body(run), (value) => void (result = value)) : this.takenOver()
+        )
+      return this.database.transaction(fenced).pipe(
+        Effect.catchTag("InDoubt", (doubt) => this.findOut(doubt, restore)),
+        Effect.map(() => {
+          this.row = next
+          return result
+        })
+      )
+    }).pipe(this.turn.withPermits(1))
+  }
+
+  /** Changes the store's row, unless it is no longer as this writer left it. */
+  private fence(run: Run, next: StoreRow): Effect.Effect<boolean, StoreError> {
+    const { name, saves, writer } = this.row
+    return Effect.map(
+      run(FENCE, next.version, next.saves, next.writer, stores.checksum(next), name, writer, saves),
+      (rows) => rows.length > 0
+    )
+  }
+
+  private end(error: StoreError): StoreError {
+    if (this.ended === undefined) Deferred.unsafeDone(this.replacement, Exit.fail(error))
+    this.ended ??= error
+    return this.ended
+  }
+
+  private takenOver(): StoreError {
+    return this.end(
+      replaced("Another process has taken it over, or it has lost commits. This one must stop or start again")
+    )
+  }
+
+  /** Succeeds if a transaction whose COMMIT had no answer stands. */
+  private findOut({ error }: InDoubt, restore: Restore): Effect.Effect<void, StoreError> {
+    const { database } = this
+    const { name, saves, writer } = this.row
+    const unknown = replaced("It is not known whether its last commit was stored. Start again from what the store has")
+    // In PostgreSQL, the lock waits for a transaction that the server is still finishing.
+    const look = database.connected((run) => stores.get(run, name, database.isPostgres))
+    return restore(patiently(look)).pipe(
+      Effect.flatMap((row) => {
+        const stored = row.writer === writer ? row.saves : row.former === writer ? row.former_saves : null
+        return stored === null ? unknown : Effect.succeed(stored > saves)
+      }),
+      Effect.onError(() => Effect.sync(() => this.end(unknown))),
+      Effect.flatMap((stands) => (stands ? Effect.void : error))
+    )
+  }
+
+  /** Frees the store for the next writer at once. Closing is no replacement, so nobody is told of it. */
+  private resign(): Effect.Effect<void> {
+    return Effect.suspend(() => {
+      const { name, writer } = this.row
+      this.isClosed = this.ended === undefined
+      this.ended ??= replaced("It is closed")
+      living.delete(writer!)
+      const vacate: Statements<unknown> = (run) =>
+        Effect.flatMap(stores.get(run, name), (row) => {
+          if (row.writer !== writer) return Effect.void
+          // After a commit whose outcome was not found out, the stored row may be ahead.
+          this.row = row
+          return this.fence(run, { ...row, writer: null })
+        })
+      return Effect.ignore(repeatable(this.database.transaction(vacate)))
+    }).pipe(this.turn.withPermits(1))
+  }
+}

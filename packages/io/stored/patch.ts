@@ -3,7 +3,6 @@
  * nothing. `docs/formats.md` gives the format, which must not change.
  */
 import * as BigDecimal from "effect/BigDecimal"
-import { crc32 } from "node:zlib"
 import {
   changedCells,
   emptySheet,
@@ -14,9 +13,10 @@ import {
 } from "../../core/kernel.js"
 import { StoreError } from "../../stream/index.js"
 import { copiedSlice } from "../fields/record.js"
+import type { Part } from "./slices.js"
 import { fromJson, toJson } from "./values.js"
 
-const PART_CELLS = 100_000
+const PART_CELLS = 50_000
 const PART_TEXT = 4_000_000
 /** A part of a larger row could be written but not read: PostgreSQL's driver takes it as one string of hex digits. */
 const MOST_ROW_TEXT = 40_000_000
@@ -58,7 +58,10 @@ const extend = (runs: Runs, row: number): void => {
   else runs.push(row, 1)
 }
 
-export const countOf = (runs: Runs): number => runs.reduce((sum, n, i) => sum + (i % 2) * n, 0)
+const countOf = (runs: Runs): number => runs.reduce((sum, n, i) => sum + (i % 2) * n, 0)
+
+/** How many rows it writes or deletes. */
+export const rowsIn = ({ deleted, written }: Patch): number => countOf(written) + countOf(deleted)
 
 export const forEachIn = (runs: Runs, visit: (row: number, position: number) => void): void => {
   for (let i = 0, position = 0; i < runs.length; i += 2)
@@ -90,10 +93,10 @@ const pack = (envelope: Omit<Envelope, "cells">, columns: ReadonlyArray<Readonly
   })
   const json = JSON.stringify({ ...envelope, cells })
   const doubles = columns.filter((_, i) => typeof cells[i] === "string") as Array<Array<number | Date>>
-  let at = 8 + Buffer.byteLength(json)
+  let at = 4 + Buffer.byteLength(json)
   const bytes = Buffer.allocUnsafe(at + 8 * doubles.length * countOf(envelope.written))
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
-  view.setUint32(4, bytes.write(json, 8), true)
+  view.setUint32(0, bytes.write(json, 4), true)
   for (const values of doubles) {
     for (let i = 0; i < values.length; i++, at += 8) {
       const value = values[i]!
@@ -103,11 +106,14 @@ const pack = (envelope: Omit<Envelope, "cells">, columns: ReadonlyArray<Readonly
   return bytes
 }
 
-/** The parts of a change, or without `before` of a whole snapshot. Each must be sealed. There is at least one. */
-export const partsOf = (
-  before: SnapshotImpl | undefined,
-  after: SnapshotImpl
-): ReadonlyArray<{ readonly bytes: Buffer; readonly rows: number }> => {
+const changedRows = (before: SnapshotImpl, after: SnapshotImpl): ReadonlyArray<number> => {
+  const rows: Array<number> = []
+  visitChangedRows(before, after, false, (row) => void rows.push(row))
+  return rows
+}
+
+/** The parts of a change, or without `before` of a whole snapshot. Each is made when asked for. There is at least one. */
+export function* partsOf(before: SnapshotImpl | undefined, after: SnapshotImpl): Generator<Part, void> {
   const { fields } = after.layout
   const isAlike =
     before?.layout === after.layout &&
@@ -117,24 +123,29 @@ export const partsOf = (
   let tags = changedCells(before?.notes.rowTags ?? emptySheet, after.notes.rowTags ?? emptySheet).map(
     ({ newValue, row }) => [row, newValue as string | null] as const
   )
-  const parts: Array<{ bytes: Buffer; rows: number }> = []
   let [deleted, written]: [Runs, Runs] = [[], []]
   let columns = fields.map((): Array<unknown> => [])
   let [rows, text] = [0, 0]
-  const flush = (): void => {
-    parts.push({ bytes: pack({ heading, next: after.next, tags, deleted, written }, columns), rows })
+  const flush = (): Part => {
+    const part = { bytes: pack({ heading, next: after.next, tags, deleted, written }, columns), rows }
     ;[heading, tags, deleted, written, rows, text] = [undefined, [], [], [], 0, 0]
     columns = fields.map(() => [])
+    return part
   }
-  visitChangedRows(before ?? emptySheet, after, false, (row, _, page) => {
-    if (rows * (fields.length + 1) > PART_CELLS || text > PART_TEXT) flush()
+  let page = after.pageAt(0)
+  let pageStart = 0
+  const add = (row: number): void => {
     rows++
     const offset = offsetOf(row)
+    if (row - offset !== pageStart) {
+      page = after.pageAt(row)
+      pageStart = row - offset
+    }
     if (!page.has(offset)) return extend(deleted, row)
     extend(written, row)
     const most = text + MOST_ROW_TEXT
     for (let i = 0; i < fields.length; i++) {
-      const value = page.get(fields[i]!.slot, offset)
+      const value = page.peek(fields[i]!.slot, offset)
       text += textIn(value)
       columns[i]!.push(value)
     }
@@ -142,32 +153,24 @@ export const partsOf = (
       const reason = `Row ${row} takes more than ${MOST_ROW_TEXT} characters to store. Keep so large a value in a file`
       throw new StoreError({ kind: "Mismatch", reason })
     }
-  })
-  flush()
-  return parts
+  }
+  for (const row of before === undefined ? after.indexes() : changedRows(before, after)) {
+    if (rows * (fields.length + 1) > PART_CELLS || text > PART_TEXT) yield flush()
+    add(row)
+  }
+  yield flush()
 }
-
-/** Gives a part its checksum, which also covers its `place`: so one that is intact but stands elsewhere is refused too. */
-export const seal = (bytes: Buffer, place: string): Buffer => {
-  bytes.writeUInt32LE(crc32(bytes.subarray(4), crc32(place)))
-  return bytes
-}
-
-export const damaged = (what: string): StoreError =>
-  new StoreError({ kind: "Damaged", reason: `The stored data is damaged: ${what}. Restore it from a backup` })
 
 const split = ({ lengths, text }: Texts): ReadonlyArray<string> => {
   let at = 0
   return lengths.map((length) => copiedSlice(text, at, (at += length)))
 }
 
-export const unpack = (part: Uint8Array, place: string): Patch => {
+export const unpack = (part: Uint8Array): Patch => {
   const bytes = Buffer.from(part.buffer, part.byteOffset, part.length)
-  if (bytes.length < 8 || bytes.readUInt32LE() !== crc32(bytes.subarray(4), crc32(place)))
-    throw damaged("a checksum is wrong")
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
-  let at = 8 + view.getUint32(4, true)
-  const envelope = JSON.parse(bytes.toString("utf8", 8, at)) as Envelope
+  let at = 4 + view.getUint32(0, true)
+  const envelope = JSON.parse(bytes.toString("utf8", 4, at)) as Envelope
   const count = countOf(envelope.written)
   const cells = envelope.cells.map((given) => {
     if (typeof given !== "string") return "text" in given ? split(given) : given.map(fromJson)

@@ -1,34 +1,35 @@
-/** Snapshots from patches. They are first put together unchecked, and then adopted by the rules that they must obey. */
+/** Snapshots from patches. They are first put together unchecked, and then fitted to the rules that they must obey. */
 import {
   Editor,
   emptySheet,
   type Field,
-  isSnapshotError,
   Layout,
-  messageOf,
   openLayout,
   queryResult,
   type Row,
-  same,
-  showNames,
-  sortedBy,
   SnapshotImpl,
   valueList,
   writes
 } from "../../core/kernel.js"
-import { StoreError } from "../../stream/index.js"
-import { damaged, forEachIn, type Heading, type Patch } from "./patch.js"
+import { damaged } from "./checksum.js"
+import { forEachIn, type Heading, type Patch, rowsIn } from "./patch.js"
+import type { Pace, Sliced } from "./slices.js"
 import { fromJson } from "./values.js"
 
 /** Takes any column and any value, and has no key. */
 export const unchecked = new SnapshotImpl(openLayout(queryResult, [], []))
 
+/** An editor for putting a snapshot's rows, at the same indexes, under another layout. Their keys may collide. */
+export const editorUnder = (layout: Layout, { next, notes }: SnapshotImpl): Editor =>
+  new Editor(new SnapshotImpl(layout, undefined, undefined, 0, next, undefined, notes), true)
+
 /** The same rows with these columns. A column that stays keeps its slot, so nothing is copied unless one goes. */
-const withColumns = (
+export function* withColumns(
   snapshot: SnapshotImpl,
   columns: Heading["columns"],
-  rules: Layout = snapshot.layout
-): SnapshotImpl => {
+  rules: Layout,
+  pace: Pace
+): Sliced<SnapshotImpl> {
   const { layout } = snapshot
   let slot = layout.width
   const fields = columns.map(([name, tag]): Field => ({
@@ -38,27 +39,37 @@ const withColumns = (
     tag: tag ?? undefined
   }))
   const next = new Layout(fields, rules.keyNames, rules.contract)
-  if (layout.names.some((name) => next.positionOf(name) < 0)) return writes.underLayout(snapshot, next)
-  return Object.assign(snapshot.copy(), { layout: next })
+  if (layout.names.every((name) => next.positionOf(name) >= 0)) return Object.assign(snapshot.copy(), { layout: next })
+  const editor = editorUnder(next, snapshot)
+  for (const row of snapshot.indexes()) {
+    editor.putValues(
+      row,
+      next.names.map((name) => snapshot.get(name, row))
+    )
+    if (pace.isDue(fields.length + 1)) yield
+  }
+  return editor.finish()
 }
 
-const withHeading = (snapshot: SnapshotImpl, { columns, metadata }: Heading): SnapshotImpl => {
-  const next = withColumns(snapshot, columns)
+function* withHeading(snapshot: SnapshotImpl, { columns, metadata }: Heading, pace: Pace): Sliced<SnapshotImpl> {
+  const next = (yield* withColumns(snapshot, columns, snapshot.layout, pace)).copy()
   next.notes = { ...next.notes, metadata: Object.freeze(fromJson(metadata) as Row) }
   return next
 }
 
 /** Applies the parts of one change. The order of rows is left to the caller. */
-export const applied = (start: SnapshotImpl, parts: ReadonlyArray<Patch>): SnapshotImpl => {
+export function* applied(start: SnapshotImpl, parts: ReadonlyArray<Patch>, pace: Pace): Sliced<SnapshotImpl> {
   const [{ heading, next, tags }] = parts as [Patch]
-  const snapshot = heading === undefined ? start : withHeading(start, heading)
-  const editor = new Editor(snapshot)
+  const snapshot = heading === undefined ? start : yield* withHeading(start, heading, pace)
+  const editor = new Editor(snapshot, true)
   const { key, names } = snapshot.layout
   const values = valueList(names.length)
-  // A part may be from before the last columns were added to the schema.
+  const isDue = (part: Patch): boolean => pace.isDue(((rowsIn(part) + 1) * (names.length + 1)) / 2)
   if (parts.some(({ cells }) => cells.length > names.length)) throw damaged("a part has more columns than its table")
   // Under a key, a new row may take the one that an old row gives up, so old rows go first.
-  for (const { cells, deleted, written } of parts) {
+  for (const part of parts) {
+    const { cells, deleted, written } = part
+    if (isDue(part)) yield
     forEachIn(deleted, (row) => editor.remove(row))
     if (key.length > 0)
       forEachIn(
@@ -66,12 +77,14 @@ export const applied = (start: SnapshotImpl, parts: ReadonlyArray<Patch>): Snaps
         (row, at) => snapshot.has(row) && names.forEach((name, i) => editor.setCell(name, row, cells[i]?.[at]))
       )
   }
-  for (const { cells, written } of parts) {
+  for (const part of parts) {
+    const { cells, written } = part
     forEachIn(written, (row, at) => {
       if (key.length > 0 && snapshot.has(row)) return
       for (let i = 0; i < names.length; i++) values[i] = cells[i]?.[at] ?? null
       editor.putValues(row, values)
     })
+    if (isDue(part)) yield
   }
   const rowTags =
     tags.length === 0
@@ -83,54 +96,21 @@ export const applied = (start: SnapshotImpl, parts: ReadonlyArray<Patch>): Snaps
   return Object.assign(editor.finish().copy(), { next, notes: { ...snapshot.notes, rowTags } })
 }
 
-export const inOrder = (snapshot: SnapshotImpl, { order }: Pick<Heading, "order">): SnapshotImpl =>
-  same(snapshot.order?.by ?? [], order)
-    ? snapshot
-    : sortedBy(snapshot, { by: order.filter(({ column }) => snapshot.layout.field(column)), ranked: false })
+/** Stored columns as a layout has them: without those that it refuses, and with those that it adds at the end. */
+export const columnsUnder = (rules: Layout, stored: Heading["columns"]): Heading["columns"] => [
+  ...stored.filter(([name]) => rules.contract.newColumns !== undefined || rules.positionOf(name) >= 0),
+  ...rules.fields
+    .filter((field) => !stored.some(([name]) => name === field.name))
+    .map(({ name, tag }) => [name, tag ?? null] as const)
+]
 
-const mismatch = (cause: unknown, advice: string): StoreError =>
-  new StoreError({
-    kind: "Mismatch",
-    reason: `The stored rows do not fit the schema. ${messageOf(cause)}. ${advice}`,
-    cause
-  })
-
-/** Unchecked rows under the rules of a layout. Columns that it adds are empty, and come last. */
-export const adopted = (snapshot: SnapshotImpl, rules: Layout, advice: string): SnapshotImpl => {
-  const { fields, names } = snapshot.layout
-  const unknown = rules.contract.newColumns ? [] : names.filter((name) => rules.positionOf(name) < 0)
-  if (unknown.length > 0) throw mismatch(`It lacks ${showNames(unknown)}`, advice)
-  const columns = [...fields, ...rules.fields.filter(({ name }) => !names.includes(name))]
-  try {
-    const editor = new Editor(
-      withColumns(
-        snapshot,
-        columns.map(({ name, tag }) => [name, tag ?? null]),
-        rules
-      )
-    )
-    editor.adoptRows()
-    return editor.finish()
-  } catch (error) {
-    throw isSnapshotError(error) ? mismatch(error, advice) : error
+/** A patch that was written under `stored` columns, with the columns of a layout. */
+export const patchUnder = (rules: Layout, stored: Heading["columns"], patch: Patch): Patch => {
+  const columns = columnsUnder(rules, stored)
+  const cells = new Map(stored.map(([name], i) => [name, patch.cells[i]]))
+  return {
+    ...patch,
+    heading: patch.heading && { ...patch.heading, columns },
+    cells: columns.map(([name]) => cells.get(name) ?? [])
   }
-}
-
-/** Each row as a function makes it, at the same index. */
-export const migrated = (
-  snapshot: SnapshotImpl,
-  rules: Layout,
-  migrate: (row: Readonly<Record<string, unknown>>) => unknown
-): SnapshotImpl => {
-  const editor = new Editor(new SnapshotImpl(rules, undefined, undefined, 0, snapshot.next, undefined, snapshot.notes))
-  for (const row of snapshot.indexes()) {
-    try {
-      const result = migrate(snapshot.rowAt(row))
-      if (result === undefined) editor.remove(row)
-      else editor.put(row, result)
-    } catch (error) {
-      throw mismatch(error, `That is from \`migrate\`, for row ${row}`)
-    }
-  }
-  return editor.finish()
 }

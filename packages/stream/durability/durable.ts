@@ -25,6 +25,18 @@ export class DurableTables {
     return this.tables.has(table)
   }
 
+  /** Fails once this process knows that it has been replaced as the store's writer. */
+  get checkWriter(): Effect.Effect<void, StoreError> {
+    return this.store?.check ?? Effect.void
+  }
+
+  /** Runs work that only the store's writer may do. It is interrupted, and fails, when this process is replaced. */
+  whileWriter<A, E, R>(work: Effect.Effect<A, E, R>): Effect.Effect<A, E | StoreError, R> {
+    const { store } = this
+    if (store === undefined) return work
+    return Effect.zipRight(store.check, Effect.raceFirst(work, Effect.interruptible(store.replaced)))
+  }
+
   /** Says why a table cannot be durable, if it cannot. An option that can never be right throws. */
   refusal(name: string | undefined, options: Durability): TableError | StoreError | undefined {
     const refuse = (reason: string): TableError => new TableError({ table: name ?? "", reason })

@@ -8,7 +8,7 @@ import type { Restore } from "../commit/lock.js"
 export interface Durability<A = unknown> {
   /** The version of your schema: 1 unless set. Raise it to have `migrate` run. */
   readonly version?: number
-  /** Makes a row of a stored one that has an older version or does not fit. With `undefined`, it is left out. */
+  /** Makes a row of a stored one that has an older version or does not fit. With `undefined`, it is dropped. */
   readonly migrate?: (row: Fields, version: number) => A | undefined
   /** How many of the table's commits a subscriber with `resume` may miss: 10,000 unless set. */
   readonly history?: number
@@ -36,4 +36,8 @@ export interface Store {
   save(changes: ReadonlyArray<TableChange>, version: number, restore: Restore): Effect.Effect<void, StoreError>
   /** An open table's commits after a version, or `undefined` if they are no longer kept. */
   since(name: string, version: number): Effect.Effect<ReadonlyArray<CommitImpl> | undefined, StoreError>
+  /** Fails at the moment that this process learns that another has replaced it as the writer. It needs no lock. */
+  readonly replaced: Effect.Effect<never, StoreError>
+  /** Fails if this process has learnt that already. It needs no lock. */
+  readonly check: Effect.Effect<void, StoreError>
 }
