@@ -36,7 +36,10 @@ export const describe: Effect.Effect<description.Description, never, Dataflow> =
   Effect.succeed(description.describe(engine))
 )
 
-/** How far a source has got. Set it in the `transact` that writes its rows, and both are stored or neither is. */
+/**
+ * How far a source has got. Set it in the `transact` that writes its rows, and both are stored or neither is. In a writer
+ * that has been replaced, `get` and `set` fail.
+ */
 export interface Position<A> {
   readonly get: Effect.Effect<Option.Option<A>, StoreError>
   readonly set: (value: A) => Effect.Effect<void, CommitError>
@@ -52,15 +55,16 @@ export const position = <A, I>(id: string, schema: Schema.Schema<A, I>): Effect.
         reason: `Position ${show(id)} does not fit its schema: ${messageOf(cause)}`,
         cause
       })
+    const { checkWriter, positions } = engine.durable
     return Effect.succeed({
-      get: Effect.flatMap(engine.durable.positions.get(["source", id]), (text) =>
+      get: Effect.flatMap(Effect.zipRight(checkWriter, positions.get(["source", id])), (text) =>
         text === undefined
           ? Effect.succeedNone
           : Effect.mapBoth(Schema.decodeUnknown(json)(text), { onFailure: mismatch, onSuccess: Option.some })
       ),
       set: (value) =>
         Effect.flatMap(Effect.mapError(Schema.encode(json)(value), mismatch), (text) =>
-          engine.durable.positions.set(["source", id], text)
+          Effect.zipRight(checkWriter, positions.set(["source", id], text))
         )
     })
   })

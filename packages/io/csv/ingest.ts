@@ -40,7 +40,7 @@ export interface Options extends RowOptions, Resuming {
 const rejectsOf = ({ fields, flaws = [] }: CsvError): ReadonlyArray<Reject> =>
   flaws.map((flaw) => ({ ...flaw, record: JSON.stringify(fields) }))
 
-/** `note` runs in each commit. */
+/** `note` runs in each commit. It fails, also while it waits for input, once the store's writer has been replaced. */
 export const ingest = <E, R>(
   table: Target,
   source: Source<E, R>,
@@ -70,7 +70,7 @@ export const ingest = <E, R>(
       if (steps.length === 1) return steps[0]!
       return Effect.map(transact(engine, Effect.all(steps, { discard: true })), () => meters.rejected(bad.length))
     })
-  }).pipe(Effect.scoped)
+  }).pipe(Effect.scoped, (reading) => tableImpl(table).engine.durable.whileWriter(reading))
 
 /** A bookmark is kept under the path as it was first given, since either the file or the working folder may move. */
 const spellingsOf = (path: string): ReadonlyArray<string> => [normalize(path), resolve(path), relative(".", path)]
@@ -108,7 +108,9 @@ export const ingestFile = (
     // A file that is not there yet may still turn out to be the same one.
     const schedule: Schedule.Schedule<unknown> =
       pollInterval === undefined ? Schedule.stop : Schedule.spaced(pollInterval)
-    const start = bookmark && (yield* Effect.retry(startOf(path, bookmark), { while: isNotFound, schedule }))
+    const start =
+      bookmark &&
+      (yield* engine.durable.whileWriter(Effect.retry(startOf(path, bookmark), { while: isNotFound, schedule })))
     if (bookmark !== undefined && start === undefined) {
       const warnings = new Warnings(options.onWarning, path)
       warnings.add(

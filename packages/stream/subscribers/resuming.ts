@@ -1,7 +1,7 @@
 /** Subscribers that go on where they stopped, in this process or an earlier one. */
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
-import type * as Option from "effect/Option"
+import * as Option from "effect/Option"
 import { type CommitImpl, coversAll, show } from "../../core/kernel.js"
 import { type CommitError, StoreError } from "../errors.js"
 import { exclusively, transact } from "../commit/transactions.js"
@@ -80,3 +80,15 @@ export const acknowledging = <E>(
     return Chunk.of(commit)
   })
 }
+
+/** Makes a pull fail, also while it waits, once this process has been replaced as the store's writer. */
+export const untilReplaced = <A, E>(
+  { engine: { durable } }: Subscribable,
+  pull: Effect.Effect<A, Option.Option<E>>
+): Effect.Effect<A, Option.Option<E | StoreError>> =>
+  durable.whileWriter(Effect.either(pull)).pipe(
+    // The pull's own acknowledgement may be what finds that out.
+    Effect.zipLeft(durable.checkWriter),
+    Effect.mapError(Option.some<E | StoreError>),
+    Effect.flatten
+  )

@@ -6,7 +6,7 @@ import type { CommitImpl } from "../../core/kernel.js"
 import type { OverflowError, StoreError } from "../errors.js"
 import { consume } from "./backpressure.js"
 import { owned } from "../support/owned.js"
-import { acknowledging, resume } from "./resuming.js"
+import { acknowledging, resume, untilReplaced } from "./resuming.js"
 import { type Options, type Subscribable, Subscriber } from "./subscriber.js"
 
 export type Changes = Stream.Stream<CommitImpl, OverflowError | StoreError>
@@ -22,7 +22,9 @@ export const open = (table: Subscribable, options: Options): Effect.Effect<Opene
     const subscribe = (settled: Options): Subscriber => new Subscriber(table, fiber, settled)
     const opened = (subscriber: Subscriber): Opened => {
       const pull =
-        id === undefined || acknowledge === "manual" ? subscriber.pull : acknowledging(table, id, subscriber.pull)
+        id === undefined
+          ? subscriber.pull
+          : untilReplaced(table, acknowledge === "manual" ? subscriber.pull : acknowledging(table, id, subscriber.pull))
       const stream = Stream.repeatEffectChunkOption(Effect.zipRight(consume(subscriber), pull))
       return {
         subscriber,
