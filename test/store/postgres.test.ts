@@ -4,7 +4,7 @@ import { Table } from "tidetable"
 import { describe, expect } from "vitest"
 import { eventually, liveFlow, rowsOf } from "../support/harness.js"
 import { postgresServer, skipPostgres } from "../support/postgres.js"
-import { durableSheet, life, query, storedRows, visit, withFormat1, withWarnings } from "../support/stores.js"
+import { durableSheet, frozenInCommit, life, query, storedRows, withFormat1, withWarnings } from "../support/stores.js"
 
 const append = (place, rows, options = {}) =>
   life(
@@ -136,18 +136,14 @@ describe.skipIf(skipPostgres)("on PostgreSQL", () => {
 
   liveFlow("a writer that is frozen inside a commit is replaced without waiting for its transaction", function* () {
     const place = server.newDatabase()
-    let [isArmed, visitor] = [false, undefined]
-    const intercept = (text, run) =>
-      Effect.tap(run, () => {
-        if (isArmed && text.startsWith("INSERT INTO tidetable_log")) visitor ??= visit(place)
-      })
+    const frozen = frozenInCommit(place)
     const body = function* () {
       const table = yield* durableSheet
-      isArmed = true
+      frozen.isArmed = true
       yield* Effect.flip(Table.append(table, [{ n: 1 }]))
-      expect([visitor, (yield* Effect.flip(Table.append(table, [{ n: 2 }]))).kind]).toEqual(["done", "Replaced"])
+      expect([frozen.visitor, (yield* Effect.flip(Table.append(table, [{ n: 2 }]))).kind]).toEqual(["done", "Replaced"])
     }
-    yield* life(place, body, { intercept })
+    yield* life(place, body, { intercept: frozen.intercept })
     expect(yield* storedRows(place, durableSheet)).toEqual([])
   })
 })

@@ -4,7 +4,7 @@ import { Csv, Dataflow, Store, Table, Tick } from "tidetable"
 import { expect } from "vitest"
 import { eventually, fileWith, flow, isRunning, liveFlow, rowsOf } from "../support/harness.js"
 import { logged } from "../support/logged.js"
-import { durableSheet, life, newFile, onEachDatabase, visit } from "../support/stores.js"
+import { durableSheet, frozenInCommit, life, newFile, onEachDatabase, visit } from "../support/stores.js"
 
 /** How a fiber ends: with an error or a defect of some kind. */
 const endOf = (fiber) =>
@@ -62,18 +62,14 @@ onEachDatabase((newDatabase) => {
 
 liveFlow("on SQLite, a writer that is frozen inside a commit keeps the file, and goes on", function* () {
   const place = newFile()
-  let [isArmed, visitor] = [false, undefined]
-  const intercept = (text, run) =>
-    Effect.tap(run, () => {
-      if (isArmed && text.startsWith("INSERT INTO tidetable_log")) visitor ??= visit(place)
-    })
+  const frozen = frozenInCommit(place)
   const body = function* () {
     const table = yield* durableSheet
-    isArmed = true
+    frozen.isArmed = true
     for (const n of [1, 2]) yield* Table.append(table, [{ n }])
-    expect(visitor).toBe("Unavailable")
+    expect(frozen.visitor).toBe("Unavailable")
   }
-  yield* life(place, body, { intercept })
+  yield* life(place, body, { intercept: frozen.intercept })
 })
 
 flow("a dataflow without a store is its own writer", function* () {

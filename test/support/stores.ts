@@ -74,3 +74,16 @@ export const visit = (place, options = {}) => {
   const { signal, stdout } = spawnSync(process.execPath, args, { encoding: "utf8", timeout: 40_000 })
   return signal ?? stdout.trim()
 }
+
+/** Once armed, its `intercept` freezes this process inside the next commit for a visit, whose outcome is `visitor`. */
+export const frozenInCommit = (place) => {
+  const frozen = {
+    isArmed: false,
+    visitor: undefined,
+    intercept: (text, run) =>
+      Effect.tap(run, () => {
+        if (frozen.isArmed && text.startsWith("INSERT INTO tidetable_log")) frozen.visitor ??= visit(place)
+      })
+  }
+  return frozen
+}
