@@ -17,10 +17,19 @@ export type RowChange<A> =
 /** Empty, but not the empty sheet that a real commit may start from. */
 const nothing = emptySheet.copy()
 
+const copyOfCell = ({ column, newValue, oldValue, row }: AnyCellChange): AnyCellChange => ({
+  column,
+  row,
+  oldValue: copyOf(oldValue),
+  newValue: copyOf(newValue)
+})
+
 /** What is behind a `Commit`: two snapshots, whose differences are worked out when first asked for. */
 export class CommitImpl {
   private rowChanges: ReadonlyArray<RowChange<Fields>> | undefined = undefined
   private otherChanges: ReadonlyArray<LayoutChange> | undefined = undefined
+  /** Whether its cells are also those of another commit. */
+  private sharesCells = false
 
   constructor(
     readonly version: number,
@@ -66,13 +75,18 @@ export class CommitImpl {
 
   /** The same commit with lists and values of its own, so that what one reader does to them no other can see. */
   forReader(): CommitImpl {
-    const cells = this.cellChanges?.map(({ column, newValue, oldValue, row }) => ({
-      column,
-      row,
-      oldValue: copyOf(oldValue),
-      newValue: copyOf(newValue)
-    }))
-    return new CommitImpl(this.version, this.before, this.after, this.selection, cells)
+    const { cellChanges, selection } = this
+    if (this.sharesCells) return this.with(selection, cellChanges?.map(copyOfCell))
+    // Most commits have one reader, who can have the cells as they are. They are worked out again for a second.
+    this.cellChanges = undefined
+    return this.with(selection, cellChanges)
+  }
+
+  /** The part of it that some of its cells make up. */
+  part(selection: Members, cells: ReadonlyArray<AnyCellChange>): CommitImpl {
+    const part = this.with(selection, cells)
+    this.sharesCells = part.sharesCells = true
+    return part
   }
 
   /** The net change of this one and the next. */
@@ -84,12 +98,7 @@ export class CommitImpl {
   narrowed(selection: Members): CommitImpl {
     const own = this.selection
     if (own === undefined && coversAll(selection)) return this
-    return new CommitImpl(
-      this.version,
-      this.before,
-      this.after,
-      own === undefined ? selection : { ...selection, within: own }
-    )
+    return this.with(own === undefined ? selection : { ...selection, within: own }, undefined)
   }
 
   toJSON(): unknown {
@@ -98,6 +107,11 @@ export class CommitImpl {
 
   [Inspectable.NodeInspectSymbol](): unknown {
     return this.toJSON()
+  }
+
+  /** Another view of the same change. */
+  protected with(selection: Members | undefined, cells: ReadonlyArray<AnyCellChange> | undefined): CommitImpl {
+    return new CommitImpl(this.version, this.before, this.after, selection, cells)
   }
 
   private rowChange(row: number, a: Page, b: Page): RowChange<Fields> {

@@ -1,6 +1,6 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import { CommitImpl, type Members, type SnapshotImpl } from "../../core/kernel.js"
+import type { CommitImpl, Members, SnapshotImpl } from "../../core/kernel.js"
 import type { Pending } from "../commit/sequencer.js"
 import type { TableState } from "../commit/table.js"
 import type { Member } from "../support/audience.js"
@@ -93,9 +93,7 @@ export class ListenerImpl implements Member {
     if (!this.filters) return commit
     if (this.options.mirrors !== undefined) return this.options.mirrors(commit)
     const cells = commit.cells.filter((cell) => passes(cell, this.options))
-    return cells.length === 0
-      ? undefined
-      : new CommitImpl(commit.version, commit.before, commit.after, this.selection, cells)
+    return cells.length === 0 ? undefined : commit.part(this.selection, cells)
   }
 
   /** Counts a call in the commit with a number. Returns whether there have been so many that it may be in a loop. */

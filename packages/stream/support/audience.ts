@@ -3,7 +3,7 @@ import {
   type AnyCellChange,
   areaOf,
   ById,
-  CommitImpl,
+  type CommitImpl,
   coversAll,
   type Layout,
   type Members
@@ -112,7 +112,7 @@ export class Audience<M extends Member> {
   /** Calls `tell` for each member that a change concerns, with the part that does. */
   dispatch(commit: CommitImpl, tell: (member: M, commit: CommitImpl) => void): void {
     if (this.byColumn.size > 0 || this.ranges.size > 0) {
-      const { after, before, version } = commit
+      const { after, before } = commit
       this.reindex(before.layout, after.layout)
       const { concerned } = this
       if (before.layout !== after.layout) {
@@ -124,8 +124,7 @@ export class Audience<M extends Member> {
         this.byColumn.get(cell.column)?.collect(cell, concerned)
       }
       try {
-        for (const member of concerned)
-          tell(member, new CommitImpl(version, before, after, member.selection, member.share))
+        for (const member of concerned) tell(member, commit.part(member.selection, member.share!))
       } finally {
         while (concerned.length > 0) concerned.pop()!.share = undefined
       }

@@ -75,7 +75,7 @@ const keep = (
     const narrow = (commit: kernel.CommitImpl): kernel.CommitImpl | undefined => {
       const cells = commit.cells.filter(isInput)
       if (target.closed || (cells.length === 0 && !spanChanged(commit))) return undefined
-      return new kernel.CommitImpl(commit.version, commit.before, commit.after, selection, cells)
+      return commit.part(selection, cells)
     }
     const follow = (commit: kernel.CommitImpl): Effect.Effect<void, unknown> => {
       const { after, before, cells } = commit
