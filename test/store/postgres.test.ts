@@ -56,6 +56,17 @@ describe.skipIf(skipPostgres)("on PostgreSQL", () => {
     })
   })
 
+  liveFlow("a role that may write format 1 but not migrate it is told what to do, and that works", function* () {
+    const place = server.newDatabase()
+    const grant = query(place, "GRANT ALL ON ALL TABLES IN SCHEMA public TO clerk")
+    yield* Effect.all([withFormat1(place), query(place, "CREATE ROLE clerk LOGIN"), grant])
+    const counter = Table.make({ name: "counter", durable: true })
+    const asClerk = storedRows(place.replace("test@", "clerk@"), counter, { standby: true })
+    expect((yield* Effect.flip(asClerk)).message).toMatch(/format 1.*must be owner.*Open it once as a role that owns/)
+    yield* Effect.zipRight(storedRows(place, counter), grant)
+    expect(yield* asClerk).toEqual([{ id: 0, n: 260 }])
+  })
+
   liveFlow("a store goes with its schema when that is renamed", function* () {
     const place = server.newDatabase()
     yield* append(place, [{ n: 1 }])

@@ -5,6 +5,7 @@
 import * as Effect from "effect/Effect"
 import type { StoreError } from "../../stream/index.js"
 import { damaged } from "../stored/checksum.js"
+import { codeOf, unavailable } from "./connections.js"
 import type { Database, Row, Run } from "./database.js"
 import { addStore, checkedTables, keyOf, summaries, UNNAMED } from "./tables.js"
 import { type Lease, type Sighting, takeOver } from "./takeover.js"
@@ -61,6 +62,19 @@ const convert = (run: Run, row: Row, owner: string | null): Effect.Effect<void, 
     }
   })
 
+/** PostgreSQL's code for a right that the role lacks. */
+const NOT_ALLOWED = "42501"
+
+/** A role that could write format 1 may yet be unable to replace its tables, and the database does not say why it must. */
+const withRemedy = (error: StoreError): StoreError =>
+  codeOf(error) === NOT_ALLOWED
+    ? unavailable(
+        `It has format 1, and this role may not migrate it. ${error.reason}. ` +
+          "Open it once as a role that owns its SQL tables and may create tables, and then grant this role the new ones",
+        error.cause
+      )
+    : error
+
 /** Makes it the unnamed store of format 2, without a writer. If it is damaged, nothing is changed. */
 export const migrate = (database: Database, owner: string | null, lease: Lease): Effect.Effect<void, StoreError> =>
   Effect.uninterruptibleMask((restore) =>
@@ -70,4 +84,4 @@ export const migrate = (database: Database, owner: string | null, lease: Lease):
       lease,
       restore
     )
-  )
+  ).pipe(Effect.mapError(withRemedy))
