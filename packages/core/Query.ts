@@ -6,17 +6,29 @@ import { dual } from "effect/Function"
 import { sortKeys } from "./edits/columns.js"
 import type { SortBy } from "./edits/types.js"
 import { QueryError } from "./errors.js"
+import * as enriching from "./events/enrich.js"
+import * as finalising from "./events/final.js"
+import * as grouping from "./events/grouping.js"
+import * as joining from "./events/join.js"
+import * as limiting from "./events/limit.js"
+import * as feeds from "./events/source.js"
 import { type Snapshot, snapshotOf, type Source } from "./model.js"
 import type { Aggregator } from "./query/accumulators.js"
 import { Evaluation } from "./query/evaluation.js"
 import * as explaining from "./query/explain.js"
 import * as expanding from "./query/flatMap.js"
-import * as grouping from "./query/groupBy.js"
-import * as joining from "./query/join.js"
-import type { How } from "./query/joinRows.js"
-import type { Joined, JoinedKey, JoinOptions, On, SameColumns, United } from "./query/joinTypes.js"
+import type { How, JoinOptions as PlannedJoin } from "./query/joinRows.js"
+import type {
+  EnrichHow,
+  EnrichOptions,
+  Joined,
+  JoinedKey,
+  JoinOptions,
+  On,
+  SameColumns,
+  United
+} from "./query/joinTypes.js"
 import { Journal } from "./query/journal.js"
-import * as limiting from "./query/limit.js"
 import type {
   Aggregates,
   Extended,
@@ -51,11 +63,23 @@ const operator = <F, Args extends ReadonlyArray<unknown>>(
   f: (input: Plan, ...args: Args) => Plan
 ): F => dual(arity as number, (self: PlannedQuery, ...args: Args) => new PlannedQuery(f(self.plan, ...args))) as F
 
-const planFor = (input: object): Plan => (input instanceof PlannedQuery ? input.plan : sources.from(input))
+const planFor = (input: object): Plan => (input instanceof PlannedQuery ? input.plan : feeds.from(input))
+
+interface LooseJoinOptions {
+  readonly on: Record<string, string>
+  readonly how?: How
+  readonly prefix?: string
+}
+
+const joinOptions = ({ how = "inner", on, prefix = "" }: LooseJoinOptions): PlannedJoin => ({
+  on: Object.entries(on ?? {}),
+  how,
+  prefix
+})
 
 /** The rows of a table or a snapshot. */
 export const from = <A, K, Live extends boolean>(source: Source<A, K, Live>): Query<A, K, Live> =>
-  queryOf(sources.from(source))
+  queryOf(feeds.from(source))
 
 /** The rows that pass a test. A type guard narrows the row type. */
 export const where: {
@@ -154,13 +178,53 @@ export const join: {
     other: Other<B, KB, LiveB>,
     options: JoinOptions<A, B, O, H, Prefix>
   ): Query<Joined<A, B, O, H, Prefix>, JoinedKey<K, KB, O, H>, Live | LiveB>
-} = operator(3, (input, other: object, options: { on: Record<string, string>; how?: How; prefix?: string }) =>
-  joining.join(input, planFor(other), {
-    on: Object.entries(options.on),
-    how: options.how ?? "inner",
-    prefix: options.prefix ?? ""
-  })
+} = operator(3, (input, other: object, options: LooseJoinOptions) =>
+  joining.join(input, planFor(other), joinOptions(options))
 )
+
+/**
+ * Looks each event up by the key of an ordinary table, as that stood when the event was appended, and never revises it.
+ * So it keeps nothing, where a `join` would keep every event. Its rows are made as a join's are.
+ *
+ * With `time`, the table has several rows for a key, such as rates with the date from which they hold, and an event takes
+ * the latest at or before its own time.
+ */
+export const enrich: {
+  <
+    A,
+    B,
+    LiveB extends boolean,
+    const O extends On<A, B>,
+    H extends EnrichHow = "inner",
+    const Prefix extends string = ""
+  >(
+    table: Source<B, unknown, LiveB>,
+    options: EnrichOptions<A, B, O, H, Prefix>
+  ): <K, Live extends boolean>(self: Query<A, K, Live>) => Query<Joined<A, B, O, H, Prefix>, K, Live | LiveB>
+  <
+    A,
+    K,
+    Live extends boolean,
+    B,
+    LiveB extends boolean,
+    const O extends On<A, B>,
+    H extends EnrichHow = "inner",
+    const Prefix extends string = ""
+  >(
+    self: Query<A, K, Live>,
+    table: Source<B, unknown, LiveB>,
+    options: EnrichOptions<A, B, O, H, Prefix>
+  ): Query<Joined<A, B, O, H, Prefix>, K, Live | LiveB>
+} = operator(3, (input, table: object, options: LooseJoinOptions & { time?: Record<string, string> }) =>
+  enriching.enrich(input, table, { ...joinOptions(options), time: options.time && Object.entries(options.time) })
+)
+
+/**
+ * Gives each row once, when it can no longer change: a window's rows when the watermark has closed it. Its result is an
+ * event table. `Table.derive` refuses it for rows that can never be final. Over snapshots, every row is.
+ */
+export const final = <A, K, Live extends boolean>(self: Query<A, K, Live>): Query<A, K, Live> =>
+  queryOf(finalising.final(planOf(self)))
 
 /**
  * Sorts by one column or several, as `Value.compare` does; ties go by identity. The order lasts through `where`,
@@ -260,6 +324,9 @@ const readSnapshot = (source: object): SnapshotImpl => {
 export const run = <A, K>(self: Query<A, K, false>, options?: { readonly onError?: "fail" | "skip" }): Snapshot<A, K> =>
   snapshotOf(new Evaluation(planOf(self), readSnapshot, new Journal(), options?.onError === "skip").result)
 
-/** The plan as a tree of text, with the last operator at the top. It marks each operator at which an order is lost. */
+/**
+ * The plan as a tree of text, with the last operator at the top. It marks each operator at which an order is lost,
+ * and says what each one that reads events keeps.
+ */
 export const explain = (self: Query<unknown, unknown>): string =>
   explaining.explain(planOf(self), sources.lastCommitted)

@@ -19,6 +19,11 @@ export interface Source<out A, out K, out Live extends boolean> {
   }
 }
 
+declare const OverEventsTypeId: unique symbol
+
+/** The `Live` of an event table, and of all that is made from one. */
+export type OverEvents = true & { readonly [OverEventsTypeId]: typeof OverEventsTypeId }
+
 /** An immutable table of rows `A`. `K` is its key: a column's name, a tuple of names, or `never`. */
 export interface Snapshot<out A = Row, out K = unknown> extends Source<A, K, false>, Pipeable, Inspectable {}
 

@@ -6,7 +6,8 @@ import { DEFAULT_PRECISION, quotient, toDecimal } from "../values/decimal.js"
 import { cellOf, contentOf, type Fields, isEmpty, isNumeric, type Numeric } from "../values/kinds.js"
 import { type Token, tokenOf } from "../values/order.js"
 import { show } from "../values/text.js"
-import { FloatSum } from "./floatSum.js"
+import { type FloatState, FloatSum } from "./floatSum.js"
+import type { Flow } from "./flow.js"
 import type { Journal } from "./journal.js"
 
 export interface Accumulator {
@@ -15,6 +16,29 @@ export interface Accumulator {
   result(): unknown
 }
 
+/** An accumulator that can also take a value for good, and so need not remember it. */
+export interface Summary extends Accumulator {
+  keep(value: unknown): void
+  /** All that it holds, as a new value of a size that does not grow with the number of rows. */
+  state(): unknown
+  /** Takes in what `state` gave, while it is empty. */
+  restore(state: unknown): void
+}
+
+/** What an aggregate keeps of final rows. */
+export type Summarising =
+  | { readonly keeps: "state"; readonly start: (journal: Journal) => Summary }
+  | {
+      readonly keeps: "values"
+      /** Its `change` takes any count in place of a sign. */
+      readonly start: (journal: Journal) => Accumulator
+      readonly tokenOf: (value: unknown) => Token
+      /** Whether the result depends on how often a value has come. */
+      readonly countsRepeats: boolean
+      /** Whether no two rows have the same value. */
+      readonly keepsEveryRow?: boolean
+    }
+
 /** What is behind an `Aggregate`. */
 export interface Aggregator {
   readonly name: string
@@ -22,7 +46,18 @@ export interface Aggregator {
   /** What a row adds. `null` is skipped. */
   readonly read: (row: Fields, rank: Rank) => unknown
   readonly start: (journal: Journal) => Accumulator
+  readonly overEvents: (flow: Flow) => Summarising
+  /** Throws for a value that it is likely to refuse later, when a final row could no longer be left out. */
+  readonly tryOut?: (value: unknown) => void
+  /** Its options, as JSON. */
+  readonly details?: unknown
 }
+
+/** For an aggregate whose accumulator never grows. */
+export const summarisedBy = (start: (journal: Journal) => Summary): Pick<Aggregator, "start" | "overEvents"> => ({
+  start,
+  overEvents: () => ({ keeps: "state", start })
+})
 
 /** An accumulator whose removal is exact, so the opposite change takes one back. */
 export abstract class Reversible<V> implements Accumulator {
@@ -31,6 +66,10 @@ export abstract class Reversible<V> implements Accumulator {
   change(value: V, sign: number): void {
     this.apply(value, sign)
     this.journal.record(this, value, sign)
+  }
+
+  keep(value: V): void {
+    this.change(value, 1)
   }
 
   undo(value: V, sign: number): void {
@@ -50,6 +89,14 @@ class Count extends Reversible<unknown> {
 
   result(): number {
     return this.count
+  }
+
+  state(): number {
+    return this.count
+  }
+
+  restore(count: number): void {
+    this.count = count
   }
 }
 
@@ -72,12 +119,12 @@ class CountDistinct extends Reversible<unknown> {
  * Keeps each `None` from another accumulator. A column of options has no `null` in its type, so where a group has only
  * `None` the result is `ofNone()`.
  */
-export class SkippingNone implements Accumulator {
-  private nones: Count | undefined = undefined
+export class SkippingNone<Inner extends Accumulator & { readonly isEmpty: boolean }> implements Accumulator {
+  protected nones: Count | undefined = undefined
 
   constructor(
     private readonly journal: Journal,
-    private readonly inner: Accumulator & { readonly isEmpty: boolean },
+    protected readonly inner: Inner,
     private readonly ofNone: () => unknown
   ) {}
 
@@ -91,6 +138,24 @@ export class SkippingNone implements Accumulator {
     return this.inner.isEmpty && (this.nones?.result() ?? 0) > 0 ? this.ofNone() : this.inner.result()
   }
 }
+
+export class SummarySkippingNone extends SkippingNone<Summary & { readonly isEmpty: boolean }> implements Summary {
+  keep(value: unknown): void {
+    if (isEmpty(value)) this.change(value, 1)
+    else this.inner.keep(value)
+  }
+
+  state(): unknown {
+    return [this.inner.state(), this.nones?.result() ?? 0]
+  }
+
+  restore([inner, nones]: [unknown, number]): void {
+    this.inner.restore(inner)
+    if (nones > 0) this.change(null, nones)
+  }
+}
+
+type Totals = ReadonlyArray<readonly [scale: number | null, count: number, digits: bigint]>
 
 /** The scale under which bigints are totalled. */
 const BIGINTS = null
@@ -110,6 +175,14 @@ class ExactSums {
     if (total === undefined) this.totals.set(scale, (total = { count: 0, digits: 0n }))
     total.digits += sign > 0 ? digits : -digits
     if ((total.count += sign) === 0) this.totals.delete(scale)
+  }
+
+  state(): Totals {
+    return Array.from(this.totals, ([scale, { count, digits }]) => [scale, count, digits])
+  }
+
+  restore(totals: Totals): void {
+    for (const [scale, count, digits] of totals) this.totals.set(scale, { count, digits })
   }
 
   plus(start: Numeric): Numeric {
@@ -141,6 +214,18 @@ class Sum extends Reversible<Numeric> {
     const floats = this.floats.dividedBy(1)
     return this.onlyFloats ? floats : this.others!.plus(floats)
   }
+
+  state(): unknown {
+    return [this.count, this.floats.state(), this.others?.state() ?? null]
+  }
+
+  restore([count, floats, others]: [number, FloatState, Totals | null]): void {
+    this.count = count
+    this.floats.restore(floats)
+    if (others === null) return
+    this.others = new ExactSums()
+    this.others.restore(others)
+  }
 }
 
 class Mean extends Sum {
@@ -153,7 +238,11 @@ class Mean extends Sum {
 }
 
 /** An aggregator over the numbers of one column. */
-export const numeric = (name: string, column: string, start: Aggregator["start"]): Aggregator => ({
+export const numeric = (
+  name: string,
+  column: string,
+  keeping: Pick<Aggregator, "start" | "overEvents" | "details">
+): Aggregator => ({
   name,
   columns: [column],
   read: (row) => {
@@ -161,23 +250,34 @@ export const numeric = (name: string, column: string, start: Aggregator["start"]
     if (value === null || isNumeric(value)) return value
     throw new TypeError(`${name} needs numbers, but column ${show(column)} holds ${show(value)}`)
   },
-  start
+  ...keeping
 })
 
 export const count = (column: string | undefined): Aggregator => ({
   name: "count",
   columns: column === undefined ? [] : [column],
   read: column === undefined ? () => true : (row) => (isEmpty(cellOf(row, column)) ? null : true),
-  start: (journal) => new Count(journal)
+  ...summarisedBy((journal) => new Count(journal))
 })
 
 export const countDistinct = (column: string): Aggregator => ({
   name: "countDistinct",
   columns: [column],
   read: (row) => (isEmpty(cellOf(row, column)) ? null : cellOf(row, column)),
-  start: (journal) => new CountDistinct(journal)
+  start: (journal) => new CountDistinct(journal),
+  overEvents: () => ({ keeps: "values", start: (journal) => new CountDistinct(journal), tokenOf, countsRepeats: false })
 })
 
-export const sum = (column: string): Aggregator => numeric("sum", column, (journal) => new Sum(journal))
+export const sum = (column: string): Aggregator =>
+  numeric(
+    "sum",
+    column,
+    summarisedBy((journal) => new Sum(journal))
+  )
 
-export const mean = (column: string): Aggregator => numeric("mean", column, (journal) => new Mean(journal))
+export const mean = (column: string): Aggregator =>
+  numeric(
+    "mean",
+    column,
+    summarisedBy((journal) => new Mean(journal))
+  )

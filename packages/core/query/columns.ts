@@ -8,6 +8,7 @@ import { same } from "../values/order.js"
 import { show } from "../values/text.js"
 import type { Journal } from "./journal.js"
 import type { Heading } from "./operator.js"
+import { TimeKeeper } from "./timeKeeper.js"
 
 type Names = ReadonlyArray<string>
 type RowFunction<A> = (row: Fields) => A
@@ -39,6 +40,7 @@ export class Learner {
   private readonly guessed: Names | undefined
   private readonly startedUntold: boolean
   private readonly shape
+  private readonly times: TimeKeeper | undefined
   private told: Set<string>
   private behind = false
 
@@ -59,7 +61,8 @@ export class Learner {
     const columns = expected.length > 0 ? expected : (earlier?.columns ?? [])
     const lacksColumns = expected.length === 0 || input.lacksColumns === true
     this.columns = columns
-    this.heading = { ...input, columns, open: true, lacksColumns, key: [] }
+    this.times = input.flow && new TimeKeeper(input.flow, journal)
+    this.heading = { ...input, columns, open: true, lacksColumns, key: [], flow: this.times?.flow }
     this.shape = shapeOf(columns)
   }
 
@@ -73,11 +76,20 @@ export class Learner {
   }
 
   /** A user's object as a row of ours: a copy with every column, and null for undefined, as a table would give it. */
-  own(row: Fields): Fields {
+  own(row: Fields, input: Fields): Fields {
     const { columns, told } = this
     const known = told.size
     let i = 0
-    for (const name in row) if ((known === 0 || name !== columns[i++]) && Object.hasOwn(row, name)) told.add(name)
+    this.times?.check(input, row)
+    for (const name in row) {
+      if ((known > 0 && name === columns[i++]) || !Object.hasOwn(row, name) || told.has(name)) continue
+      if (known > 0 && this.times !== undefined) {
+        throw new TypeError(
+          `Over events the first row fixes the columns, and it had no ${show(name)}. Give every row that field, with null if need be`
+        )
+      }
+      told.add(name)
+    }
     if (told.size > known) {
       this.journal.record(this, known, this.behind)
       this.behind = known > 0 || !same([...told], this.guessed)
@@ -87,6 +99,7 @@ export class Learner {
 
   /** The first columns are acted on at once. Later ones are gathered until the end of the pass, to build only once. */
   check(atEnd: boolean): void {
+    if (atEnd) this.times?.step()
     if (this.behind && (atEnd || this.startedUntold)) throw new NewColumns()
   }
 

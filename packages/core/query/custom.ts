@@ -1,11 +1,14 @@
 /** A user's own aggregate. Its states are values, so a rollback only has to put the old one back. */
+import { identityToken } from "../structure/identity.js"
 import { compareRanks, identityOf, type Rank } from "../structure/rank.js"
 import type * as Tree from "../structure/tree.js"
 import { copyOf, copyOfState } from "../values/copy.js"
 import { cellOf, isEmpty } from "../values/kinds.js"
-import { type Accumulator, type Aggregator, SkippingNone } from "./accumulators.js"
+import { type Aggregator, SkippingNone, summarisedBy, type Summary, SummarySkippingNone } from "./accumulators.js"
+import type { Flow } from "./flow.js"
 import type { Journal } from "./journal.js"
 import { Ordered } from "./ordered.js"
+import { ByKey } from "./state.js"
 
 /** How to keep a summary of values `V` in a state `S`. Each function is given copies, which it may change. */
 export type Reducer<V, S, Result> = {
@@ -27,15 +30,15 @@ export type Reducer<V, S, Result> = {
 
 type AnyReducer = Reducer<unknown, unknown, unknown>
 
-class Reduced implements Accumulator {
-  private state: unknown
+class Reduced implements Summary {
+  private own: unknown
   private count = 0
 
   constructor(
     private readonly reducer: AnyReducer,
     private readonly journal: Journal
   ) {
-    this.state = reducer.empty
+    this.own = reducer.empty
   }
 
   get isEmpty(): boolean {
@@ -43,27 +46,82 @@ class Reduced implements Accumulator {
   }
 
   change(value: unknown, sign: number): void {
-    const { reducer, state } = this
+    const { own: state, reducer } = this
     const next = sign > 0 ? reducer.add(state, value) : reducer.remove!(state, value)
     this.journal.record(this, state, this.count)
     // With its last value gone it starts afresh, and so sheds whatever error it had gathered.
-    this.state = (this.count += sign) === 0 ? reducer.empty : next
+    this.own = (this.count += sign) === 0 ? reducer.empty : next
   }
 
   undo(state: unknown, count: number): void {
-    this.state = state
+    this.own = state
     this.count = count
   }
 
   result(): unknown {
-    return this.isEmpty ? null : this.reducer.result(this.state)
+    return this.isEmpty ? null : this.reducer.result(this.own)
+  }
+
+  keep(value: unknown): void {
+    this.change(value, 1)
+  }
+
+  state(): unknown {
+    return [this.own, this.count]
+  }
+
+  restore([state, count]: [unknown, number]): void {
+    this.undo(state, count)
   }
 }
 
 type Item = readonly [identity: Rank, value: unknown]
 
+/** For final rows that arrive in order, run by run: a state for each run is enough. */
+class Runs implements Summary {
+  private readonly states: ByKey<string, readonly [state: unknown]>
+
+  constructor(
+    private readonly reducer: AnyReducer,
+    private readonly runOf: NonNullable<Flow["runOf"]>,
+    journal: Journal
+  ) {
+    this.states = new ByKey(journal)
+  }
+
+  get isEmpty(): boolean {
+    return this.states.size === 0
+  }
+
+  /** Rows that arrive in order are final, so none is ever taken out. */
+  change(item: Item): void {
+    this.keep(item)
+  }
+
+  keep([identity, value]: Item): void {
+    const run = this.runOf(identity)
+    const [state] = this.states.get(run) ?? [this.reducer.empty]
+    this.states.swap(run, [this.reducer.add(state, value)])
+  }
+
+  result(): unknown {
+    if (this.isEmpty) return null
+    const states = [...this.states.entries.keys()].sort().map((run) => this.states.get(run)![0])
+    return this.reducer.result(states.reduce((earlier, later) => this.reducer.merge!(earlier, later)))
+  }
+
+  state(): unknown {
+    return [...this.states.entries]
+  }
+
+  restore(states: ReadonlyArray<[string, [unknown]]>): void {
+    for (const [run, state] of states) this.states.swap(run, state)
+  }
+}
+
 /** Keeps the values in a tree, and the state of each of its nodes, of which a change replaces only a path. */
-const merging = (column: string, { add, empty, merge, result }: AnyReducer): Aggregator => {
+const merging = (column: string, reducer: AnyReducer): Aggregator => {
+  const { add, empty, merge, result } = reducer
   const states = new WeakMap<Tree.Tree<Item>, unknown>()
   const stateOf = (node: Tree.Tree<Item>): unknown => {
     if (!states.has(node)) {
@@ -72,6 +130,11 @@ const merging = (column: string, { add, empty, merge, result }: AnyReducer): Agg
     }
     return states.get(node)
   }
+  const ofNone = (): unknown => result(empty)
+  const start: Aggregator["start"] = (journal) =>
+    new SkippingNone(journal, new Ordered<Item>(journal, compareRanks, (tree) => result(stateOf(tree))), ofNone)
+  const tokenOf = (item: unknown): ReturnType<typeof identityToken> =>
+    isEmpty(item) ? null : identityToken([(item as Item)[0]])
   return {
     name: "custom",
     columns: [column],
@@ -82,10 +145,15 @@ const merging = (column: string, { add, empty, merge, result }: AnyReducer): Agg
       add(empty, value)
       return [identityOf(rank), value]
     },
-    start: (journal) => {
-      const items = new Ordered<Item>(journal, compareRanks, (tree) => result(stateOf(tree)))
-      return new SkippingNone(journal, items, () => result(empty))
-    }
+    start,
+    overEvents: ({ runOf }) =>
+      runOf === undefined
+        ? { keeps: "values", start, tokenOf, countsRepeats: true, keepsEveryRow: true }
+        : {
+            keeps: "state",
+            start: (journal) => new SummarySkippingNone(journal, new Runs(reducer, runOf, journal), ofNone)
+          },
+    details: "merge"
   }
 }
 
@@ -112,6 +180,9 @@ export const custom = (column: string, given: AnyReducer): Aggregator => {
     name: "custom",
     columns: [column],
     read: (row) => cellOf(row, column),
-    start: (journal) => new SkippingNone(journal, new Reduced(reducer, journal), () => reducer.result(reducer.empty))
+    tryOut: (value) => void (isEmpty(value) || reducer.add(reducer.empty, value)),
+    ...summarisedBy(
+      (journal) => new SummarySkippingNone(journal, new Reduced(reducer, journal), () => reducer.result(reducer.empty))
+    )
   }
 }

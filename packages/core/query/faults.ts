@@ -34,7 +34,8 @@ export class FaultLog {
   lastId = 0
   readonly guards: Array<Guard> = []
 
-  constructor(readonly output: Receiver) {}
+  /** Over events, a fault is an event too, and goes to a function. */
+  constructor(readonly output: Receiver | ((fault: Fields, isFinal: boolean) => void)) {}
 }
 
 /** One operator's faults, by the id of the row. */
@@ -46,28 +47,51 @@ export class Guard {
     private readonly operator: string,
     private readonly input: Heading,
     private readonly log: FaultLog | undefined,
-    journal: Journal
+    journal: Journal,
+    private readonly isOverEvents = false
   ) {
     this.faults = new ById(journal)
     this.number = log?.guards.push(this) ?? 0
   }
 
+  get skips(): boolean {
+    return this.log !== undefined
+  }
+
   /** Throws, unless bad rows are skipped. Then the caller must treat the row as gone. */
-  fail(id: number, input: Fields, rank: Rank, cause: unknown): void {
+  fail(id: number | undefined, input: Fields, rank: Rank, cause: unknown, isFinal = false): void {
     const { log, operator } = this
     const row = this.input.indexed ? id : undefined
     const key = this.input.key.length > 0 ? identityOf(rank) : undefined
     const message = messageOf(cause)
-    if (log === undefined)
-      throw new QueryError({ operator, row, key: copyOf(key), input: copyOf(input), cause, reason: message })
-    const fault = this.faults.get(id) ?? ++log.lastId
-    this.faults.swap(id, fault)
-    log.output.put(fault, { operator, row, key, input, message, cause }, [this.number, identityOf(rank)])
+    if (log === undefined) {
+      const reason = this.isOverEvents
+        ? `${message}. To set such rows aside and go on, derive with onError: "skip"`
+        : message
+      throw new QueryError({ operator, row, key: copyOf(key), input: copyOf(input), cause, reason })
+    }
+    const fault = { operator, row: row ?? null, key: key ?? null, input, message, cause }
+    if (typeof log.output === "function") return log.output(fault, isFinal)
+    const faultId = this.faults.get(id!) ?? ++log.lastId
+    this.faults.swap(id!, faultId)
+    log.output.put(faultId, fault, [this.number, identityOf(rank)])
+  }
+
+  /** As `fail`, for a final row. An event's identity is its index. */
+  failFinal(input: Fields, rank: Rank, cause: unknown): void {
+    const identity = identityOf(rank)
+    this.fail(
+      typeof identity === "number" && this.input.key.length === 0 ? identity : undefined,
+      input,
+      rank,
+      cause,
+      true
+    )
   }
 
   /** The row is mended or gone. */
   clear(id: number): void {
     const fault = this.faults.size === 0 ? undefined : this.faults.swap(id, undefined)
-    if (fault !== undefined) this.log!.output.remove(fault)
+    if (fault !== undefined) (this.log!.output as Receiver).remove(fault)
   }
 }

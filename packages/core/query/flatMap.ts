@@ -2,12 +2,13 @@
  * `flatMap`: a row in gives any number out. Each has the identity of its input and a tag, by default its position.
  * State: the ids that each input row gave. Cost: the rows that a changed one gives, and gave.
  */
-import { compound } from "../structure/identity.js"
+import { compound, partsOf } from "../structure/identity.js"
 import { identityOf, type Rank, withIdentity } from "../structure/rank.js"
 import type { Fields } from "../values/kinds.js"
 import { show } from "../values/text.js"
 import { asRow, type Learner, onOwnRow } from "./columns.js"
 import type { Guard } from "./faults.js"
+import type { Flow } from "./flow.js"
 import type { Journal } from "./journal.js"
 import { type Heading, Operator, type Plan, type Receiver, unary } from "./operator.js"
 import { ById } from "./state.js"
@@ -16,6 +17,11 @@ import { ById } from "./state.js"
 const MOST_ROWS = 1_000_000
 
 export type Expansion = ReadonlyArray<readonly [tag: unknown, row: Fields]>
+
+const expandedFlow = (flow: Flow): Flow => {
+  const { runOf } = flow
+  return { ...flow, runOf: runOf && ((identity) => runOf(partsOf(identity)[0])) }
+}
 
 export class FlatMap extends Operator implements Receiver {
   private readonly emitted: ById<ReadonlyArray<number>>
@@ -28,7 +34,7 @@ export class FlatMap extends Operator implements Receiver {
     private readonly expand: (row: Fields) => Expansion,
     private readonly learner: Learner | undefined = undefined
   ) {
-    super({ ...heading, key: [], indexed: false })
+    super({ ...heading, key: [], indexed: false, flow: heading.flow && expandedFlow(heading.flow) })
     this.emitted = new ById(journal)
   }
 
@@ -51,6 +57,18 @@ export class FlatMap extends Operator implements Receiver {
   remove(id: number): void {
     this.guard.clear(id)
     this.emit(id, [], null)
+  }
+
+  append(row: Fields, rank: Rank): void {
+    let rows: Expansion = []
+    try {
+      rows = this.expand(row)
+    } catch (cause) {
+      this.guard.failFinal(row, rank, cause)
+    }
+    if (this.learner?.isBehind) return this.learner.check(false)
+    const identity = identityOf(rank)
+    for (const [tag, result] of rows) this.output.append!(result, withIdentity(rank, compound([identity, tag])))
   }
 
   override step(): void {
@@ -78,7 +96,7 @@ export const flatMap = (input: Plan, f: (row: Fields) => Iterable<unknown>): Pla
         throw new TypeError(`Return an array of rows, not ${show(results)}`)
       const rows: Array<[number, Fields]> = []
       for (const result of results) {
-        if (rows.push([rows.length, learner.own(asRow(result))]) > MOST_ROWS) {
+        if (rows.push([rows.length, learner.own(asRow(result), row)]) > MOST_ROWS) {
           throw new RangeError(`One row may give at most ${MOST_ROWS} others`)
         }
       }

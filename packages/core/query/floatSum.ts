@@ -56,6 +56,9 @@ export const roundQuotient = ({ exponent, mantissa }: Binary, divisor: bigint): 
   return mantissa < 0n ? -result : result
 }
 
+/** Its parts; then, if there are any, its huge values and its counts of NaN and of the two infinities. */
+export type FloatState = readonly [parts: ReadonlyArray<number>, ...rare: [] | [bigint, number, number, number]]
+
 export class FloatSum {
   private readonly parts = [0.5, 0.5]
   private length = 0
@@ -95,6 +98,22 @@ export class FloatSum {
       if (count === 1) return this.rounded()
     }
     return roundQuotient(this.exact(), BigInt(count))
+  }
+
+  state(): FloatState {
+    const { huge, infinities, nans, negativeInfinities } = this
+    const parts = this.parts.slice(0, this.length)
+    return huge === 0n && nans + infinities + negativeInfinities === 0
+      ? [parts]
+      : [parts, huge, nans, infinities, negativeInfinities]
+  }
+
+  restore([parts, huge = 0n, nans = 0, infinities = 0, negativeInfinities = 0]: FloatState): void {
+    for (const part of parts) this.grow(part)
+    this.huge = huge
+    this.nans = nans
+    this.infinities = infinities
+    this.negativeInfinities = negativeInfinities
   }
 
   private grow(value: number): void {

@@ -9,24 +9,16 @@ import { type Shape, shapeOf, valueList } from "../structure/shape.js"
 import { copyOf } from "../values/copy.js"
 import { cellOf, type Fields } from "../values/kinds.js"
 import type { Token } from "../values/order.js"
-import { messageOf, showNames } from "../values/text.js"
+import { messageOf } from "../values/text.js"
 import type { Accumulator, Aggregator } from "./accumulators.js"
 import type { Guard } from "./faults.js"
+import type { Flow } from "./flow.js"
 import type { Journal } from "./journal.js"
-import {
-  type Context,
-  type Heading,
-  Operator,
-  type Plan,
-  type Receiver,
-  requireColumns,
-  tokenIn,
-  unary
-} from "./operator.js"
+import { type Context, type Heading, Operator, type Receiver, tokenIn } from "./operator.js"
 import { plainSpelling, Spellings, spellingOf } from "./spellings.js"
 import { Blocks, ById, ByKey } from "./state.js"
 
-class Group {
+export class Group {
   size = 0
   touched = false
   spellings: Spellings | undefined = undefined
@@ -39,49 +31,92 @@ class Group {
   ) {}
 }
 
-type Kind = "groupBy" | "aggregate" | "distinct"
+export interface Grouping {
+  readonly kind: "groupBy" | "aggregate" | "distinct"
+  readonly by: ReadonlyArray<string>
+  /** Those of the result. */
+  readonly columns: ReadonlyArray<string>
+  readonly aggregators: ReadonlyArray<Aggregator>
+}
 
-class GroupBy extends Operator implements Receiver {
-  /** Each row's group, what it added to each accumulator, and its spelling of the group's key if that is not plain. */
-  private readonly members: ById<Group>
-  private readonly added: ReadonlyArray<ById<unknown>>
-  private readonly spelt: ById<ReadonlyArray<unknown>>
+export interface Groups<G extends Group> {
+  readonly size: number
+  /** A row's group, which is made if need be. */
+  of(row: Fields): G
+  drop(group: G): void
+}
+
+export const keyOf = (row: Fields, by: ReadonlyArray<string>): ReadonlyArray<unknown> =>
+  by.map((column) => plainSpelling(cellOf(row, column)))
+
+class PlainGroups implements Groups<Group> {
   private readonly groups: ByKey<Token, Group>
-  private readonly shape: Shape
-  private readonly values: Array<unknown>
-  private readonly journal: Journal
-  private readonly rowGuard: Guard
-  private readonly groupGuard: Guard
-  private touched: Array<Group> = []
   private lastId = 0
-  /** The one group of an `aggregate`, which has a row even when it is empty. */
-  private readonly total: Group | undefined
 
   constructor(
-    private readonly kind: Kind,
+    private readonly grouping: Grouping,
+    private readonly journal: Journal
+  ) {
+    this.groups = new ByKey(journal)
+  }
+
+  get size(): number {
+    return this.grouping.kind === "aggregate" ? 0 : this.groups.size
+  }
+
+  of(row: Fields): Group {
+    const { aggregators, by } = this.grouping
+    const token = tokenIn(row, by)
+    const known = this.groups.get(token)
+    if (known !== undefined) return known
+    const accumulators = aggregators.map((aggregator) => aggregator.start(this.journal))
+    const group = new Group(++this.lastId, token, keyOf(row, by), accumulators)
+    this.groups.swap(token, group)
+    return group
+  }
+
+  drop(group: Group): void {
+    this.groups.swap(group.token, undefined)
+  }
+}
+
+const noGroups: ReadonlyArray<never> = []
+
+export class GroupBy<G extends Group> extends Operator implements Receiver {
+  protected readonly journal: Journal
+  protected readonly rowGuard: Guard
+  /** Each row's group, what it added to each accumulator, and its spelling of the group's key if that is not plain. */
+  private readonly members: ById<G>
+  private readonly added: ReadonlyArray<ById<unknown>>
+  private readonly spelt: ById<ReadonlyArray<unknown>>
+  private readonly shape: Shape
+  private readonly values: Array<unknown>
+  private readonly groupGuard: Guard
+  private touched: Array<G> = []
+  /** The one group of an `aggregate`, which has a row even when it is empty. */
+  private readonly total: G | undefined
+
+  constructor(
+    protected readonly grouping: Grouping,
     input: Heading,
-    private readonly by: ReadonlyArray<string>,
-    columns: ReadonlyArray<string>,
-    private readonly aggregators: ReadonlyArray<Aggregator>,
+    flow: Flow | undefined,
+    private readonly groups: Groups<G>,
     context: Context
   ) {
-    const isDistinct = kind === "distinct"
-    super({
-      ...(isDistinct ? { ...input, key: [] } : { columns, open: false, key: by }),
-      indexed: false,
-      sorted: false
-    })
-    const journal = (this.journal = context.journal)
+    const { aggregators, by, columns, kind } = grouping
+    const known = kind === "distinct" ? { ...input, key: [] } : { columns, open: false, key: by }
+    super({ ...known, indexed: false, sorted: false, flow })
+    const { journal } = context
     const blocks = new Blocks(1 + aggregators.length)
+    this.journal = journal
     this.members = new ById(journal, blocks)
     this.added = aggregators.map((_, i) => new ById(journal, blocks, 1 + i))
     this.spelt = new ById(journal)
-    this.groups = new ByKey(journal)
     this.shape = shapeOf(columns)
     this.values = valueList(columns.length)
     this.rowGuard = context.guard(kind, input)
     this.groupGuard = context.guard(kind, this.heading)
-    this.total = kind === "aggregate" ? this.newGroup(null, []) : undefined
+    this.total = kind === "aggregate" ? groups.of({}) : undefined
     if (this.total !== undefined) this.touch(this.total)
   }
 
@@ -90,9 +125,9 @@ class GroupBy extends Operator implements Receiver {
   }
 
   put(id: number, row: Fields, rank: Rank): void {
-    const { aggregators } = this
-    const group = this.total ?? this.groupOf(row)
-    this.move(id, group, spellingOf(row, this.by))
+    const { aggregators, by } = this.grouping
+    const group = this.total ?? this.groups.of(row)
+    this.move(id, group, spellingOf(row, by))
     let i = 0
     try {
       for (; i < aggregators.length; i++) {
@@ -114,38 +149,58 @@ class GroupBy extends Operator implements Receiver {
   }
 
   override step(): void {
-    const { touched } = this
-    if (touched.length === 0) return
-    this.touched = []
-    for (const group of touched) group.touched = false
-    for (const group of touched) {
-      if (group.size > 0 || group === this.total) this.emit(group)
-      else {
-        this.groups.swap(group.token, undefined)
-        this.groupGuard.clear(group.id)
-        this.output.remove(group.id)
-      }
-    }
+    for (const group of this.takeTouched()) this.settle(group)
   }
 
-  undo(group: Group, sign: number): void {
+  undo(group: G, sign: number): void {
     group.size -= sign
     while (this.touched.length > 0) this.touched.pop()!.touched = false
   }
 
-  private groupOf(row: Fields): Group {
-    const token = tokenIn(row, this.by)
-    let group = this.groups.get(token)
-    if (group === undefined) {
-      const key = this.by.map((column) => plainSpelling(cellOf(row, column)))
-      this.groups.swap(token, (group = this.newGroup(token, key)))
-    }
-    return group
+  /** The groups that this pass has changed. */
+  protected takeTouched(): ReadonlyArray<G> {
+    const { touched } = this
+    if (touched.length === 0) return noGroups
+    this.touched = []
+    for (const group of touched) group.touched = false
+    return touched
   }
 
-  private newGroup(token: Token, key: ReadonlyArray<unknown>): Group {
-    const accumulators = this.aggregators.map((aggregator) => aggregator.start(this.journal))
-    return new Group(++this.lastId, token, key, accumulators)
+  /** Emits a group's row, or drops the group if it is empty. */
+  protected settle(group: G): void {
+    const exists = group.size > 0 || group === this.total
+    const row = exists ? this.rowOf(group) : undefined
+    if (row !== undefined) return this.output.put(group.id, row, this.identityOf(group))
+    if (!exists) {
+      this.groups.drop(group)
+      this.groupGuard.clear(group.id)
+    }
+    this.output.remove(group.id)
+  }
+
+  protected identityOf(group: G): Rank {
+    const key = this.spelledKey(group)
+    return key.length === 1 ? key[0] : key
+  }
+
+  /** Undefined if a result throws, and such rows are skipped. */
+  protected rowOf(group: G, isFinal = false): Fields | undefined {
+    const { values } = this
+    const { accumulators, id } = group
+    const key = this.spelledKey(group)
+    for (let i = 0; i < key.length; i++) values[i] = key[i]
+    try {
+      for (let i = 0; i < accumulators.length; i++) values[key.length + i] = accumulators[i]!.result() ?? null
+    } catch (cause) {
+      this.groupGuard.fail(id, shapeOf(this.grouping.by).make(key), this.identityOf(group), cause, isFinal)
+      return undefined
+    }
+    this.groupGuard.clear(id)
+    return this.shape.make(values)
+  }
+
+  private spelledKey({ key, size, spellings }: G): ReadonlyArray<unknown> {
+    return spellings?.count === size && size > 0 ? spellings.result() : key
   }
 
   private leave(id: number): void {
@@ -153,7 +208,7 @@ class GroupBy extends Operator implements Receiver {
   }
 
   /** Takes a row and its values out of its group, if it had one, and makes it a member of another. */
-  private move(id: number, group: Group | undefined, spelling: ReadonlyArray<unknown> | undefined): boolean {
+  private move(id: number, group: G | undefined, spelling: ReadonlyArray<unknown> | undefined): boolean {
     const { added } = this
     const old = this.members.swap(id, group)
     const oldSpelling = spelling === undefined && this.spelt.size === 0 ? undefined : this.spelt.swap(id, spelling)
@@ -167,68 +222,26 @@ class GroupBy extends Operator implements Receiver {
       }
     } catch (cause) {
       // A value that cannot be taken out again would spoil its group for good, so this is never skipped.
-      throw new QueryError({ operator: this.kind, key: copyOf(old.key), cause, reason: messageOf(cause) })
+      throw new QueryError({ operator: this.grouping.kind, key: copyOf(old.key), cause, reason: messageOf(cause) })
     }
     return true
   }
 
-  private resize(group: Group, sign: number, spelling: ReadonlyArray<unknown> | undefined): void {
+  private resize(group: G, sign: number, spelling: ReadonlyArray<unknown> | undefined): void {
     group.size += sign
     this.journal.record(this, group, sign)
     this.touch(group)
     if (spelling !== undefined) (group.spellings ??= new Spellings(this.journal)).change(spelling, sign)
   }
 
-  private touch(group: Group): void {
+  protected touch(group: G): void {
     if (group.touched) return
     group.touched = true
     // Most commits touch one, and a first push makes room for 17.
     if (this.touched.length === 0) this.touched = [group]
     else this.touched.push(group)
   }
-
-  private emit(group: Group): void {
-    const { values } = this
-    const { accumulators, id, size, spellings } = group
-    const key = spellings?.count === size && size > 0 ? spellings.result() : group.key
-    const identity = key.length === 1 ? key[0] : key
-    for (let i = 0; i < key.length; i++) values[i] = key[i]
-    try {
-      for (let i = 0; i < accumulators.length; i++) values[key.length + i] = accumulators[i]!.result() ?? null
-    } catch (cause) {
-      this.groupGuard.fail(id, shapeOf(this.by).make(key), identity, cause)
-      return this.output.remove(id)
-    }
-    this.groupGuard.clear(id)
-    this.output.put(id, this.shape.make(values), identity)
-  }
 }
 
-export const groupBy = (
-  input: Plan,
-  by: ReadonlyArray<string>,
-  aggregates: Readonly<Record<string, Aggregator>>
-): Plan => {
-  const kind = by.length === 0 ? "aggregate" : "groupBy"
-  const [names, aggregators] = [Object.keys(aggregates), Object.values(aggregates)]
-  const list = aggregators.map(
-    ({ columns, name }, i) => `${names[i]} = ${name}(${columns.length === 0 ? "" : showNames(columns)})`
-  )
-  const label = [by.length === 0 ? kind : `${kind} ${showNames(by)}`, list.join(", ")].filter(Boolean).join(": ")
-  return unary(input, label, (heading, context) => {
-    requireColumns(kind, heading, [...by, ...aggregators.flatMap((aggregator) => aggregator.columns)])
-    const columns = [...by, ...names]
-    const column = columns.find((name, i) => columns.indexOf(name) !== i)
-    if (column !== undefined) {
-      throw new QueryError({ operator: kind, column, reason: "The result would have this column twice. Rename one" })
-    }
-    return new GroupBy(kind, heading, by, columns, aggregators, context)
-  })
-}
-
-export const distinct = (input: Plan): Plan =>
-  unary(
-    input,
-    "distinct",
-    (heading, context) => new GroupBy("distinct", heading, heading.columns, heading.columns, [], context)
-  )
+export const groupRows = (grouping: Grouping, input: Heading, context: Context): Operator & Receiver =>
+  new GroupBy(grouping, input, undefined, new PlainGroups(grouping, context.journal), context)

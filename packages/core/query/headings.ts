@@ -5,7 +5,7 @@ import type { SnapshotImpl } from "../structure/snapshot.js"
 import { Learner, type Learnt } from "./columns.js"
 import { Guard } from "./faults.js"
 import { Journal } from "./journal.js"
-import type { Context, Heading, Operator, Plan } from "./operator.js"
+import { type Context, type Heading, noEvents, type Operator, type Plan } from "./operator.js"
 import { inputsFirst } from "./plans.js"
 
 /**
@@ -46,14 +46,14 @@ export const guessedHeadingOf = (snapshot: SnapshotImpl): Heading => {
 }
 
 /**
- * The headings of some nodes, given inputs first. A node that does not fit its inputs has none, and nor has any that
+ * The headings of some nodes, given inputs first, and what they keep. A node that does not fit its inputs has none, and nor has any that
  * reads it. With `learnt`, the columns that no row has told are guessed; without, no function of the user's is called.
  */
-export const headingsOf = (
+export const outlinesOf = (
   nodes: ReadonlyArray<Plan>,
   read: Context["read"],
   learnt?: ReadonlyMap<Plan, Learnt>
-): ReadonlyMap<Plan, Heading> => {
+): ReadonlyMap<Plan, Pick<Operator, "heading" | "keeps">> => {
   const journal = new Journal()
   const guessing = learnt !== undefined
   const built = new Map<Plan, Operator>()
@@ -63,6 +63,7 @@ export const headingsOf = (
     const context: Context = {
       journal,
       read,
+      events: noEvents,
       headingOf: guessing ? guessedHeadingOf : headingOf,
       guard: (operator, input) => new Guard(operator, input, undefined, journal),
       learner: (input, f) => new Learner(input, learnt?.get(node), guessing ? f : undefined, journal)
@@ -73,7 +74,7 @@ export const headingsOf = (
       if (!(error instanceof QueryError)) throw error
     }
   }
-  return new Map([...built].map(([node, { heading }]) => [node, heading]))
+  return built
 }
 
 /** Notes how to guess the columns that a result lacks. `nodes` are those of its plan, with the result's own last. */
@@ -85,6 +86,6 @@ export const addForecast = (
 ): void => {
   forecasts.set(result, {
     inputs: [...sources.values()].flatMap(({ layout }) => forecasts.get(layout) ?? []),
-    guess: () => headingsOf(nodes, (source) => sources.get(source)!, learnt).get(nodes.at(-1)!)
+    guess: () => outlinesOf(nodes, (source) => sources.get(source)!, learnt).get(nodes.at(-1)!)?.heading
   })
 }

@@ -189,8 +189,13 @@ class PairJoin extends Join {
 
 const KINDS: ReadonlyArray<How> = ["inner", "left", "full", "semi", "anti"]
 
+/** Whether a left row can have only one match, and so keeps its identity. */
+export const isLookup = ({ key }: Heading, { how, on }: JoinOptions): boolean =>
+  how !== "full" && key.length > 0 && key.every((name) => on.some((pair) => pair[RIGHT] === name))
+
 export const join = (leftPlan: Plan, rightPlan: Plan, options: JoinOptions): Plan => ({
   label: `${options.how} join on ${options.on.map(([a, b]) => `${show(a)} = ${show(b)}`).join(" and ")}`,
+  details: options.prefix,
   inputs: [leftPlan, rightPlan],
   padded: options.how === "full" ? [leftPlan, rightPlan] : options.how === "left" ? [rightPlan] : [],
   build: (inputs, { journal }) => {
@@ -214,8 +219,7 @@ export const join = (leftPlan: Plan, rightPlan: Plan, options: JoinOptions): Pla
 
     const { columns, merge } = merger(left.heading.columns, right.heading.columns, options)
     const heading = { ...left.heading, ...opennessOf(inputs), columns, sorted: left.heading.sorted && how !== "full" }
-    const { key } = right.heading
-    return how !== "full" && key.length > 0 && key.every((name) => on.some((pair) => pair[RIGHT] === name))
+    return isLookup(right.heading, options)
       ? new LookupJoin(heading, sides, how, merge)
       : new PairJoin({ ...heading, key: [], indexed: false }, sides, how, merge, journal)
   }

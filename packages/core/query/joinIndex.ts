@@ -1,10 +1,10 @@
 /** The rows of both sides of a join, by id and by the value that they join on. */
 import { identityOf, type Rank } from "../structure/rank.js"
 import { isScalar, kindOf } from "../values/classify.js"
-import { cellOf, type Fields, isEmpty } from "../values/kinds.js"
+import type { Fields } from "../values/kinds.js"
 import { same, type Token } from "../values/order.js"
 import type { Journal } from "./journal.js"
-import { type Receiver, tokenIn } from "./operator.js"
+import { joinToken, type Receiver } from "./operator.js"
 import { Blocks, ById } from "./state.js"
 
 export const LEFT = 0
@@ -81,8 +81,7 @@ export class Side implements Receiver {
     const kept = this.side === LEFT ? rank : identityOf(rank)
     // A row that is as it was would have all its matches emitted again, for nothing.
     if (this.rows !== undefined && same(this.rows.get(id), row) && same(this.ranks.get(id), kept)) return
-    const hasEmpty = columns.length > 1 && columns.some((column) => isEmpty(cellOf(row, column)))
-    const token = hasEmpty ? null : tokenIn(row, columns)
+    const token = joinToken(row, columns)
     this.change(id, row, kept, token === null ? undefined : this.bucketFor(token, row))
   }
 

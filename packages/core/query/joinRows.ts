@@ -19,7 +19,8 @@ const noRow: Fields = {}
 export const merger = (
   leftColumns: ReadonlyArray<string>,
   right: ReadonlyArray<string>,
-  { on, prefix }: JoinOptions
+  { on, prefix }: JoinOptions,
+  operator = "join"
 ): { readonly columns: ReadonlyArray<string>; readonly merge: Merge } => {
   // Two columns of one name that are joined on hold the same value, so one of them is enough.
   const shared = right.filter((name) => prefix === "" && on.some(([a, b]) => a === name && b === name))
@@ -28,7 +29,7 @@ export const merger = (
   const added = kept.map((name) => prefix + name)
   const column = added.find((name) => left.includes(name))
   if (column !== undefined) {
-    throw new QueryError({ operator: "join", column, reason: "Both sides have this column. Set `prefix` to part them" })
+    throw new QueryError({ operator, column, reason: "Both sides have this column. Set `prefix` to part them" })
   }
   const columns = [...left, ...added]
   const [readLeft, readRight, { make }] = [shapeOf(left).read, shapeOf(kept).read, shapeOf(columns)]

@@ -4,6 +4,7 @@ import type { Simplify } from "effect/Types"
 import type { ColumnOf, NamesIn } from "../types.js"
 import type { Numeric } from "../values/kinds.js"
 import type { How } from "./joinRows.js"
+import type { TimeColumnOf } from "./model.js"
 
 type Widened<V> = V extends Some<infer Content> ? V | Kind<Content> : Kind<V>
 
@@ -46,6 +47,16 @@ export type JoinOptions<A, B, O, H extends How, Prefix extends string> = {
       `Both sides have a column "${Clashes<A, B, O, H, Prefix>}": set prefix to part them`
     >
 >
+
+export type EnrichHow = Exclude<How, "full">
+
+/** A time column of the left side, with one of the right side. */
+export type TimePair<A, B> = { readonly [C in TimeColumnOf<A>]?: TimeColumnOf<B> }
+
+export type EnrichOptions<A, B, O, H extends How, Prefix extends string> = JoinOptions<A, B, O, H, Prefix> & {
+  /** The event's time, with the table's column that says from when a row holds. */
+  readonly time?: NoInfer<TimePair<A, B>>
+}
 
 export type Joined<A, B, O, H, Prefix extends string> = H extends "semi" | "anti"
   ? A

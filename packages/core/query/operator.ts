@@ -7,20 +7,27 @@
  *
  * In one pass, operators `step` from the sources down, and each mentions an id at most once, with its final row. No
  * function ever sees a row made of one input's new state and another's old state.
+ *
+ * Over events there is a third verb. `append` gives a row that is final: it has no id, since nothing more will be said of it,
+ * and so nobody keeps anything in order to retract it. A row becomes final by being removed, and appended in the same pass.
  */
 import { QueryError } from "../errors.js"
 import type { Rank } from "../structure/rank.js"
 import type { SnapshotImpl } from "../structure/snapshot.js"
-import { cellOf, type Fields } from "../values/kinds.js"
+import { cellOf, type Fields, isEmpty } from "../values/kinds.js"
 import { joinTokens, type Token, tokenOf } from "../values/order.js"
 import { showNames } from "../values/text.js"
 import type { Learner } from "./columns.js"
 import type { Guard } from "./faults.js"
+import type { Flow } from "./flow.js"
 import type { Journal } from "./journal.js"
+import { type Keeper, type Ledger, noLedger } from "./ledger.js"
 
 export interface Receiver {
   put(id: number, row: Fields, rank: Rank): void
   remove(id: number): void
+  /** Called only where the heading has a `flow`. */
+  append?(row: Fields, rank: Rank): void
 }
 
 /** What is known of an operator's rows before any flows. */
@@ -36,6 +43,8 @@ export interface Heading {
   readonly indexed: boolean
   /** Whether ranks say more than identity, so that the result keeps their order. */
   readonly sorted: boolean
+  /** Set if some rows can become final. */
+  readonly flow?: Flow | undefined
 }
 
 class Receivers implements Receiver {
@@ -48,6 +57,10 @@ class Receivers implements Receiver {
   remove(id: number): void {
     for (const receiver of this.all) receiver.remove(id)
   }
+
+  append(row: Fields, rank: Rank): void {
+    for (const receiver of this.all) receiver.append!(row, rank)
+  }
 }
 
 export abstract class Operator {
@@ -56,6 +69,9 @@ export abstract class Operator {
 
   /** Gives a row that it has emitted again, if it can without running a user's function. That saves keeping a copy. */
   recall: ((id: number) => Fields) | undefined = undefined
+
+  /** What it keeps of events, in words. */
+  readonly keeps: string = "nothing"
 
   constructor(readonly heading: Heading) {}
 
@@ -72,6 +88,32 @@ export abstract class Operator {
   }
 }
 
+/** How far a query has read a table over events. */
+export interface Reading {
+  /** The number of final rows. */
+  readonly count: number
+  readonly gaps: ReadonlyMap<string, number>
+  readonly watermarks: ReadonlyMap<string, number>
+}
+
+/** What operators over events need beside. */
+export interface EventContext {
+  /** False if only this operator's final rows are of any use. */
+  readonly needsOpenRows: boolean
+  readonly readingOf: (source: object) => Reading | undefined
+  /** Throws, unless the user has allowed that. */
+  readonly keepEveryEvent: (operator: string, remedy: string) => void
+  readonly ledgerOf: (keeper: Keeper) => Ledger
+}
+
+/** For a query that reads no events, or that is only being described. */
+export const noEvents: EventContext = {
+  needsOpenRows: true,
+  readingOf: () => undefined,
+  keepEveryEvent: () => undefined,
+  ledgerOf: () => noLedger
+}
+
 /** What operators share. */
 export interface Context {
   readonly journal: Journal
@@ -81,14 +123,23 @@ export interface Context {
   readonly guard: (operator: string, input: Heading) => Guard
   /** The columns known so far of the rows that `f` makes. */
   readonly learner: (input: Heading, f: (row: Fields) => unknown) => Learner
+  readonly events: EventContext
 }
 
 /** A node of a query: a description, from which an operator is built for each run. */
 export interface Plan {
   readonly label: string
+  /** Whatever else its stored state depends on, as JSON. */
+  readonly details?: unknown
   readonly inputs: ReadonlyArray<Plan>
   /** Those inputs whose columns its rows have even while that input has no rows. */
   readonly padded?: ReadonlyArray<Plan>
+  /** Whether its key is all its input's columns. */
+  readonly keyedByAll?: boolean
+  /** Whether it passes on only final rows. */
+  readonly ignoresOpenRows?: boolean
+  /** Whether its result depends on when it reads another table. */
+  readonly looksUp?: boolean
   /** For a leaf, the snapshot or table that it reads. */
   readonly source?: object
   readonly build: (inputs: ReadonlyArray<Operator>, context: Context) => Operator
@@ -127,3 +178,7 @@ export const tokenIn = (row: Fields, columns: ReadonlyArray<string>): Token =>
   columns.length === 1
     ? tokenOf(cellOf(row, columns[0]!))
     : joinTokens(columns.map((column) => tokenOf(cellOf(row, column))))
+
+/** The same for a join, where it is `null`, which meets nothing, if any of the cells is empty. */
+export const joinToken = (row: Fields, columns: ReadonlyArray<string>): Token =>
+  columns.length > 1 && columns.some((column) => isEmpty(cellOf(row, column))) ? null : tokenIn(row, columns)

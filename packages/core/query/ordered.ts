@@ -6,9 +6,17 @@ import { compareRanks, identityOf, type Rank } from "../structure/rank.js"
 import * as Tree from "../structure/tree.js"
 import { toDecimal, toNumber } from "../values/decimal.js"
 import { cellOf, isEmpty, type Numeric } from "../values/kinds.js"
-import { compare, same, spelling } from "../values/order.js"
-import { type Accumulator, type Aggregator, numeric, SkippingNone } from "./accumulators.js"
+import { compare, same, spelling, type Token } from "../values/order.js"
+import {
+  type Accumulator,
+  type Aggregator,
+  numeric,
+  SkippingNone,
+  type Summary,
+  SummarySkippingNone
+} from "./accumulators.js"
 import type { Journal } from "./journal.js"
+import { ByKey } from "./state.js"
 
 /** Tells `1` from `1n` too, so that a removal takes out the very value that was added. */
 const strictly = (a: unknown, b: unknown): number =>
@@ -43,16 +51,127 @@ export class Ordered<T> implements Accumulator {
   }
 }
 
-const ofColumn = (name: string, column: string, pick: (tree: Tree.Tree<unknown>) => unknown): Aggregator => ({
+/** The first value in an order. Of those that it takes for good, it keeps only the first. */
+export class First<T> implements Summary {
+  private kept: T | undefined = undefined
+  private others: Ordered<T> | undefined = undefined
+
+  constructor(
+    private readonly journal: Journal,
+    private readonly order: Tree.Compare<T>,
+    private readonly pick: (first: T) => unknown
+  ) {}
+
+  get isEmpty(): boolean {
+    return this.kept === undefined && this.others?.isEmpty !== false
+  }
+
+  change(value: T, sign: number): void {
+    this.others ??= new Ordered<T>(this.journal, this.order, (tree) => Tree.at(tree, 0))
+    this.others.change(value, sign)
+  }
+
+  keep(value: T): void {
+    if (this.kept !== undefined && this.order(value, this.kept) >= 0) return
+    this.journal.record(this, this.kept, undefined)
+    this.kept = value
+  }
+
+  undo(kept: T | undefined): void {
+    this.kept = kept
+  }
+
+  result(): unknown {
+    const { kept } = this
+    const other = (this.others?.result() ?? undefined) as T | undefined
+    const first = other === undefined || (kept !== undefined && this.order(kept, other) < 0) ? kept : other
+    return first === undefined ? null : this.pick(first)
+  }
+
+  state(): unknown {
+    return this.kept ?? null
+  }
+
+  restore(state: unknown): void {
+    this.kept = (state ?? undefined) as T | undefined
+  }
+}
+
+const itself = (value: unknown): unknown => value
+
+const extreme = (name: string, column: string, order: Tree.Compare<unknown>): Aggregator => ({
   name,
   columns: [column],
   read: (row) => cellOf(row, column),
-  start: (journal) => new SkippingNone(journal, new Ordered(journal, strictly, pick), Option.none)
+  start: (journal) => new SkippingNone(journal, new Ordered(journal, order, (tree) => Tree.at(tree, 0)), Option.none),
+  overEvents: () => ({
+    keeps: "state",
+    start: (journal) => new SummarySkippingNone(journal, new First(journal, order, itself), Option.none)
+  })
 })
 
-export const min = (column: string): Aggregator => ofColumn("min", column, (tree) => Tree.at(tree, 0))
+export const min = (column: string): Aggregator => extreme("min", column, strictly)
 
-export const max = (column: string): Aggregator => ofColumn("max", column, (tree) => Tree.at(tree, tree.size - 1))
+export const max = (column: string): Aggregator => extreme("max", column, (a, b) => strictly(b, a))
+
+/** Tells apart all numbers that are not the `same`. */
+const exactToken = (value: unknown): Token => (typeof value === "number" && value !== 0 ? value : spelling(value))
+
+type Repeated = readonly [value: Numeric, count: number]
+
+const totals = new WeakMap<Tree.Tree<Repeated>, number>()
+
+const totalOf = (node: Tree.Tree<Repeated>): number => {
+  if (!totals.has(node)) {
+    const counts = node.children?.map(totalOf) ?? node.items.map(([, count]) => count)
+    totals.set(
+      node,
+      counts.reduce((sum, count) => sum + count, 0)
+    )
+  }
+  return totals.get(node)!
+}
+
+const repeatedAt = (tree: Tree.Tree<Repeated>, position: number): Numeric => {
+  let rest = position
+  let i = 0
+  for (; ; i++) {
+    const count = tree.children === undefined ? tree.items[i]![1] : totalOf(tree.children[i]!)
+    if (rest < count) break
+    rest -= count
+  }
+  return tree.children === undefined ? tree.items[i]![0] : repeatedAt(tree.children[i]!, rest)
+}
+
+type PickAt = (size: number, at: (position: number) => Numeric) => Numeric
+
+/** Numbers in order, each distinct one once, with how often it has come. */
+class Repeats implements Accumulator {
+  private readonly items: ByKey<Token, Repeated>
+  private readonly ordered: Ordered<Repeated>
+
+  constructor(journal: Journal, pick: PickAt) {
+    this.items = new ByKey(journal)
+    this.ordered = new Ordered<Repeated>(
+      journal,
+      (a, b) => strictly(a[0], b[0]),
+      (tree) => pick(totalOf(tree), (position) => repeatedAt(tree, position))
+    )
+  }
+
+  change(value: Numeric, growth: number): void {
+    const token = exactToken(value)
+    const count = (this.items.get(token)?.[1] ?? 0) + growth
+    const item: Repeated | undefined = count === 0 ? undefined : [value, count]
+    const old = this.items.swap(token, item)
+    if (old !== undefined) this.ordered.change(old, -1)
+    if (item !== undefined) this.ordered.change(item, 1)
+  }
+
+  result(): unknown {
+    return this.ordered.result()
+  }
+}
 
 const between = (low: Numeric, high: Numeric, position: number, q: number, last: number): Numeric => {
   const isFinite = (n: Numeric): boolean => typeof n !== "number" || Number.isFinite(n)
@@ -70,12 +189,21 @@ const between = (low: Numeric, high: Numeric, position: number, q: number, last:
 export const quantile = (name: string, column: string, q: number): Aggregator => {
   if (!(q >= 0 && q <= 1))
     throw new QueryError({ operator: name, column, reason: `A quantile is from 0 to 1, not ${q}` })
-  const pick = (tree: Tree.Tree<Numeric>): Numeric => {
-    const last = tree.size - 1
+  const pick: PickAt = (size, at) => {
+    const last = size - 1
     const position = Math.floor(q * last)
-    return between(Tree.at(tree, position)!, Tree.at(tree, Math.min(position + 1, last))!, position, q, last)
+    return between(at(position), at(Math.min(position + 1, last)), position, q, last)
   }
-  return numeric(name, column, (journal) => new Ordered<Numeric>(journal, strictly, pick))
+  return numeric(name, column, {
+    start: (journal) => new Ordered<Numeric>(journal, strictly, (tree) => pick(tree.size, (i) => Tree.at(tree, i)!)),
+    overEvents: () => ({
+      keeps: "values",
+      start: (journal) => new Repeats(journal, pick),
+      tokenOf: exactToken,
+      countsRepeats: true
+    }),
+    details: q
+  })
 }
 
 type Candidate = readonly [by: unknown, identity: Rank, value: unknown]
@@ -89,6 +217,7 @@ export const valueAt = (name: "minBy" | "maxBy", column: string, by: string): Ag
     name,
     columns: [column, by],
     read: (row, rank) => (isEmpty(cellOf(row, by)) ? null : [cellOf(row, by), identityOf(rank), cellOf(row, column)]),
-    start: (journal) => new Ordered(journal, order, (tree) => Tree.at(tree, 0)![2])
+    start: (journal) => new Ordered(journal, order, (tree) => Tree.at(tree, 0)![2]),
+    overEvents: () => ({ keeps: "state", start: (journal) => new First(journal, order, (first) => first[2]) })
   }
 }

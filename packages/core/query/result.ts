@@ -5,7 +5,7 @@
  */
 import { Editor } from "../structure/editor.js"
 import { identityToken } from "../structure/identity.js"
-import { openLayout, queryResult } from "../structure/layout.js"
+import { type Layout, openLayout, queryResult } from "../structure/layout.js"
 import { identityOf, type Rank, Sorted } from "../structure/rank.js"
 import { valueList } from "../structure/shape.js"
 import { sortedBy } from "../structure/sorting.js"
@@ -19,12 +19,26 @@ import { ById } from "./state.js"
 /** An empty identity in a form that a cell can hold. */
 const emptyIdentity = new Sorted([], [], null)
 
+/** The rows that a pass has made final, and where they stand. */
+export interface FinalRows {
+  readonly rows: Array<Fields>
+  readonly indexes: Array<number>
+  readonly ranks: Array<Rank>
+}
+
+/** A result with no rows, whose first will have the index `next`. */
+export const emptyResult = (heading: Heading, next: number, layout?: Layout): SnapshotImpl => {
+  const empty = new SnapshotImpl(layout ?? openLayout(queryResult, heading.columns, heading.key))
+  empty.next = next
+  return heading.sorted ? sortedBy(empty, { by: [], ranked: true }) : empty
+}
+
 export class Result implements Receiver {
   snapshot: SnapshotImpl
   private readonly rows: ById<number>
   private readonly values: Array<unknown>
   private editor: Editor | undefined = undefined
-  /** In this pass: the indexes that were vacated, and the id, row and rank of each arrival. */
+  /** In this pass: the indexes that were vacated, and the id, row and rank of each arrival. A final row has no id. */
   private left: Array<number> = []
   private arrived: Array<unknown> = []
 
@@ -32,11 +46,11 @@ export class Result implements Receiver {
     readonly heading: Heading,
     private readonly journal: Journal,
     /** The result that this one takes over from. Rows that stay keep their indexes. */
-    private predecessor: SnapshotImpl | undefined
+    private predecessor: SnapshotImpl | undefined,
+    /** The final rows that it starts with. */
+    start: SnapshotImpl = emptyResult(heading, predecessor?.next ?? 0)
   ) {
-    this.snapshot = new SnapshotImpl(openLayout(queryResult, heading.columns, heading.key))
-    this.snapshot.next = predecessor?.next ?? 0
-    if (heading.sorted) this.snapshot = sortedBy(this.snapshot, { by: [], ranked: true })
+    this.snapshot = start
     this.rows = new ById(journal)
     this.values = valueList(heading.columns.length)
   }
@@ -62,14 +76,27 @@ export class Result implements Receiver {
     this.left.push(index)
   }
 
+  append(row: Fields, rank: Rank): void {
+    this.open()
+    this.arrived.push(undefined, row, rank)
+  }
+
+  /** Goes on from the same rows without some final ones. */
+  continueFrom(snapshot: SnapshotImpl): void {
+    this.journal.record(this, this.snapshot, undefined)
+    this.snapshot = snapshot
+  }
+
   /** Ends a pass. */
-  finish(): void {
+  finish(): FinalRows | undefined {
     const { editor } = this
+    let finals: FinalRows | undefined
     if (editor !== undefined) {
-      if (this.left.length + this.arrived.length > 0) this.place(editor)
+      if (this.left.length + this.arrived.length > 0) finals = this.place(editor)
       this.snapshot = editor.finish()
     }
     this.editor = this.predecessor = undefined
+    return finals
   }
 
   undo(snapshot: SnapshotImpl): void {
@@ -85,7 +112,8 @@ export class Result implements Receiver {
     this.editor = new Editor(this.snapshot, true)
   }
 
-  private place(editor: Editor): void {
+  private place(editor: Editor): FinalRows | undefined {
+    let finals: FinalRows | undefined
     const { arrived, left, predecessor } = this
     const vacated = new Map<Token, number>()
     if (arrived.length > 0) {
@@ -99,11 +127,19 @@ export class Result implements Receiver {
       const token = vacated.size > 0 ? identityToken(identityOf(rank)) : null
       const index = vacated.get(token) ?? editor.draft.next
       vacated.delete(token)
-      this.rows.swap(arrived[i] as number, index)
-      this.write(index, arrived[i + 1] as Fields, rank)
+      const [id, row] = [arrived[i] as number | undefined, arrived[i + 1] as Fields]
+      this.write(index, row, rank)
+      if (id !== undefined) this.rows.swap(id, index)
+      else {
+        finals ??= { rows: [], indexes: [], ranks: [] }
+        finals.rows.push(row)
+        finals.indexes.push(index)
+        finals.ranks.push(rank)
+      }
     }
     this.left = []
     this.arrived = []
+    return finals
   }
 
   private write(index: number, row: Fields, rank: Rank): void {

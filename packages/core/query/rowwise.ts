@@ -9,6 +9,7 @@ import { cellOf, type Fields } from "../values/kinds.js"
 import { showNames } from "../values/text.js"
 import { asRow, type Learner, onOwnRow } from "./columns.js"
 import type { Guard } from "./faults.js"
+import { withoutMarks } from "./flow.js"
 import { type Context, type Heading, Operator, type Plan, type Receiver, requireColumns, unary } from "./operator.js"
 
 type Transform = (row: Fields) => Fields | undefined
@@ -41,6 +42,17 @@ export class Rowwise extends Operator implements Receiver {
     this.output.remove(id)
   }
 
+  append(row: Fields, rank: Rank): void {
+    let result: Fields | undefined
+    try {
+      result = this.transform(row)
+    } catch (cause) {
+      this.guard.failFinal(row, rank, cause)
+    }
+    if (this.learner?.isBehind) this.learner.check(false)
+    else if (result !== undefined) this.output.append!(result, rank)
+  }
+
   override step(): void {
     this.learner?.check(true)
   }
@@ -59,7 +71,7 @@ export const select = (input: Plan, f: (row: Fields) => unknown): Plan =>
     const learner = context.learner(heading, f)
     const make = onOwnRow(heading, f)
     const guard = context.guard("select", heading)
-    return new Rowwise(learner.heading, guard, (row) => learner.own(asRow(make(row))), learner)
+    return new Rowwise(learner.heading, guard, (row) => learner.own(asRow(make(row)), row), learner)
   })
 
 /** Gives a row some more columns, or new values in some that it has. */
@@ -73,7 +85,12 @@ export const extender = (
   const positions = names.map((name) => columns.indexOf(name))
   const values = valueList(columns.length)
   return {
-    heading: { ...input, columns, key: input.key.some((name) => names.includes(name)) ? [] : input.key },
+    heading: {
+      ...input,
+      columns,
+      key: input.key.some((name) => names.includes(name)) ? [] : input.key,
+      flow: withoutMarks(input.flow, names)
+    },
     extend: (row, added) => {
       read(row, values, 0)
       for (let i = 0; i < positions.length; i++) values[positions[i]!] = added[i] ?? null
@@ -106,13 +123,21 @@ class OrderBy extends Operator implements Receiver {
   }
 
   put(id: number, row: Fields, rank: Rank): void {
-    const { columns } = this
-    const values = columns.length === 1 ? [cellOf(row, columns[0]!)] : columns.map((column) => cellOf(row, column))
-    this.output.put(id, row, new Sorted(values, this.descending, identityOf(rank)))
+    this.output.put(id, row, this.rankOf(row, rank))
   }
 
   remove(id: number): void {
     this.output.remove(id)
+  }
+
+  append(row: Fields, rank: Rank): void {
+    this.output.append!(row, this.rankOf(row, rank))
+  }
+
+  private rankOf(row: Fields, rank: Rank): Rank {
+    const { columns } = this
+    const values = columns.length === 1 ? [cellOf(row, columns[0]!)] : columns.map((column) => cellOf(row, column))
+    return new Sorted(values, this.descending, identityOf(rank))
   }
 }
 

@@ -42,6 +42,14 @@ export class Spellings extends Reversible<Key> {
     else this.keys.set(name, entry)
   }
 
+  state(): unknown {
+    return Array.from(this.keys.values(), ({ count, key }) => [key, count])
+  }
+
+  restore(state: unknown): void {
+    for (const [key, count] of state as ReadonlyArray<[Key, number]>) this.apply(key, count)
+  }
+
   result(): Key {
     return this.keys.get([...this.keys.keys()].sort()[0]!)!.key
   }

@@ -5,7 +5,7 @@ import { Learner, type Learnt, NewColumns } from "./columns.js"
 import { faultHeading, FaultLog, Guard } from "./faults.js"
 import { guessedHeadingOf, headingOf } from "./headings.js"
 import type { Journal } from "./journal.js"
-import type { Context, Operator, Plan } from "./operator.js"
+import { type Context, noEvents, type Operator, type Plan } from "./operator.js"
 import { Result } from "./result.js"
 import { SourceOperator } from "./source.js"
 
@@ -75,8 +75,10 @@ export class Stage {
 
   get stateSize(): number {
     const { faults, operators, results } = this.graph
-    const faulty = faults?.log.guards.reduce((sum, guard) => sum + guard.faults.size, faults.result.stateSize) ?? 0
-    return [...operators, ...results].reduce((sum, { stateSize }) => sum + stateSize, faulty)
+    let size = faults?.log.guards.reduce((sum, guard) => sum + guard.faults.size, faults.result.stateSize) ?? 0
+    for (const operator of operators) size += operator.stateSize
+    for (const result of results) size += result.stateSize
+    return size
   }
 
   advance(): void {
@@ -130,6 +132,7 @@ export class Stage {
       const context: Context = {
         journal,
         read,
+        events: noEvents,
         headingOf: padded.has(node) ? guessedHeadingOf : headingOf,
         guard: (operator, input) => new Guard(operator, input, faults?.log, journal),
         learner: (input, f) => {

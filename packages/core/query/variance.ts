@@ -1,7 +1,7 @@
 /** Variance from the exact sum and sum of squares, so that it is rounded once and does not drift. */
 import { pow10 } from "../values/decimal.js"
 import type { Numeric } from "../values/kinds.js"
-import { type Aggregator, numeric, Reversible } from "./accumulators.js"
+import { type Aggregator, numeric, Reversible, summarisedBy } from "./accumulators.js"
 import { addBinary, type Binary, bitLength, roundQuotient, toBinary } from "./floatSum.js"
 import type { Journal } from "./journal.js"
 
@@ -18,10 +18,18 @@ const exactly = (value: Numeric): readonly [binary: Binary, scale: number] => {
   return [{ mantissa: value.value * pow10(Math.max(0, -value.scale)), exponent: 0 }, Math.max(0, value.scale)]
 }
 
+interface Sums {
+  count: number
+  sum: Binary
+  squares: Binary
+}
+
+type State = readonly [count: number, unbounded: number, byScale: ReadonlyArray<readonly [number, Sums]>]
+
 class Variance extends Reversible<Numeric> {
   private count = 0
   private unbounded = 0
-  private readonly byScale = new Map<number, { count: number; sum: Binary; squares: Binary }>()
+  private readonly byScale = new Map<number, Sums>()
 
   constructor(
     journal: Journal,
@@ -40,6 +48,16 @@ class Variance extends Reversible<Numeric> {
     sums.squares = addBinary(sums.squares, times(square(binary), BigInt(sign)))
     if ((sums.count += sign) === 0) this.byScale.delete(scale)
     else this.byScale.set(scale, sums)
+  }
+
+  state(): State {
+    return [this.count, this.unbounded, Array.from(this.byScale, ([scale, sums]) => [scale, { ...sums }])]
+  }
+
+  restore([count, unbounded, byScale]: State): void {
+    this.count = count
+    this.unbounded = unbounded
+    for (const [scale, sums] of byScale) this.byScale.set(scale, { ...sums })
   }
 
   result(): number | null {
@@ -63,4 +81,7 @@ class Variance extends Reversible<Numeric> {
 }
 
 export const variance = (name: "variance" | "stddev", column: string, population: boolean): Aggregator =>
-  numeric(name, column, (journal) => new Variance(journal, population, name === "stddev"))
+  numeric(name, column, {
+    ...summarisedBy((journal) => new Variance(journal, population, name === "stddev")),
+    details: population
+  })

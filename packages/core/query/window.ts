@@ -2,14 +2,15 @@
  * `window`: gives a row the start and the end of each window that its time lies in.
  * State: none for tumbling windows; for hopping ones, that of `flatMap`. Cost: the windows of each changed row.
  */
-import * as DateTime from "effect/DateTime"
 import * as Duration from "effect/Duration"
 import * as Option from "effect/Option"
 import { QueryError } from "../errors.js"
 import { copyOf } from "../values/copy.js"
 import { cellOf, contentOf, type Fields } from "../values/kinds.js"
 import { show } from "../values/text.js"
+import { timeLike, timeOf } from "../values/time.js"
 import { type Expansion, FlatMap } from "./flatMap.js"
+import { type Flow, Mark, type Span, WINDOW_END, WINDOW_START } from "./flow.js"
 import { type Plan, requireColumns, unary } from "./operator.js"
 import { extender, Rowwise } from "./rowwise.js"
 
@@ -32,49 +33,114 @@ const millisOf = (name: string, input: Duration.DurationInput): number => {
   throw refusal(`${name} must be a finite duration above zero, such as "5 minutes", not ${String(input)}`)
 }
 
-/** In milliseconds, or NaN if it is no time. */
-const timeOf = (value: unknown): number => {
-  if (typeof value === "number") return Number.isSafeInteger(Math.trunc(value)) ? value : NaN
-  return value instanceof Date ? value.getTime() : DateTime.isDateTime(value) ? value.epochMillis : NaN
+/** Where windows lie in time. They are numbered in the order of their starts. */
+interface Grid {
+  readonly span: Span
+  /** Whether a time can lie in several, or in none. */
+  readonly hops: boolean
+  /** The first window that ends after a time, and the last that starts at or before it. */
+  firstAt(time: number): number
+  lastAt(time: number): number
+  startOf(window: number): number
+  endOf(window: number): number
 }
 
-/** A `DateTime` gives one in UTC, so that rows of different zones share their windows. */
-const timeLike = (value: unknown, millis: number): unknown =>
-  typeof value === "number" ? millis : value instanceof Date ? new Date(millis) : DateTime.unsafeMake(millis)
+const gridOf = (options: WindowOptions): Grid => {
+  const size = millisOf("size", options.size)
+  const every = millisOf("every", options.every ?? options.size)
+  const origin = timeOf(options.origin ?? 0)
+  if (Number.isNaN(origin)) throw refusal(`origin must be a time, not ${show(options.origin)}`)
+  if (size / every > MOST_WINDOWS)
+    throw refusal(`A row would lie in more than ${MOST_WINDOWS} windows. Raise \`every\``)
+  const hops = options.every !== undefined
+  const lastAt = (time: number): number => Math.floor((time - origin) / every)
+  return {
+    span: { shortest: size, longest: size },
+    hops,
+    firstAt: hops ? (time) => Math.floor((time - origin - size) / every) + 1 : lastAt,
+    lastAt,
+    startOf: (window) => origin + window * every,
+    endOf: (window) => origin + (window * every + size)
+  }
+}
+
+const MOST_CACHED = 256
+
+/** The bounds of windows as cells. Rows share them, which saves two dates a row: no operator changes a value. */
+class Bounds {
+  private readonly cells = new Map<number, ReadonlyArray<unknown>>()
+
+  constructor(private readonly grid: Grid) {}
+
+  of(window: number, like: unknown): ReadonlyArray<unknown> {
+    const known = this.cells.get(window)
+    if (known !== undefined && typeof known[0] === typeof like && known[0] instanceof Date === like instanceof Date)
+      return known
+    const bounds = [timeLike(like, this.grid.startOf(window)), timeLike(like, this.grid.endOf(window))]
+    if (this.cells.size === MOST_CACHED) this.cells.clear()
+    this.cells.set(window, bounds)
+    return bounds
+  }
+}
+
+/** The watermarks of the bounds are those of the first window that a row can still lie in. */
+const withBounds = (flow: Flow, time: Mark, grid: Grid): { readonly flow: Flow; readonly advance: () => void } => {
+  const at = (value: number, window: Grid["lastAt"], bound: Grid["startOf"]): number =>
+    Number.isFinite(value) ? bound(window(value)) : value
+  const start = new Mark([time], at(time.gap, grid.lastAt, grid.startOf), grid.span)
+  const end = new Mark([time], at(time.gap, grid.lastAt, grid.endOf), grid.span)
+  return {
+    flow: {
+      ...flow,
+      time: flow.time ?? WINDOW_START,
+      marks: new Map([...flow.marks, [WINDOW_START, start], [WINDOW_END, end]])
+    },
+    advance: () => {
+      start.advance(at(time.watermark, grid.firstAt, grid.startOf))
+      end.advance(at(time.watermark, grid.firstAt, grid.endOf))
+    }
+  }
+}
 
 export const window = (input: Plan, column: string, given: WindowOptions): Plan => {
   // Operators are built later, and more than once.
   const options = copyOf(given)
   const hop = options.every === undefined ? "" : ` every ${String(options.every)}`
-  return unary(input, `window ${show(column)} of ${String(options.size)}${hop}`, (from, context) => {
-    const size = millisOf("size", options.size)
-    const every = millisOf("every", options.every ?? options.size)
-    const origin = Number(options.origin ?? 0)
-    if (!Number.isFinite(origin)) throw refusal(`origin must be a time, not ${show(options.origin)}`)
-    if (size / every > MOST_WINDOWS)
-      throw refusal(`A row would lie in more than ${MOST_WINDOWS} windows. Raise \`every\``)
+  const plan = unary(input, `window ${show(column)} of ${String(options.size)}${hop}`, (from, context) => {
+    const grid = gridOf(options)
     requireColumns("window", from, [column])
-    const { extend, heading } = extender(from, ["windowStart", "windowEnd"])
-    const windowsOf = (row: Fields): Expansion => {
+    const extended = extender(from, [WINDOW_START, WINDOW_END])
+    const { extend } = extended
+    const time = from.flow?.time === column ? from.flow.marks.get(column) : undefined
+    const timed = time && withBounds(extended.heading.flow!, time, grid)
+    const heading = timed === undefined ? extended.heading : { ...extended.heading, flow: timed.flow }
+    const bounds = new Bounds(grid)
+    const timeIn = (value: unknown): number => {
+      const millis = timeOf(value)
+      if (!Number.isNaN(millis)) return millis
+      throw new TypeError(
+        `A time is a date or a number of milliseconds, but column ${show(column)} holds ${show(value)}`
+      )
+    }
+    const inWindow = (row: Fields): Fields | undefined => {
       const value = contentOf(cellOf(row, column))
-      if (value === null) return []
-      const time = timeOf(value) - origin
-      if (Number.isNaN(time)) {
-        throw new TypeError(
-          `A time is a date or a number of milliseconds, but column ${show(column)} holds ${show(value)}`
-        )
+      return value === null ? undefined : extend(row, bounds.of(grid.lastAt(timeIn(value)), value))
+    }
+    const inWindows = (row: Fields): Expansion => {
+      const value = contentOf(cellOf(row, column))
+      const rows: Array<[number, Fields]> = []
+      if (value === null) return rows
+      const millis = timeIn(value)
+      for (let window = grid.firstAt(millis), last = grid.lastAt(millis); window <= last; window++) {
+        rows.push([grid.startOf(window), extend(row, bounds.of(window, value))])
       }
-      const at = (millis: number): unknown => timeLike(value, origin + millis)
-      const last = Math.floor(time / every)
-      const count = options.every === undefined ? 1 : last - Math.floor((time - size) / every)
-      return Array.from({ length: count }, (_, i) => {
-        const start = (last - count + 1 + i) * every
-        return [start, extend(row, [at(start), at(start + size)])]
-      })
+      return rows
     }
     const guard = context.guard("window", from)
-    return options.every === undefined
-      ? new Rowwise(heading, guard, (row) => windowsOf(row)[0]?.[1])
-      : new FlatMap(heading, guard, context.journal, windowsOf)
+    const operator = grid.hops
+      ? new FlatMap(heading, guard, context.journal, inWindows)
+      : new Rowwise(heading, guard, inWindow)
+    return timed === undefined ? operator : Object.assign(operator, { step: timed.advance })
   })
+  return { ...plan, details: timeOf(options.origin ?? 0) }
 }

@@ -15,7 +15,12 @@ export type RowChange<A> =
   | { readonly _tag: "Delete"; readonly row: number; readonly oldRow: A }
 
 /** Empty, but not the empty sheet that a real commit may start from. */
-const nothing = emptySheet.copy()
+export const nothing = emptySheet.copy()
+
+export interface Compared {
+  readonly before: SnapshotImpl
+  readonly after: SnapshotImpl
+}
 
 const copyOfCell = ({ column, newValue, oldValue, row }: AnyCellChange): AnyCellChange => ({
   column,
@@ -41,14 +46,16 @@ export class CommitImpl {
   ) {}
 
   get cells(): ReadonlyArray<AnyCellChange> {
-    const { after, before, selection } = this
-    return (this.cellChanges ??=
-      selection === undefined ? changedCells(before, after) : selectedChanges(before, after, selection))
+    if (this.cellChanges !== undefined) return this.cellChanges
+    const { selection } = this
+    const { after, before } = this.compared
+    this.cellChanges = selection === undefined ? changedCells(before, after) : selectedChanges(before, after, selection)
+    return this.cellChanges
   }
 
   get rows(): ReadonlyArray<RowChange<Fields>> {
     if (this.rowChanges !== undefined) return this.rowChanges
-    const { after, before } = this
+    const { after, before } = this.compared
     const rows: Array<RowChange<Fields>> = []
     const add = (row: number, a: Page, b: Page): void => void rows.push(this.rowChange(row, a, b))
     if (this.selection === undefined) visitChangedRows(before, after, false, add)
@@ -57,7 +64,13 @@ export class CommitImpl {
   }
 
   get layout(): ReadonlyArray<LayoutChange> {
-    return (this.otherChanges ??= this.selection === undefined ? layoutChanges(this.before, this.after) : [])
+    return (this.otherChanges ??=
+      this.selection === undefined ? layoutChanges(this.compared.before, this.compared.after) : [])
+  }
+
+  /** How many events it holds, beside its snapshots. */
+  get events(): number {
+    return 0
   }
 
   get reset(): boolean {
@@ -65,7 +78,7 @@ export class CommitImpl {
   }
 
   get isEmpty(): boolean {
-    const { after, before } = this
+    const { after, before } = this.compared
     if (this.selection !== undefined) return this.cells.length === 0
     // For so small a change, the cells cost no more than the question, and whoever asks is about to read them.
     const cells =
@@ -109,17 +122,23 @@ export class CommitImpl {
     return this.toJSON()
   }
 
+  /** The snapshots whose difference it is. */
+  protected get compared(): Compared {
+    return this
+  }
+
   /** Another view of the same change. */
   protected with(selection: Members | undefined, cells: ReadonlyArray<AnyCellChange> | undefined): CommitImpl {
     return new CommitImpl(this.version, this.before, this.after, selection, cells)
   }
 
   private rowChange(row: number, a: Page, b: Page): RowChange<Fields> {
+    const { after, before } = this.compared
     const offset = offsetOf(row)
-    if (!a.has(offset)) return { _tag: "Insert", row, newRow: this.after.layout.readRow(b, offset) }
-    const oldRow = this.before.layout.readRow(a, offset)
+    if (!a.has(offset)) return { _tag: "Insert", row, newRow: after.layout.readRow(b, offset) }
+    const oldRow = before.layout.readRow(a, offset)
     if (!b.has(offset)) return { _tag: "Delete", row, oldRow }
-    return { _tag: "Update", row, oldRow, newRow: this.after.layout.readRow(b, offset) }
+    return { _tag: "Update", row, oldRow, newRow: after.layout.readRow(b, offset) }
   }
 }
 

@@ -19,6 +19,9 @@ export const checkIndex = (row: number): void => {
   }
 }
 
+export const notARow = (value: unknown): RowError =>
+  new RowError({ value, reason: `A row must be an object with a field for each cell, not ${show(value)}` })
+
 /**
  * One batch of checked writes. It copies a node the first time it changes it and then changes the copy in place, so
  * the snapshot it started from is never touched: when a write throws, dropping the editor is the whole rollback.
@@ -251,12 +254,7 @@ export class Editor {
 
   /** A row's values in column order, in a list that the next call reuses. A schema ignores other fields. */
   private valuesOf(input: unknown): Array<unknown> {
-    if (typeof input !== "object" || input === null || Array.isArray(input)) {
-      throw new RowError({
-        value: input,
-        reason: `A row must be an object with a field for each cell, not ${show(input)}`
-      })
-    }
+    if (typeof input !== "object" || input === null || Array.isArray(input)) throw notARow(input)
     const { draft } = this
     const rule = draft.layout.contract.newColumns
     if (rule !== undefined) {

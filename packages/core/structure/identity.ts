@@ -64,6 +64,10 @@ const listsIn = (identity: unknown, depth = 0): number =>
     ? 1 + listsIn(identity[0], depth + 1) + listsIn(identity[1], depth + 1)
     : 0
 
+/** The parts of what `compound` gave. */
+export const partsOf = (identity: unknown): ReadonlyArray<unknown> =>
+  identity instanceof Interned ? identity.parts : (identity as ReadonlyArray<unknown>)
+
 /** The identity with one part or two. It sorts by its first part, and then by its second. */
 export const compound = (parts: readonly [unknown] | readonly [unknown, unknown]): unknown =>
   listsIn(parts) > MOST_LISTS ? intern(parts) : parts

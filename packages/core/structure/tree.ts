@@ -113,3 +113,13 @@ export function* itemsOf<T>(tree: Tree<T>): Generator<T> {
   if (tree.children === undefined) yield* tree.items
   else for (const child of tree.children) yield* itemsOf(child)
 }
+
+/** The last item that is not above `item`, if there is one. */
+export const floor = <T>(tree: Tree<T>, item: T, compare: Compare<T>): T | undefined => {
+  let node = tree
+  for (;;) {
+    const at = countUpTo(node.items, item, compare) - 1
+    if (at < 0 || node.children === undefined) return node.items[at]
+    node = node.children[at]!
+  }
+}

@@ -1,0 +1,180 @@
+/** What the operators share whose state ends when a window closes. */
+import { type Flow, Mark, WINDOW_END, WINDOW_START } from "../query/flow.js"
+import type { Journal } from "../query/journal.js"
+import { tokenIn } from "../query/operator.js"
+import { byNumber } from "../feed/feed.js"
+import * as Tree from "../structure/tree.js"
+import { cellOf, type Fields } from "../values/kinds.js"
+import type { Token } from "../values/order.js"
+import { timeOf } from "../values/time.js"
+
+/** Whether a column is a bound of windows over the event time. */
+export const closes = (flow: Flow | undefined, column: string): boolean =>
+  (column === WINDOW_START || column === WINDOW_END) && flow?.marks.has(column) === true
+
+/** The one among some key columns by which windows close, if there is one. */
+export const closingColumn = (flow: Flow | undefined, key: ReadonlyArray<string>): string | undefined =>
+  [WINDOW_START, WINDOW_END].find((column) => key.includes(column) && closes(flow, column))
+
+/** Less than any two times differ by. */
+const INSTANT = 1e-3
+
+/** When an operator's windows close, and its own watermarks, which are held back to the earliest open one. */
+export class Closure {
+  /** For those of the input's columns that the operator passes on. */
+  readonly marks = new Map<string, Mark>()
+  private readonly closing: Mark
+  /** For each other mark: how far after the closing column's value a row's value is, at least. */
+  private readonly offsets = new Map<Mark, number>()
+
+  constructor(
+    input: Flow,
+    column: string,
+    passes: (column: string) => boolean,
+    /** That of another input, which must have got as far. */
+    other?: Mark
+  ) {
+    const own = input.marks.get(column)!
+    this.closing = new Mark(other === undefined ? [own] : [own, other])
+    this.closing.rely()
+    const { longest, shortest } = own.span!
+    for (const [name, mark] of input.marks) {
+      if (!passes(name)) continue
+      if (name === column) {
+        this.marks.set(name, this.closing)
+        continue
+      }
+      const [ofStart, ofEnd] = name === WINDOW_START ? [0, -shortest] : [longest - INSTANT, -INSTANT]
+      const latest = name === WINDOW_END ? longest : column === WINDOW_START ? ofStart : ofEnd
+      const held = new Mark([mark], Math.max(mark.gap, this.gap + latest))
+      this.marks.set(name, held)
+      this.offsets.set(held, name === WINDOW_END ? shortest : column === WINDOW_START ? 0 : -longest)
+    }
+  }
+
+  /** Windows up to this one may lack rows. They never close, so they are never taken for final. */
+  get gap(): number {
+    return this.closing.gap
+  }
+
+  /** Follows the inputs. The windows below the value that it returns are closed. */
+  advance(): number {
+    this.closing.follow()
+    const { watermark } = this.closing
+    for (const [mark, offset] of this.offsets) mark.follow(watermark + offset)
+    return watermark
+  }
+}
+
+export class Window<T> {
+  readonly items = new Map<Token, T>()
+
+  constructor(
+    readonly value: number,
+    /** The other bound, as its first row had it. Nearly always all its rows have the same. */
+    readonly otherBound: number
+  ) {}
+}
+
+/** Where an item stands. */
+export interface Place<T> {
+  readonly window: Window<T>
+  readonly token: Token
+}
+
+/** Items by the values of some columns, kept window by window, so that a window's can be taken out at once. */
+export class ByWindow<T> {
+  private readonly windows = new Map<number, Window<T>>()
+  /** The values of the windows that will close. */
+  private open: Tree.Tree<number> = Tree.empty
+  private count = 0
+  /** The key's columns other than the window's bounds; and those with the second bound, if the key has it. */
+  private readonly rest: ReadonlyArray<string>
+  private readonly restWithBound: ReadonlyArray<string>
+  private readonly bound: string | undefined
+  /** With no closing column, all items are in this one. */
+  private readonly only = new Window<T>(NaN, NaN)
+
+  constructor(
+    key: ReadonlyArray<string>,
+    private readonly column: string | undefined,
+    private readonly gap: number,
+    private readonly journal: Journal
+  ) {
+    this.bound = column === WINDOW_START && key.includes(WINDOW_END) ? WINDOW_END : undefined
+    this.restWithBound = key.filter((name) => name !== column)
+    this.rest = this.restWithBound.filter((name) => name !== this.bound)
+  }
+
+  get size(): number {
+    return this.count
+  }
+
+  /** The item with a row's key. If there is none, `make` gives it. */
+  of(row: Fields, make: (row: Fields, place: Place<T>) => T): T {
+    const bound = this.bound === undefined ? 0 : timeOf(cellOf(row, this.bound))
+    const window = this.column === undefined ? this.only : this.windowAt(timeOf(cellOf(row, this.column)), bound)
+    const columns = this.bound === undefined || bound === window.otherBound ? this.rest : this.restWithBound
+    // With no other column, a row with an unusual bound must still get another token than the usual ones.
+    const token = columns.length === 0 ? "\0" : tokenIn(row, columns)
+    const known = window.items.get(token)
+    if (known !== undefined) return known
+    const place = { window, token }
+    const item = make(row, place)
+    this.set(place, item)
+    return item
+  }
+
+  delete(place: Place<T>): void {
+    this.set(place, undefined)
+  }
+
+  /** Takes out the first window below a watermark, if there is one. */
+  takeClosed(watermark: number): Window<T> | undefined {
+    const value = Tree.at(this.open, 0)
+    if (value === undefined || value >= watermark) return undefined
+    const window = this.windows.get(value)!
+    this.journal.record(this.windowUndo, window, this.open)
+    this.windows.delete(value)
+    this.count -= window.items.size
+    this.open = Tree.remove(this.open, value, byNumber)
+    return window
+  }
+
+  *values(): Generator<T> {
+    for (const window of [this.only, ...this.windows.values()]) yield* window.items.values()
+  }
+
+  undo(place: Place<T>, old: T | undefined): void {
+    this.set(place, old)
+  }
+
+  private set(place: Place<T>, item: T | undefined): void {
+    const { items } = place.window
+    this.journal.record(this, place, items.get(place.token))
+    this.count -= items.size
+    if (item === undefined) items.delete(place.token)
+    else items.set(place.token, item)
+    this.count += items.size
+  }
+
+  private windowAt(value: number, otherBound: number): Window<T> {
+    let window = this.windows.get(value)
+    if (window !== undefined) return window
+    window = new Window(value, otherBound)
+    this.journal.record(this.windowUndo, window, this.open)
+    this.windows.set(value, window)
+    if (value > this.gap) this.open = Tree.insert(this.open, value, byNumber)
+    return window
+  }
+
+  /** Takes back a window's coming or its going. */
+  private readonly windowUndo = {
+    undo: (window: Window<T>, open: Tree.Tree<number>): void => {
+      this.open = open
+      if (this.windows.delete(window.value)) return
+      this.windows.set(window.value, window)
+      this.count += window.items.size
+    }
+  }
+}
