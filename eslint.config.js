@@ -24,6 +24,7 @@ const rooms = [
   "retention",
   "engine",
   "lifetime",
+  "events",
   "recompute",
   "table"
 ]

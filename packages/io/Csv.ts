@@ -142,7 +142,7 @@ export interface IngestOptions extends RowOptions, FollowOptions {
   /** For a path: goes on as `tail` does, until it is interrupted. */
   readonly follow?: boolean
   /** Takes each flaw of a bad record, in the same commit as the good rows around it, in place of failing. */
-  readonly rejects?: Table.Table<ingesting.Reject, unknown> | Table.Table<Row>
+  readonly rejects?: Table.Table<ingesting.Reject, unknown> | Table.Table<Row> | Table.EventTable<ingesting.Reject>
   /**
    * Into a durable table, a file is read on from where the last commit left it. This is the id under which that is
    * kept, which is the path unless set; with `false`, the file is read from its start.
@@ -152,7 +152,7 @@ export interface IngestOptions extends RowOptions, FollowOptions {
 
 /** Commits rows to a table by its own schema, up to 1,024 at a time: upserts where it has a key, and appends otherwise. */
 export const ingest = <A, K, I extends Input>(
-  table: Table.Table<A, K>,
+  table: Table.Table<A, K> | Table.EventTable<A>,
   input: I,
   options: IngestOptions = {}
 ): Effect.Effect<void, ErrorOf<I> | CommitError, ContextOf<I>> => {

@@ -8,7 +8,8 @@ import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
 import { Commit, Select, type Snapshot } from "../core/index.js"
 import { commitImpl, type ColumnOf, commitOf, type Members } from "../core/kernel.js"
-import { Tick } from "../schedule/index.js"
+import { debounce as debouncing, periodMillis } from "../schedule/kernel.js"
+import { MOST_WAITING_EVENTS } from "./subscribers/subscriber.js"
 import { type AnyCell, type Narrowed, passes, type ValueFilters } from "./support/valueFilters.js"
 
 /** A step that `Table.listen` runs, or that goes into `stream.pipe`. */
@@ -64,7 +65,10 @@ export interface DebounceOptions {
   readonly maxWait?: Duration.DurationInput
 }
 
-/** Emits the net change once commits have paused for `duration`. Nothing is dropped, unless it cancels out. */
+/**
+ * Emits the net change once commits have paused for `duration`. Nothing is dropped, unless it cancels out. It emits early
+ * once it holds 100,000 events.
+ */
 export const debounce: {
   (
     duration: Duration.DurationInput,
@@ -78,7 +82,15 @@ export const debounce: {
 } = dual(
   (args) => Predicate.hasProperty(args[0], Stream.StreamTypeId),
   <A, K, E, R>(self: Commits<A, K, E, R>, duration: Duration.DurationInput, options?: DebounceOptions) =>
-    changed(Tick.debounce(self, duration, { ...options, combine: (earlier, later) => Commit.merge(earlier, later) }))
+    changed(
+      debouncing(
+        self,
+        periodMillis("The duration of a debounce", duration),
+        options?.maxWait === undefined ? Infinity : periodMillis("maxWait", options.maxWait),
+        (earlier, later) => Commit.merge(earlier, later),
+        (commit) => commitImpl(commit).events >= MOST_WAITING_EVENTS
+      )
+    )
 )
 
 /** Emits the net change of a window of time, which opens with the first commit after the last one closed. */

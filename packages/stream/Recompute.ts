@@ -168,6 +168,8 @@ type Answers<A, K, B> = Simplify<Pick<A, NamesIn<K> & keyof A> & Omit<StoredRow<
 /**
  * A table with an answer for each row of another, under that row's key or else its index. A changed row keeps its old
  * answer until the new one has come. An answer for an old version of a row is dropped, and a deleted row's goes with it.
+ *
+ * Over an event table it runs once for each event, and holds writers back if it falls behind. Its answers are events too.
  */
 export const rows = <A, K, B extends object, E, R, RetryR = never, Timeout extends DurationInput = never>(
   options: AttemptOptions<E, RetryR, Timeout> &

@@ -1,5 +1,7 @@
 /** Live tables: making them, reading and writing them, and hearing of their commits. */
-export type { ReadonlyTable, Table } from "./model.js"
+export type { EventTable, Lane, Late, ReadonlyTable, Table } from "./model.js"
+export * from "./table/derive.js"
+export * from "./table/events.js"
 export * from "./table/subscribe.js"
 export * from "./table/formula.js"
 export * from "./table/make.js"

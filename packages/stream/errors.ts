@@ -35,8 +35,13 @@ export class LoopError extends Data.TaggedError("LoopError")<{
 }
 
 /** A write came after the end of its table, or of the transaction around it. */
-export class ClosedError extends Data.TaggedError("ClosedError")<{ readonly table?: string }> {
+export class ClosedError extends Data.TaggedError("ClosedError")<{
+  readonly table?: string
+  /** Whether it is an event table that has been advanced to `"end"`. */
+  readonly isAtEnd?: boolean
+}> {
   override get message(): string {
+    if (this.isAtEnd) return `Table ${show(this.table)} has been advanced to its end, and takes no more events`
     return this.table === undefined
       ? "The transaction around this one has failed, so this one was rolled back with it"
       : `Table ${show(this.table)} is closed. Write to it before Table.close, and inside the scope that made it`

@@ -176,9 +176,9 @@ const agreesWithNaive = (cells, { graph, history, late, skips }) =>
 
     yield* Dataflow.transact(Effect.forEach(tables, Table.replace([])))
     // An aggregate has a row even then, so the measure is a query that has never seen any other.
-    const held = derived.splice(0).map((table) => table.lineage.derivation.evaluation.stateSize)
+    const held = derived.splice(0).map((table) => table.lineage.derivation.measures.stateSize)
     yield* deriveAll
-    expect(held).toEqual(derived.map((table) => table.lineage.derivation.evaluation.stateSize))
+    expect(held).toEqual(derived.map((table) => table.lineage.derivation.measures.stateSize))
     if (graph.every(({ op }) => op !== "aggregate")) expect(Math.max(...held)).toBe(0)
   })
 

@@ -134,6 +134,22 @@ export class Log<Facts> {
     }))
   }
 
+  /** Its entries without their bytes, so unchecked: `read` checks what it says of those that are read. */
+  outline(
+    run: Run,
+    { head, tail }: Summary<Facts>
+  ): Effect.Effect<ReadonlyArray<Omit<Entry, "bytes"> & { readonly seq: number }>, StoreError> {
+    return Effect.flatMap(run(`SELECT seq, version, kind ${RANGE} ORDER BY seq`, this.key, tail, head), (rows) => {
+      const entries = rows.map(({ kind, seq, version }) => ({
+        seq: Number(seq),
+        version: Number(version),
+        kind: Number(kind)
+      }))
+      const isWhole = entries.length === head - tail + 1 && entries.every(({ seq }, i) => seq === tail + i)
+      return isWhole ? Effect.succeed(entries) : this.missing()
+    })
+  }
+
   /** Drops entries before a place, but no more than a slice's worth. Call it again while `tail` is below the place. */
   dropBefore(run: Run, summary: Summary<Facts>, seq: number): Effect.Effect<Summary<Facts>, StoreError> {
     return Effect.gen(this, function* () {

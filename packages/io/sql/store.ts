@@ -2,13 +2,16 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { type Layout, same, show, type SnapshotImpl } from "../../core/kernel.js"
-import type { StoreError } from "../../stream/index.js"
-import type { Durability, Restore, Store, TableChange } from "../../stream/kernel.js"
+import { StoreError } from "../../stream/index.js"
+import type { Durability, FeedChange, Restore, Store, StoredFeed, TableChange } from "../../stream/kernel.js"
 import { fitted, warnOfCollisions } from "../stored/fitting.js"
 import { inOrder } from "../stored/order.js"
 import { partsOf } from "../stored/patch.js"
 import { forEachPart, inSlices, Pace, type Part } from "../stored/slices.js"
+import { codec } from "../stored/values.js"
 import { commit, type Session, type Step } from "./commit.js"
+import { EventLog, EVENTS } from "./eventLog.js"
+import { Log } from "./log.js"
 import { mayBeForSpace } from "./space.js"
 import { noReaders, type Readers, StateLog } from "./stateLog.js"
 import { readCommits, readTable, stateOf, type TableLog } from "./tableLog.js"
@@ -16,6 +19,9 @@ import { readCommits, readTable, stateOf, type TableLog } from "./tableLog.js"
 const DEFAULT_HISTORY = 10_000
 /** The purpose of the log that has a table's rows as they were before its last migration. */
 const BEFORE_MIGRATION = "before migration"
+
+/** That of the log with the state of a table's query. */
+const STATE = "state"
 
 interface OpenTable {
   readonly log: TableLog
@@ -32,14 +38,21 @@ interface NewBase {
 }
 
 export class SqlStore implements Store {
+  readonly codec = codec
   private readonly tables = new Map<string, OpenTable>()
+  private readonly states = new Map<string, TableLog>()
+  private readonly feeds = new Map<string, EventLog>()
 
   private constructor(private readonly session: Session) {}
 
   static make(session: Session): Effect.Effect<SqlStore, never, Scope.Scope> {
     return Effect.acquireRelease(
       Effect.sync(() => new SqlStore(session)),
-      (store) => Effect.sync(() => store.tables.forEach(release))
+      (store) =>
+        Effect.sync(() => {
+          store.tables.forEach(release)
+          for (const log of [...store.states.values(), ...store.feeds.values()]) log.release()
+        })
     )
   }
 
@@ -78,6 +91,7 @@ export class SqlStore implements Store {
       const found = yield* log.load()
       yield* backup.load()
       if (found === undefined) {
+        yield* this.refuseOtherKind(table, EVENTS, "a table over events")
         yield* this.rebase([{ log, rows: empty, revision, readers }], last)
         return { content: empty, version: last }
       }
@@ -108,18 +122,48 @@ export class SqlStore implements Store {
     )
   }
 
-  save(changes: ReadonlyArray<TableChange>, version: number, restore: Restore): Effect.Effect<void, StoreError> {
-    const stepOf = ({ after, before, cursors, name }: TableChange): Effect.Effect<Step, StoreError> => {
-      const { history, log } = this.tables.get(name)!
+  openState(table: string, empty: SnapshotImpl): Effect.Effect<SnapshotImpl, StoreError> {
+    return Effect.gen(this, function* () {
+      const log: TableLog = new StateLog(this.session, table, STATE)
+      this.states.get(table)?.release()
+      this.states.set(table, log)
+      if ((yield* log.load()) === undefined) {
+        yield* this.rebase([{ log, rows: empty, revision: 1, readers: noReaders }], this.session.writer.version)
+        return empty
+      }
+      yield* Effect.uninterruptibleMask((restore) => log.tidy(restore))
+      return (yield* readTable(log, table)).rows
+    })
+  }
+
+  openFeed(table: string): Effect.Effect<StoredFeed, StoreError> {
+    return Effect.gen(this, function* () {
+      const log = new EventLog(this.session, table)
+      this.feeds.get(table)?.release()
+      this.feeds.set(table, log)
+      yield* this.check
+      yield* log.load()
+      if (log.facts === undefined) yield* this.refuseOtherKind(table, undefined, "an ordinary table")
+      return log
+    })
+  }
+
+  save(
+    changes: ReadonlyArray<TableChange>,
+    feeds: ReadonlyArray<FeedChange>,
+    version: number,
+    restore: Restore
+  ): Effect.Effect<void, StoreError> {
+    const stepOf = ({ after, before, cursors, isState, name }: TableChange): Effect.Effect<Step, StoreError> => {
+      const { history, log } = isState ? { history: 0, log: this.states.get(name)! } : this.tables.get(name)!
       const parts: Array<Part> = []
       return Effect.flatMap(
         forEachPart({ table: name }, partsOf(before, after), (part) => Effect.succeed(parts.push(part))),
         () => log.change(parts, stateOf(after), { cursors, history }, { version, restore })
       )
     }
-    return Effect.flatMap(Effect.forEach(changes, stepOf), (steps) =>
-      commit(this.session.writer, steps, version, restore)
-    )
+    const steps = [...changes.map(stepOf), ...feeds.map((change) => (change.feed as EventLog).change(change, version))]
+    return Effect.flatMap(Effect.all(steps), (all) => commit(this.session.writer, all, version, restore))
   }
 
   since(table: string, cursor: number): ReturnType<Store["since"]> {
@@ -136,6 +180,16 @@ export class SqlStore implements Store {
           return (yield* log.load()) && (yield* readTable(log, table)).rows
         }),
       (log) => Effect.sync(() => log.release())
+    )
+  }
+
+  /** A new table must not pass over the rows of one of another kind, whose sources and subscribers it would inherit. */
+  private refuseOtherKind(table: string, purpose: string | undefined, kind: string): Effect.Effect<void, StoreError> {
+    const { database, name } = this.session
+    const reason = `The store has ${kind} of this name. Choose another`
+    return Effect.flatMap(
+      database.connected((run) => new Log(name, table, purpose).load(run)),
+      (other) => (other === undefined ? Effect.void : new StoreError({ table, kind: "Mismatch", reason }))
     )
   }
 

@@ -9,6 +9,7 @@ import {
   offsetOf,
   type SortKey,
   type SnapshotImpl,
+  valueList,
   visitChangedRows
 } from "../../core/kernel.js"
 import { StoreError } from "../../stream/index.js"
@@ -31,7 +32,7 @@ export interface Heading {
 }
 
 /** Pairs of a first index and a count. */
-type Runs = Array<number>
+export type Runs = Array<number>
 
 /** A column of only text. As one string it parses several times faster than as many. */
 interface Texts {
@@ -41,6 +42,8 @@ interface Texts {
 
 interface Envelope {
   readonly heading?: Heading | undefined
+  /** In the log of a table over events: see `events.ts`. */
+  readonly events?: unknown
   readonly next: number
   readonly tags: ReadonlyArray<readonly [row: number, tag: string | null]>
   readonly deleted: Runs
@@ -53,7 +56,7 @@ export interface Patch extends Omit<Envelope, "cells"> {
   readonly cells: ReadonlyArray<ReadonlyArray<unknown>>
 }
 
-const extend = (runs: Runs, row: number): void => {
+export const extend = (runs: Runs, row: number): void => {
   if (runs.length > 0 && runs[runs.length - 2]! + runs[runs.length - 1]! === row) runs[runs.length - 1]!++
   else runs.push(row, 1)
 }
@@ -83,7 +86,20 @@ const textIn = (value: unknown): number => {
   return isSmall ? 0 : BigDecimal.isBigDecimal(value) ? 32 : JSON.stringify(toJson(value)).length
 }
 
-const pack = (envelope: Omit<Envelope, "cells">, columns: ReadonlyArray<ReadonlyArray<unknown>>): Buffer => {
+/** About how many characters a row's values take. It throws for a row that is too large to store. */
+export const rowText = (values: ReadonlyArray<unknown>, row: number): number => {
+  let text = 0
+  for (let i = 0; i < values.length; i++) text += textIn(values[i])
+  if (text <= MOST_ROW_TEXT) return text
+  const reason = `Row ${row} takes more than ${MOST_ROW_TEXT} characters to store. Keep so large a value in a file`
+  throw new StoreError({ kind: "Mismatch", reason })
+}
+
+/** Whether a part with so many rows and characters takes no more. */
+export const isFull = (rows: number, columns: number, text: number): boolean =>
+  rows * (columns + 1) > PART_CELLS || text > PART_TEXT
+
+export const pack = (envelope: Omit<Envelope, "cells">, columns: ReadonlyArray<ReadonlyArray<unknown>>): Buffer => {
   const cells = columns.map((values) => {
     if (values.every((value) => typeof value === "number")) return "numbers"
     if (values.every((value) => value instanceof Date)) return "dates"
@@ -134,6 +150,7 @@ export function* partsOf(before: SnapshotImpl | undefined, after: SnapshotImpl):
   }
   let page = after.pageAt(0)
   let pageStart = 0
+  const values = valueList(fields.length)
   const add = (row: number): void => {
     rows++
     const offset = offsetOf(row)
@@ -143,19 +160,14 @@ export function* partsOf(before: SnapshotImpl | undefined, after: SnapshotImpl):
     }
     if (!page.has(offset)) return extend(deleted, row)
     extend(written, row)
-    const most = text + MOST_ROW_TEXT
     for (let i = 0; i < fields.length; i++) {
-      const value = page.peek(fields[i]!.slot, offset)
-      text += textIn(value)
-      columns[i]!.push(value)
+      values[i] = page.peek(fields[i]!.slot, offset)
+      columns[i]!.push(values[i])
     }
-    if (text > most) {
-      const reason = `Row ${row} takes more than ${MOST_ROW_TEXT} characters to store. Keep so large a value in a file`
-      throw new StoreError({ kind: "Mismatch", reason })
-    }
+    text += rowText(values, row)
   }
   for (const row of before === undefined ? after.indexes() : changedRows(before, after)) {
-    if (rows * (fields.length + 1) > PART_CELLS || text > PART_TEXT) yield flush()
+    if (isFull(rows, fields.length, text)) yield flush()
     add(row)
   }
   yield flush()

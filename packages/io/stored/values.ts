@@ -2,7 +2,7 @@
 import * as BigDecimal from "effect/BigDecimal"
 import * as DateTime from "effect/DateTime"
 import * as Option from "effect/Option"
-import { Html, show } from "../../core/kernel.js"
+import { type Codec, compound, Html, Interned, show, Sorted } from "../../core/kernel.js"
 import { StoreError } from "../../stream/index.js"
 
 const MOST_NESTING = 100
@@ -26,6 +26,8 @@ export const toJson = (value: unknown, depth = 0): unknown => {
   const inner = (part: unknown): unknown => toJson(part, depth + 1)
   if (Option.isOption(value)) return ["s", ...Option.toArray(value).map(inner)]
   if (Array.isArray(value)) return ["a", ...Array.from(value, inner)]
+  if (value instanceof Sorted) return ["r", ...[value.values, value.descending, value.identity].map(inner)]
+  if (value instanceof Interned) return ["c", ...value.parts.map(inner)]
   if (typeof value === "object" && [Object.prototype, null].includes(Object.getPrototypeOf(value)))
     return ["o", ...Object.entries(value).map(([name, part]) => [name, inner(part)])]
   return refuse(`${show(value)} cannot be stored. Keep it as text, or as a plain object or array`)
@@ -55,9 +57,18 @@ export const fromJson = (json: unknown): unknown => {
       return json.length === 1 ? Option.none() : Option.some(fromJson(first))
     case "a":
       return json.slice(1).map(fromJson)
+    case "r":
+      return new Sorted(...(json.slice(1).map(fromJson) as ConstructorParameters<typeof Sorted>))
+    case "c":
+      return compound(json.slice(1).map(fromJson) as [unknown, unknown])
     case "o":
       return Object.fromEntries(json.slice(1).map(([name, part]) => [name, fromJson(part)]))
     default:
       throw new Error(`${show(tag)} is no kind of value`)
   }
+}
+
+export const codec: Codec = {
+  encode: (value) => JSON.stringify(toJson(value)),
+  decode: (text) => fromJson(JSON.parse(text))
 }

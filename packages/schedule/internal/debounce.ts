@@ -1,5 +1,5 @@
 /**
- * A fiber drains the input into one pending element, so the input is never held up. The output's pull sleeps until
+ * A fiber drains the input into one pending element, so the input is not held up. The output's pull sleeps until
  * that is due, and looks again on waking: an element costs no timer, however fast they come.
  */
 import * as Deferred from "effect/Deferred"
@@ -21,7 +21,9 @@ export const debounce = <A, E, R>(
   input: Stream.Stream<A, E, R>,
   quiet: number,
   maxWait: number,
-  combine: (earlier: A, later: A) => A
+  combine: (earlier: A, later: A) => A,
+  /** Whether a pending element must not grow any more. It is then emitted early, and the input waits until it has been. */
+  isFull: (pending: A) => boolean = () => false
 ): Stream.Stream<A, E, R> =>
   Stream.unwrapScoped(
     Effect.gen(function* () {
@@ -35,6 +37,7 @@ export const debounce = <A, E, R>(
       /** Open while nothing is pending, or on its way through the rest of the stream. */
       const idle = yield* Effect.makeLatch(true)
       let isHurried = false
+      const taken = yield* Effect.makeLatch(true)
       const flush = Effect.suspend(() => {
         isHurried = true
         return Effect.zipRight(hurried.open, idle.await)
@@ -48,7 +51,7 @@ export const debounce = <A, E, R>(
         )
       )
 
-      const take = (values: Iterable<A>): void => {
+      const take = (values: Iterable<A>): Effect.Effect<void> => {
         const now = watch.now()
         for (const value of values) {
           if (pending === undefined) pending = { value, first: now, last: now }
@@ -57,8 +60,11 @@ export const debounce = <A, E, R>(
         }
         idle.unsafeClose()
         news.unsafeOpen()
+        if (pending === undefined || !isFull(pending.value)) return Effect.void
+        taken.unsafeClose()
+        return Effect.zipRight(hurried.open, taken.await)
       }
-      yield* Stream.runForEachChunk(input, (chunk) => Effect.sync(() => take(chunk))).pipe(
+      yield* Stream.runForEachChunk(input, (chunk) => Effect.suspend(() => take(chunk))).pipe(
         Effect.interruptible,
         Effect.onExit((exit) => {
           ended = true
@@ -77,7 +83,8 @@ export const debounce = <A, E, R>(
           return ended ? finish : Effect.zipRight(news.await, next)
         }
         const due = Math.min(pending.last + quiet, pending.first + maxWait)
-        if (!ended && !isHurried && watch.now() < due) {
+        if (!ended && !isHurried && !isFull(pending.value) && watch.now() < due) {
+          hurried.unsafeClose()
           return Effect.zipRight(
             Effect.race(Effect.interruptible(watch.until(due)), Effect.interruptible(hurried.await)),
             next
@@ -85,6 +92,7 @@ export const debounce = <A, E, R>(
         }
         const { value } = pending
         pending = undefined
+        taken.unsafeOpen()
         return Effect.succeed(value)
       })
       return Stream.repeatEffectOption(next)

@@ -24,3 +24,7 @@ export const delayMillis = (name: string, delay: Duration.DurationInput): number
   if (millis < Infinity) return millis
   return refuse(`${name} must be a finite duration of zero or more, such as "5 seconds", not ${String(delay)}`)
 }
+
+/** As `delayMillis`, for a limit, which may be infinite. */
+export const limitMillis = (name: string, limit: Duration.DurationInput): number =>
+  millisOf(limit) === Infinity ? Infinity : delayMillis(name, limit)

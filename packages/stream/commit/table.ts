@@ -1,11 +1,11 @@
 import * as Inspectable from "effect/Inspectable"
 import * as Pipeable from "effect/Pipeable"
-import { CommitImpl, type SnapshotImpl } from "../../core/kernel.js"
+import { CommitImpl, historyOf, type Members, type SnapshotImpl } from "../../core/kernel.js"
 import { TableMeters } from "../support/meters.js"
 import type { Participant, Sequencer } from "./sequencer.js"
 
-/** Who fills a table: a user's writes, a query, a recomputation, or the engine for its own ends. */
-export type TableKind = "table" | "derived" | "recomputed" | "hidden"
+/** Who fills a table: a user's edits or appended events, a query, a recomputation, or the engine for its own ends. */
+export type TableKind = "table" | "events" | "derived" | "recomputed" | "hidden"
 
 export interface TableDefinition {
   /** Grows with age, so a derived table's is higher than its inputs'. */
@@ -74,8 +74,9 @@ export class TableState extends Inspectable.Class implements Participant {
     return this.commitCount
   }
 
+  /** Whether it is filled by anything but a user's writes. */
   get readOnly(): boolean {
-    return this.kind !== "table"
+    return this.kind !== "table" && this.kind !== "events"
   }
 
   get takesVersion(): boolean {
@@ -117,6 +118,11 @@ export class TableState extends Inspectable.Class implements Participant {
   /** The difference between two snapshots that it has had in the open commit. */
   commitBetween(version: number, before: SnapshotImpl, after: SnapshotImpl): CommitImpl {
     return new CommitImpl(version, before, after)
+  }
+
+  /** One of its snapshots as a change from nothing. */
+  history(content: SnapshotImpl, version: number, selection: Members): CommitImpl {
+    return historyOf(content, version, selection)
   }
 
   publish(version: number, seconds: number): void {

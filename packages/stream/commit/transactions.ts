@@ -181,11 +181,16 @@ const refuseWrite = (): never => {
   throw new RowError({ value: undefined, reason: "This table is computed from others. Write to its inputs instead" })
 }
 
+const refuseEdit = (): never => {
+  throw new RowError({ value: undefined, reason: "Events are never changed or removed. Use Table.append" })
+}
+
 /** Applies a user's edit. */
 export const write = (
   table: TableState,
   edit: (snapshot: SnapshotImpl) => SnapshotImpl
-): Effect.Effect<void, CommitError | EditError> => fill(table, table.readOnly ? refuseWrite : edit)
+): Effect.Effect<void, CommitError | EditError> =>
+  fill(table, table.kind === "table" ? edit : table.readOnly ? refuseWrite : refuseEdit)
 
 export const transact = <A, E, R>(
   sequencer: Sequencer,

@@ -1,16 +1,22 @@
 /** Which of a dataflow's tables are durable, and their way into and out of its store. */
 import * as Effect from "effect/Effect"
+import type { FeedSnapshot } from "../../core/kernel.js"
 import type { Restore } from "../commit/lock.js"
 import type { Sequencer } from "../commit/sequencer.js"
 import type { TableState } from "../commit/table.js"
 import { StoreError, TableError } from "../errors.js"
 import { requireCount } from "../support/options.js"
+import { FeedLog, type FeedOptions } from "./feedLog.js"
 import { POSITIONS, Positions } from "./positions.js"
-import type { Durability, Store } from "./store.js"
+import type { Durability, FeedChange, Store, TableChange } from "./store.js"
 
 export class DurableTables {
   readonly positions: Positions
   private readonly tables = new WeakSet<TableState>()
+  /** For tables over events: their logs, with what gives an event table's lanes; and the hidden tables of their state. */
+  private readonly feeds = new WeakMap<TableState, { readonly log: FeedLog; readonly lanes: () => unknown }>()
+  private readonly states = new WeakSet<TableState>()
+  private readonly stateful = new WeakSet<TableState>()
   /** The durable tables by name. One that is closed stays until the commit that was open then has ended. */
   private readonly open = new Map<string, TableState>()
 
@@ -21,8 +27,17 @@ export class DurableTables {
     this.positions = new Positions(sequencer)
   }
 
+  /** Whether a table is stored with all its rows. */
   has(table: TableState): boolean {
     return this.tables.has(table)
+  }
+
+  isDurable(table: TableState): boolean {
+    return this.tables.has(table) || this.feeds.has(table) || this.stateful.has(table)
+  }
+
+  logOf(table: TableState): FeedLog | undefined {
+    return this.feeds.get(table)?.log
   }
 
   /** Fails once this process knows that it has been replaced as the store's writer. */
@@ -66,9 +81,43 @@ export class DurableTables {
     )
   }
 
+  /** Call it with the lock held. */
+  openFeed(name: string, options: FeedOptions): Effect.Effect<FeedLog, StoreError> {
+    const store = this.store!
+    return Effect.flatMap(store.openFeed(name), (stored) => {
+      const log = new FeedLog(name, stored, store.codec, this.positions, options)
+      if (log.found.isDerived === options.isDerived) return Effect.succeed(log)
+      const reason = `The store has ${options.isDerived ? "an event table" : "a derived table"} of this name. Choose another`
+      return new StoreError({ table: name, kind: "Mismatch", reason })
+    })
+  }
+
+  /** Stores a table's final rows from now on. */
+  attachFeed(table: TableState, log: FeedLog, lanes: () => unknown = () => null): void {
+    this.feeds.set(table, { log, lanes })
+    this.open.set(table.name, table)
+  }
+
+  /** Stores the state of a table's query from now on. */
+  attachState(table: TableState, state: TableState): void {
+    this.stateful.add(table)
+    this.states.add(state)
+    this.open.set(table.name, table)
+  }
+
+  /** Stores how a table begins, at once and as no part of the open commit. Call it with the lock held. */
+  saveNow(changes: ReadonlyArray<TableChange>, feeds: ReadonlyArray<FeedChange>): Effect.Effect<void, StoreError> {
+    const { sequencer } = this
+    const version = sequencer.version + (feeds.some(({ batches }) => batches.length > 0) ? 1 : 0)
+    return Effect.uninterruptibleMask((restore) =>
+      Effect.map(this.store!.save(changes, feeds, version, restore), () => sequencer.continueFrom(version))
+    )
+  }
+
   /** A table has closed, and no commit has changes to it any more. */
   release(table: TableState): void {
     if (this.open.get(table.name) === table) this.open.delete(table.name)
+    if (this.feeds.has(table)) this.positions.wake()
   }
 
   /** Stores what a settled commit has done to the durable ones among some tables, if anything. */
@@ -77,14 +126,21 @@ export class DurableTables {
     version: number,
     restore: Restore
   ): Effect.Effect<void, StoreError> | undefined {
-    const changes = tables
-      .filter((table) => table.current !== table.published && this.has(table))
-      .map(({ current, name, published }) => ({
-        name,
-        before: published,
-        after: current,
-        cursors: () => this.positions.cursorsOf(name)
-      }))
-    return changes.length === 0 ? undefined : this.store!.save(changes, version, restore)
+    const changes: Array<TableChange> = []
+    const feeds: Array<FeedChange> = []
+    for (const table of tables) {
+      const { current: after, name, published: before } = table
+      const feed = this.feeds.get(table)
+      if (after === before) continue
+      if (this.has(table)) changes.push({ name, before, after, cursors: () => this.positions.cursorsOf(name) })
+      else if (this.states.has(table)) changes.push({ name, isState: true, before, after, cursors: () => [] })
+      else if (feed !== undefined && this.open.get(name) === table)
+        feeds.push(feed.log.change(after as FeedSnapshot, feed.lanes()))
+    }
+    if (changes.length + feeds.length === 0) return undefined
+    const saving = this.store!.save(changes, feeds, version, restore)
+    const { positions, sequencer } = this
+    if (!tables.includes(positions.table)) return saving
+    return Effect.map(saving, () => sequencer.betweenCommits(() => positions.wake()))
   }
 }

@@ -1,5 +1,7 @@
 /** How far sources, subscribers and schedules have got. It is a hidden table, so a position is part of its commit. */
-import type * as Effect from "effect/Effect"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import * as FiberId from "effect/FiberId"
 import { openLayout, plainRows, SnapshotImpl, writes } from "../../core/kernel.js"
 import type { Sequencer } from "../commit/sequencer.js"
 import { TableState } from "../commit/table.js"
@@ -14,7 +16,13 @@ export const POSITIONS = ""
 
 const noPositions = new SnapshotImpl(openLayout(plainRows, ["owner", "position"], ["owner"]))
 
+const positionIn = (snapshot: SnapshotImpl, owner: Owner): unknown => {
+  const row = snapshot.find(JSON.stringify(owner))
+  return row === undefined ? undefined : JSON.parse(snapshot.get("position", row) as string)
+}
+
 export class Positions {
+  private changed = Deferred.unsafeMake<void>(FiberId.none)
   readonly table: TableState
 
   constructor(sequencer: Sequencer) {
@@ -28,10 +36,29 @@ export class Positions {
 
   /** What `set` was last given, or `undefined`. */
   get(owner: Owner): Effect.Effect<unknown> {
-    return read(this.table, (snapshot) => {
-      const row = snapshot.find(JSON.stringify(owner))
-      return row === undefined ? undefined : JSON.parse(snapshot.get("position", row) as string)
-    })
+    return read(this.table, (snapshot) => positionIn(snapshot, owner))
+  }
+
+  /** The same as of the last commit. */
+  committed(owner: Owner): unknown {
+    return positionIn(this.table.published, owner)
+  }
+
+  /** The same with the open commit's writes. Call it with the lock held. */
+  current(owner: Owner): unknown {
+    return positionIn(this.table.current, owner)
+  }
+
+  /** Waits until a test passes, which it tries now, after each commit that moves a position, and on `wake`. */
+  awaitChange(passes: () => boolean): Effect.Effect<void> {
+    return Effect.suspend(() =>
+      passes() ? Effect.void : Effect.zipRight(Deferred.await(this.changed), this.awaitChange(passes))
+    )
+  }
+
+  wake(): void {
+    Deferred.unsafeDone(this.changed, Effect.void)
+    this.changed = Deferred.unsafeMake(FiberId.none)
   }
 
   /** Keeps a JSON value, or with `undefined` forgets it. */
@@ -45,9 +72,14 @@ export class Positions {
 
   /** The last commit of a table that each subscriber with `resume` has finished. */
   cursorsOf(table: string): ReadonlyArray<number> {
+    return this.subscribersOf(table).map((id) => Number(this.current(["subscriber", table, id])))
+  }
+
+  /** The ids of a table's subscribers with `resume`. */
+  subscribersOf(table: string): ReadonlyArray<string> {
     const prefix = `${JSON.stringify(["subscriber", table]).slice(0, -1)},`
     return [...this.table.current.rows()]
       .filter(({ owner }) => (owner as string).startsWith(prefix))
-      .map(({ position }) => Number(position))
+      .map(({ owner }) => (JSON.parse(owner as string) as Owner)[2]!)
   }
 }

@@ -1,6 +1,6 @@
 /** The port through which a dataflow stores its durable tables. `io` implements it over SQL. */
 import type * as Effect from "effect/Effect"
-import type { CommitImpl, Fields, SnapshotImpl } from "../../core/kernel.js"
+import type { Batch, Codec, CommitImpl, Fields, SnapshotImpl } from "../../core/kernel.js"
 import type { StoreError } from "../errors.js"
 import type { Restore } from "../commit/lock.js"
 
@@ -10,16 +10,54 @@ export interface Durability<A = unknown> {
   readonly version?: number
   /** Makes a row of a stored one that has an older version or does not fit. With `undefined`, it is dropped. */
   readonly migrate?: (row: Fields, version: number) => A | undefined
-  /** How many of the table's commits a subscriber with `resume` may miss: 10,000 unless set. */
+  /** How many of the table's commits a subscriber with `resume` may miss: 10,000 unless set. At that limit, an event
+   * table's writers wait. */
   readonly history?: number
 }
 
 export interface TableChange {
   readonly name: string
+  /** Whether it is to the state of that table's query, which `openState` gave. */
+  readonly isState?: boolean
   readonly before: SnapshotImpl
   readonly after: SnapshotImpl
   /** The last commit that each subscriber with `resume` has finished. */
   readonly cursors: () => ReadonlyArray<number>
+}
+
+/** The final rows of one stored commit. */
+export interface StoredCommit {
+  readonly version: number
+  /** The version of the user's schema that they were stored under. */
+  readonly revision: number
+  readonly batches: ReadonlyArray<Batch>
+  /** How many rows there were after it, and how far time had got. */
+  readonly end: number
+  readonly watermarks: ReadonlyArray<readonly [string, number]>
+}
+
+/** The stored final rows of a table over events. A count of rows is a place among them. Reading needs no lock. */
+export interface StoredFeed {
+  /** Those of its last change, if it has had one. */
+  readonly facts: string | undefined
+  /** The count before its oldest row. */
+  readonly first: number
+  countAfter(version: number): number
+  commitsAfter(count: number): number
+  /** A version just before that of the commit with the row after `count`, if there is such a row. */
+  versionBefore(count: number): number | undefined
+  /** Some whole commits, from that with the row after `count`, and none that starts at `end` or later. */
+  read(count: number, end: number): Effect.Effect<ReadonlyArray<StoredCommit>, StoreError>
+}
+
+export interface FeedChange extends Pick<StoredCommit, "batches" | "revision" | "watermarks"> {
+  readonly feed: StoredFeed
+  readonly columns: ReadonlyArray<string>
+  readonly facts: string
+  /** The rows up to this count may be dropped. */
+  readonly needed: number
+  /** Is called once the change stands. */
+  readonly stored: () => void
 }
 
 /** The dataflow's lock is held during each call. `version` is that of its last commit, or of the one being saved. */
@@ -32,8 +70,17 @@ export interface Store {
     version: number,
     cursors: ReadonlyArray<number>
   ): Effect.Effect<{ readonly content: SnapshotImpl; readonly version: number }, StoreError>
+  /** The stored state of a table's query, which is a table too. */
+  openState(name: string, empty: SnapshotImpl): Effect.Effect<SnapshotImpl, StoreError>
+  openFeed(name: string): Effect.Effect<StoredFeed, StoreError>
+  readonly codec: Codec
   /** Stores all the changes or none. Call it uninterruptibly. */
-  save(changes: ReadonlyArray<TableChange>, version: number, restore: Restore): Effect.Effect<void, StoreError>
+  save(
+    changes: ReadonlyArray<TableChange>,
+    feeds: ReadonlyArray<FeedChange>,
+    version: number,
+    restore: Restore
+  ): Effect.Effect<void, StoreError>
   /** An open table's commits after a version, or `undefined` if they are no longer kept. */
   since(name: string, version: number): Effect.Effect<ReadonlyArray<CommitImpl> | undefined, StoreError>
   /** Fails at the moment that this process learns that another has replaced it as the writer. It needs no lock. */

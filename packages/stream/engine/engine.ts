@@ -50,7 +50,7 @@ export class Engine extends Sequencer<TableState> {
   }
 
   protected reset(wasRolledBack: boolean): void {
-    if (wasRolledBack) this.derivations.forget()
+    this.derivations.reset(wasRolledBack)
     this.waves.reset()
     this.trims = 0
   }

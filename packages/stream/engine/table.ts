@@ -1,9 +1,17 @@
-import type { SnapshotImpl } from "../../core/kernel.js"
+import {
+  type CommitImpl,
+  feedCommit,
+  feedHistory,
+  type FeedSnapshot,
+  type Members,
+  type SnapshotImpl
+} from "../../core/kernel.js"
 import { type TableDefinition, TableState } from "../commit/table.js"
 import { Lineage } from "../derived/derivations.js"
 import type { Hearing } from "../listeners/hearing.js"
 import type { ListenerImpl } from "../listeners/listener.js"
 import type { Retention } from "../retention/retention.js"
+import { awaitLaggards } from "../subscribers/historyLimit.js"
 import type { Subscriber } from "../subscribers/subscriber.js"
 import { Audience } from "../support/audience.js"
 import type { Engine } from "./engine.js"
@@ -12,16 +20,20 @@ export interface Definition extends TableDefinition {
   /** The tables that a query or a recomputation fills it from. */
   readonly inputs?: ReadonlyArray<TableImpl>
   readonly retention?: Retention | undefined
+  /** Whether it is a table over events, some of whose rows become final. Its snapshots are then `FeedSnapshot`s. */
+  readonly isFeed?: boolean
 }
 
 /** What is behind a `Table`: its snapshots, and the part that each room keeps for it. */
 export class TableImpl extends TableState {
+  readonly isFeed: boolean
   readonly lineage: Lineage
   readonly hearing: Hearing<ListenerImpl>
   readonly subscribers = new Audience<Subscriber>()
   private readonly retention: Retention | undefined
   private sources: ReadonlyArray<TableImpl>
   private isEnded = false
+  private readonly observers: Array<() => void> = []
   private readonly atEnd = new Set<() => void>()
 
   constructor(
@@ -33,7 +45,9 @@ export class TableImpl extends TableState {
     this.hearing = engine.waves.hearingOf(this)
     this.retention = definition.retention
     this.sources = [...new Set(definition.inputs)]
+    this.isFeed = definition.isFeed ?? false
     this.meters.resized(definition.content.size)
+    this.measureWatermark()
   }
 
   /** The tables that it is computed from. */
@@ -42,7 +56,7 @@ export class TableImpl extends TableState {
   }
 
   get isDurable(): boolean {
-    return this.engine.durable.has(this)
+    return this.engine.durable.isDurable(this)
   }
 
   /** A table that closes during a commit ends with that commit. */
@@ -55,6 +69,7 @@ export class TableImpl extends TableState {
     this.isEnded = true
     this.refuseWrites()
     this.meters.resized(0)
+    this.meters.watermark(0)
     for (const subscriber of this.subscribers.members) subscriber.end()
     for (const listener of this.hearing.listeners) listener.remove()
     this.lineage.disconnect()
@@ -70,6 +85,23 @@ export class TableImpl extends TableState {
     if (this.isEnded) task()
     else this.atEnd.add(task)
     return () => this.atEnd.delete(task)
+  }
+
+  /** Has a function called after each commit that changes a table over events. */
+  onPublish(observer: () => void): void {
+    this.observers.push(observer)
+  }
+
+  override commitBetween(version: number, before: SnapshotImpl, after: SnapshotImpl): CommitImpl {
+    return this.isFeed
+      ? feedCommit(version, before as FeedSnapshot, after as FeedSnapshot)
+      : super.commitBetween(version, before, after)
+  }
+
+  override history(content: SnapshotImpl, version: number, selection: Members): CommitImpl {
+    return this.isFeed
+      ? feedHistory(content as FeedSnapshot, version, selection)
+      : super.history(content, version, selection)
   }
 
   override refresh(): void {
@@ -94,7 +126,21 @@ export class TableImpl extends TableState {
   }
 
   protected override deliver(version: number, before: SnapshotImpl): void {
-    if (this.subscribers.members.size === 0) return
+    if (this.subscribers.members.size > 0) this.offer(version, before)
+    if (!this.isFeed) return
+    const log = this.engine.durable.logOf(this)
+    if (log?.laggard !== undefined) this.engine.delivery.alsoAwait(awaitLaggards(this, log))
+    ;(this.published as FeedSnapshot).settle()
+    this.measureWatermark()
+    for (const observer of this.observers) observer()
+  }
+
+  private measureWatermark(): void {
+    const watermark = this.isFeed ? (this.published as FeedSnapshot).watermark : undefined
+    if (watermark !== undefined) this.meters.watermark(watermark.getTime())
+  }
+
+  private offer(version: number, before: SnapshotImpl): void {
     const { published } = this
     const last = this.hearing.lastCommit
     const isHeard = last?.before === before && last.after === published

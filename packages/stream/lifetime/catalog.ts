@@ -4,7 +4,7 @@ import { QueryError } from "../../core/index.js"
 import { inTable, isSnapshotError } from "../../core/kernel.js"
 import type { Engine } from "../engine/engine.js"
 import { type Definition, TableImpl } from "../engine/table.js"
-import { TableError } from "../errors.js"
+import { StoreError, TableError } from "../errors.js"
 
 /** Is given the name that a new table will go by. It may throw what the user is to be told. */
 export type Define = (name: string) => Omit<Definition, "id" | "name">
@@ -42,14 +42,24 @@ class Catalog {
     else this.unready.add(table)
   }
 
+  /** Says why there can be no new table of a name, if there cannot. */
+  refusal(given: string | undefined, table = given ?? ""): TableError | undefined {
+    if (this.isClosed) {
+      const reason = "Its Dataflow is closed. Make tables inside the effect that Dataflow.layer is given to"
+      return new TableError({ table, reason })
+    }
+    const isTaken = given !== undefined && this.named.has(given)
+    return isTaken
+      ? new TableError({ table, reason: "Another table has this name. Close it, or choose another" })
+      : undefined
+  }
+
   create(given: string | undefined, define: Define): Exit.Exit<TableImpl, TableError | QueryError> {
     const id = this.engine.nextId()
     const name = given ?? `#${id}`
     const refuse = (reason: string): Exit.Exit<never, TableError> => Exit.fail(new TableError({ table: name, reason }))
-    if (this.isClosed)
-      return refuse("Its Dataflow is closed. Make tables inside the effect that Dataflow.layer is given to")
-    if (given !== undefined && this.named.has(given))
-      return refuse("Another table has this name. Close it, or choose another")
+    const refusal = this.refusal(given, name)
+    if (refusal !== undefined) return Exit.fail(refusal)
     try {
       const table = new TableImpl(this.engine, { ...define(name), id, name: given })
       this.members.add(table)
@@ -58,6 +68,7 @@ class Catalog {
     } catch (error) {
       if (error instanceof QueryError) return Exit.fail(inTable(error, name))
       if (error instanceof TableError) return Exit.fail(error)
+      if (error instanceof StoreError) return refuse(error.reason)
       return isSnapshotError(error) ? refuse(error.message) : Exit.die(error)
     }
   }

@@ -1,3 +1,4 @@
+import type { FeedSnapshot, SnapshotImpl } from "../../core/kernel.js"
 import type { Engine } from "../engine/engine.js"
 import type { TableImpl } from "../engine/table.js"
 import { catalogOf } from "./catalog.js"
@@ -13,6 +14,17 @@ export interface TableDescription {
   /** The names of the tables that it is computed from. */
   readonly inputs: ReadonlyArray<string>
   readonly listeners: ReadonlyArray<string>
+  /** For a derived table: how many entries of state its query's operators hold. */
+  readonly stateSize?: number
+  /** For a table over events whose rows become final. */
+  readonly events?: {
+    /** How many rows have become final, kept or not. */
+    readonly finalRows: number
+    /** In ISO 8601. */
+    readonly watermark: string | null
+    /** For an event table that is appended to: how many rows it has refused for their time. */
+    readonly lateRows?: number
+  }
   /** `buffered` is how many commits wait to be pulled. */
   readonly subscribers: ReadonlyArray<{ readonly name: string | null; readonly buffered: number }>
 }
@@ -25,18 +37,32 @@ export interface Description {
   readonly tables: ReadonlyArray<TableDescription>
 }
 
+export const watermarkOf = (table: TableImpl, snapshot: SnapshotImpl): Date | undefined =>
+  table.isFeed ? (snapshot as FeedSnapshot).watermark : undefined
+
+const countOf = ({ published }: TableImpl): number => (published as FeedSnapshot).feed.count
+
+const eventsOf = (table: TableImpl & { readonly late?: TableImpl }): NonNullable<TableDescription["events"]> => ({
+  finalRows: countOf(table),
+  watermark: watermarkOf(table, table.published)?.toISOString() ?? null,
+  ...(table.late && { lateRows: countOf(table.late) })
+})
+
 export const describeTable = (table: TableImpl): TableDescription => {
   const { layout, size } = table.published
+  const measures = table.lineage.derivation?.measures
   return {
     name: table.name,
-    kind: table.kind as TableDescription["kind"],
+    kind: table.kind === "events" ? "table" : (table.kind as TableDescription["kind"]),
     durable: table.isDurable,
     rows: size,
     columns: layout.names,
     key: layout.keyNames,
     inputs: table.inputs.map(({ name }) => name),
     listeners: Array.from(table.hearing.listeners, ({ name }) => name),
-    subscribers: Array.from(table.subscribers.members, ({ buffered, name }) => ({ name: name ?? null, buffered }))
+    subscribers: Array.from(table.subscribers.members, ({ buffered, name }) => ({ name: name ?? null, buffered })),
+    ...(measures && { stateSize: measures.stateSize }),
+    ...(table.isFeed && { events: eventsOf(table) })
   }
 }
 

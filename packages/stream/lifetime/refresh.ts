@@ -1,12 +1,11 @@
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { show } from "../../core/kernel.js"
 import { catalogOf } from "./catalog.js"
 import { maintain } from "./lifecycle.js"
 import type { TableImpl } from "../engine/table.js"
-import { atomically } from "../commit/transactions.js"
+import { staleNow } from "./derive.js"
 import { triggers, type When } from "./triggers.js"
 
 const awaitEnd = (table: TableImpl): Effect.Effect<void> =>
@@ -21,10 +20,7 @@ export const refreshOn = <R>(
   when: When<unknown, R>
 ): Effect.Effect<unknown, never, R | Scope.Scope> => {
   const { engine } = table
-  const catchUp = atomically(engine, () => {
-    table.lineage.markStale()
-    return Exit.void
-  }).pipe(
+  const catchUp = staleNow(table).pipe(
     Effect.withSpan("tidetable.refresh", { attributes: { table: table.name }, captureStackTrace: false }),
     Effect.catchAllCause((cause) => Effect.logWarning("A refresh failed, and its changes wait for the next", cause))
   )

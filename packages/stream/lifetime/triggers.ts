@@ -40,7 +40,7 @@ class InputChange extends CommitImpl {
 export const commitsOf = (inputs: ReadonlyArray<TableImpl>): Stream.Stream<CommitImpl> => {
   const [first, ...others] = [...new Set(inputs)].map((input) =>
     Stream.map(
-      Stream.orDie(changes(input, { capacity: 1, overflow: "merge" })),
+      Stream.orDie(changes(input, { capacity: 1, overflow: "merge", contentOnly: true })),
       (commit) => new InputChange(input, commit)
     )
   )

@@ -1,7 +1,7 @@
 /** Adds a listener to a table, for as long as its scope lasts. */
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { historyOf, type Members } from "../../core/kernel.js"
+import type { Members } from "../../core/kernel.js"
 import { frameOf } from "../commit/frame.js"
 import type { Pending } from "../commit/sequencer.js"
 import { transact } from "../commit/transactions.js"
@@ -45,7 +45,7 @@ export const register = (
     }
     const tellHistory = (): Pending => {
       // What `init` wrote reaches the listener with the next wave.
-      const history = historyOf(met, sequencer.version + 1, listener.selection)
+      const history = table.history(met, sequencer.version + 1, listener.selection)
       if (listener.skipHistory || !listener.active || history.after.size === 0 || history.isEmpty) return Effect.void
       const heard = listener.filter(history)
       return heard === undefined ? Effect.void : waves.callNow(listener, heard)

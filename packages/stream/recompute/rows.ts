@@ -13,6 +13,7 @@ import {
   CommitImpl,
   copyOf,
   Editor,
+  type FeedSnapshot,
   type Fields,
   identityToken,
   asRow,
@@ -26,6 +27,7 @@ import { requireCount } from "../support/options.js"
 import { changes } from "../subscribers/streams.js"
 import { fill } from "../commit/transactions.js"
 import { type AttemptOptions, runner } from "./attempts.js"
+import { eventRows } from "./events.js"
 import { afterFailure, makeOutput, type OutputOptions, start } from "./output.js"
 import { Monitor } from "./status.js"
 
@@ -86,7 +88,7 @@ class RowRuns {
   ) {}
 
   work(concurrency: number): Effect.Effect<void, unknown, unknown> {
-    const commits = changes(this.options.from, { capacity: 1, overflow: "merge" })
+    const commits = changes(this.options.from, { capacity: 1, overflow: "merge", contentOnly: true })
     const follow = Stream.runForEach(commits, (commit) => this.takeIn(commit))
     const worker = Effect.forever(Effect.suspend(() => this.runNext()))
     const fibers = [follow, ...Array.from({ length: concurrency }, () => worker)]
@@ -201,6 +203,7 @@ export const rows = (options: RowsOptions): Effect.Effect<TableImpl, unknown, un
   Effect.gen(function* () {
     const { concurrency = DEFAULT_CONCURRENCY, from } = options
     requireCount("concurrency", concurrency, MOST_CONCURRENCY)
+    if (from.isFeed && (from.published as FeedSnapshot).feed.flow.isFinal) return yield* eventRows(options, concurrency)
     const table = yield* makeOutput(from.engine, { ...options, durable: false }, from.published.layout.keyNames, [from])
     const runs = new RowRuns(table, options, runner(table.name, options))
     return yield* start(

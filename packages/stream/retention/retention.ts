@@ -4,23 +4,28 @@ import * as DateTime from "effect/DateTime"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { Editor, show, type SnapshotImpl, Tree, visitChangedRows } from "../../core/kernel.js"
-import { periodMillis, sleepFor, sleepWhile } from "../../schedule/kernel.js"
+import * as Option from "effect/Option"
+import {
+  byTime,
+  type Dated,
+  Editor,
+  type Layout,
+  show,
+  timeOf,
+  type SnapshotImpl,
+  Tree,
+  visitChangedRows
+} from "../../core/kernel.js"
+import { periodMillis, sleepFor } from "../../schedule/kernel.js"
 import type { TableState } from "../commit/table.js"
 import { requireCount } from "../support/options.js"
 import { atomically, exclusively } from "../commit/transactions.js"
+import { AgeTimer, orLater, PAUSE } from "./timer.js"
 
 /** The newest `rows`, by index; or those younger than `age`, by a column of dates or milliseconds; or both limits. */
 export type Retain<C extends string = string> =
   | { readonly rows: number; readonly age?: never; readonly column?: never }
   | { readonly rows?: number; readonly age: Duration.DurationInput; readonly column: C }
-
-interface Dated {
-  readonly time: number
-  readonly row: number
-}
-
-const byTime = (a: Dated, b: Dated): number => a.time - b.time || a.row - b.row
 
 /** The rows that have a time, oldest first. It catches up with any snapshot by the difference, and so needs no undo. */
 class Ages {
@@ -44,34 +49,35 @@ class Ages {
   }
 
   private timeIn(snapshot: SnapshotImpl, row: number): number | undefined {
-    const value = snapshot.get(this.column, row)
-    const time = value instanceof Date ? value.getTime() : DateTime.isDateTime(value) ? value.epochMillis : value
-    return typeof time === "number" && Number.isFinite(time) ? time : undefined
+    const time = timeOf(snapshot.get(this.column, row))
+    return Number.isNaN(time) ? undefined : time
   }
 }
 
 const SOME_TIME = Date.UTC(2030, 0)
 
-/** Says what is wrong with the option, if anything. A count or an age that can never be right throws. */
-export const checkRetain = ({ age, column, rows }: Retain, { layout }: SnapshotImpl): string | undefined => {
-  if (rows !== undefined) requireCount("retain.rows", rows)
-  if (age === undefined) return rows === undefined ? "`retain` needs `rows`, or `age` and `column`" : undefined
-  periodMillis("retain.age", age)
-  if (typeof column !== "string") return "`retain` needs the `column` that has each row's time"
+/** Whether a column can hold a time. In a layout that takes new columns, any can. */
+export const holdsTimes = (layout: Layout, column: string): boolean => {
   const rule = layout.field(column)?.rule ?? layout.contract.newColumns
-  const holdsTimes = [SOME_TIME, new Date(SOME_TIME), DateTime.unsafeMake(SOME_TIME)].some((time) =>
-    rule?.accepts(time)
-  )
-  return holdsTimes ? undefined : `\`retain\` needs a column of dates or milliseconds, which ${show(column)} is not`
+  const times = [SOME_TIME, new Date(SOME_TIME), DateTime.unsafeMake(SOME_TIME)]
+  return [...times, ...times.map(Option.some)].some((time) => rule?.accepts(time))
 }
 
-/** The timer wakes at most this often, and so takes out many rows at once. */
-const PAUSE = 1000
-
-/** The wall clock may be set while the timer sleeps. It is read again this often within an age, inside these bounds. */
-const CLOCK_CHECKS = 60
-const SHORTEST_CHECK = 60_000
-const LONGEST_CHECK = 3_600_000
+/** Says what is wrong with the option, if anything. A count or an age that can never be right throws. */
+export const checkRetain = (
+  option: "retain" | "keep",
+  { age, column, rows }: Retain,
+  layout: Layout
+): string | undefined => {
+  if (rows !== undefined) requireCount(`${option}.rows`, rows)
+  if (age === undefined)
+    return rows === undefined ? `\`${option}\` needs \`rows\`, or \`age\` and \`column\`` : undefined
+  periodMillis(`${option}.age`, age)
+  if (typeof column !== "string") return `\`${option}\` needs the \`column\` that has each row's time`
+  return holdsTimes(layout, column)
+    ? undefined
+    : `\`${option}\` needs a column of dates or milliseconds, which ${show(column)} is not`
+}
 
 const MOST_START_UP_PAUSES = 60
 
@@ -93,31 +99,30 @@ const startUpOver = ({ sequencer }: TableState): Effect.Effect<void> =>
 
 export class Retention {
   private readonly rows: number
-  private readonly millis: number
-  private readonly ages: Ages | undefined
-  /** When the timer next wakes, and what wakes it before that. */
-  private awaited = -Infinity
-  private readonly sooner = Effect.unsafeMakeLatch(false)
+  private readonly byAge: { readonly ages: Ages; readonly timer: AgeTimer } | undefined
 
-  constructor(
-    { age, column, rows = Infinity }: Retain,
-    empty: SnapshotImpl,
-    private readonly clock: Clock.Clock
-  ) {
+  constructor({ age, column, rows = Infinity }: Retain, empty: SnapshotImpl, clock: Clock.Clock) {
     this.rows = rows
-    this.millis = age === undefined ? Infinity : periodMillis("retain.age", age)
-    this.ages = column === undefined ? undefined : new Ages(column, empty)
+    if (age === undefined) return
+    const ages = new Ages(column, empty)
+    const timer = new AgeTimer(
+      clock,
+      periodMillis("retain.age", age),
+      (snapshot) => Tree.at(ages.of(snapshot), 0)?.time
+    )
+    this.byAge = { ages, timer }
   }
 
   needsTimer(table: TableState): boolean {
-    return this.ages !== undefined || table.published.size > this.rows
+    return this.byAge !== undefined || table.published.size > this.rows
   }
 
   /** A snapshot without its old rows. */
   trim(snapshot: SnapshotImpl): SnapshotImpl {
+    const { byAge } = this
     const editor = new Editor(snapshot)
-    const cutoff = this.clock.unsafeCurrentTimeMillis() - this.millis
-    for (const { row, time } of Tree.itemsOf(this.ages?.of(snapshot) ?? Tree.empty)) {
+    const cutoff = byAge?.timer.cutoff ?? -Infinity
+    for (const { row, time } of Tree.itemsOf(byAge?.ages.of(snapshot) ?? Tree.empty)) {
       if (time > cutoff) break
       editor.remove(row)
     }
@@ -126,42 +131,14 @@ export class Retention {
       if (editor.draft.size <= this.rows) break
     }
     const trimmed = editor.finish()
-    if (this.nextExpiry(trimmed) < this.awaited) this.sooner.unsafeOpen()
+    byAge?.timer.note(trimmed)
     return trimmed
   }
 
-  /** Takes a table's old rows out, as a commit. */
-  private sweep(table: TableState): Effect.Effect<void> {
-    return atomically(table.sequencer, () => Exit.succeed(table.trim())).pipe(
-      Effect.catchAll((error) => Effect.logWarning("Old rows could not be removed, and stay for now", error))
-    )
-  }
-
-  /** Sweeps whenever a row has grown too old. */
+  /** Takes a table's old rows out, as a commit, whenever one has grown too old. */
   timer(table: TableState): Effect.Effect<void> {
-    const wait = Effect.gen(this, function* () {
-      const { sooner } = this
-      yield* sleepFor(Math.min(PAUSE, this.millis))
-      // Under the lock, so that the open commit is either seen here or sees what is awaited.
-      yield* Effect.ignore(
-        atomically(table.sequencer, () => {
-          sooner.unsafeClose()
-          this.awaited = this.nextExpiry(table.current)
-          return Exit.void
-        })
-      )
-      const left = (): number => this.awaited - this.clock.unsafeCurrentTimeMillis()
-      const check = Math.min(Math.max(this.millis / CLOCK_CHECKS, SHORTEST_CHECK), LONGEST_CHECK)
-      if (left() > 0)
-        yield* left() === Infinity ? sooner.await : Effect.race(sleepWhile(this.clock, left, check), sooner.await)
-    })
-    const first = table.restored ? Effect.zipRight(startUpOver(table), this.sweep(table)) : Effect.void
-    return this.ages === undefined
-      ? first
-      : Effect.zipRight(first, Effect.forever(Effect.zipRight(wait, this.sweep(table))))
-  }
-
-  private nextExpiry(snapshot: SnapshotImpl): number {
-    return this.ages === undefined ? Infinity : (Tree.at(this.ages.of(snapshot), 0)?.time ?? Infinity) + this.millis
+    const sweep = atomically(table.sequencer, () => Exit.succeed(table.trim()))
+    const first = table.restored ? Effect.zipRight(startUpOver(table), orLater(sweep)) : Effect.void
+    return this.byAge === undefined ? first : Effect.zipRight(first, this.byAge.timer.run(table, sweep))
   }
 }

@@ -49,22 +49,30 @@ const dependsOn = (start: Subscriber, own: ReadonlyArray<Subscriber>): boolean =
   return own.some((subscriber) => reached.has(subscriber))
 }
 
-const awaitOne = (full: Subscriber): Effect.Effect<void> =>
+/** Waits for what only a subscriber's progress can bring, unless that would never end. Yields whether it has waited. */
+export const unlessCircle = (awaited: Subscriber | undefined, wait: Effect.Effect<void>): Effect.Effect<boolean> =>
   Effect.withFiberRuntime((fiber) => {
     // Inside a transaction of another dataflow, the fiber holds a lock that the consumer may need.
-    if (!full.isFull || liveFrame(fiber.getFiberRef(currentFrame)) !== undefined) return Effect.void
+    if (liveFrame(fiber.getFiberRef(currentFrame)) !== undefined) return Effect.succeed(false)
+    if (awaited === undefined) return Effect.as(wait, true)
     // Nobody has pulled yet, and it may be this fiber that will. If it has forked a consumer, let that start.
-    if (full.awaitsPullFrom(fiber)) return Effect.yieldNow()
+    if (awaited.awaitsPullFrom(fiber)) return Effect.as(Effect.yieldNow(), false)
     const own = fiber.getFiberRef(consuming).filter((subscriber) => !subscriber.ended)
+    const mark = (): boolean => {
+      if (dependsOn(awaited, own)) return false
+      for (const waiting of own) heldUpBy(waiting).push(awaited)
+      return true
+    }
+    const unmark = (): void => own.forEach((waiting) => heldUpBy(waiting).splice(heldUpBy(waiting).indexOf(awaited), 1))
     return Effect.acquireUseRelease(
-      Effect.sync(() => dependsOn(full, own) || void own.forEach((waiting) => heldUpBy(waiting).push(full))),
-      (circle) => (circle ? Effect.void : full.awaitRoom),
-      (circle) =>
-        Effect.sync(
-          () => circle || own.forEach((waiting) => heldUpBy(waiting).splice(heldUpBy(waiting).indexOf(full), 1))
-        )
+      Effect.sync(mark),
+      (waits) => (waits ? Effect.as(wait, true) : Effect.succeed(false)),
+      (waits) => (waits ? Effect.sync(unmark) : Effect.void)
     )
   })
+
+const awaitOne = (full: Subscriber): Effect.Effect<unknown> =>
+  Effect.suspend(() => (full.isFull ? unlessCircle(full, full.awaitRoom) : Effect.void))
 
 export const awaitRoom = (full: ReadonlyArray<Subscriber>): Effect.Effect<void> =>
   Effect.forEach(full, awaitOne, { discard: true })

@@ -1,5 +1,5 @@
 /** Hands published commits to subscribers' buffers. */
-import type * as Effect from "effect/Effect"
+import * as Effect from "effect/Effect"
 import type { CommitImpl } from "../../core/kernel.js"
 import type { Audience } from "../support/audience.js"
 import { awaitRoom } from "./backpressure.js"
@@ -7,16 +7,21 @@ import type { Subscriber } from "./subscriber.js"
 
 export class Delivery {
   private full: Array<Subscriber> | undefined = undefined
+  private others: Effect.Effect<void> | undefined = undefined
 
   deliver(subscribers: Audience<Subscriber>, commit: CommitImpl): void {
     subscribers.dispatch(commit, this.offer)
   }
 
+  alsoAwait(wait: Effect.Effect<void>): void {
+    this.others = this.others === undefined ? wait : Effect.zipRight(this.others, wait)
+  }
+
   /** Waits for the subscribers that have filled up since the last call, if there are any. */
   backpressure(): Effect.Effect<void> | undefined {
-    const { full } = this
-    this.full = undefined
-    return full && awaitRoom(full)
+    const { full, others } = this
+    this.full = this.others = undefined
+    return full === undefined ? others : Effect.zipRight(awaitRoom(full), others ?? Effect.void)
   }
 
   private readonly offer = (subscriber: Subscriber, commit: CommitImpl): void => {

@@ -2,9 +2,11 @@
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import { type CommitImpl, coversAll, show } from "../../core/kernel.js"
+import { type CommitImpl, type FeedSnapshot, show } from "../../core/kernel.js"
 import { type CommitError, StoreError } from "../errors.js"
-import { exclusively, transact } from "../commit/transactions.js"
+import { transact } from "../commit/transactions.js"
+import type { FeedLog } from "../durability/feedLog.js"
+import { backlogOf } from "./backlog.js"
 import type { Options, Subscribable, Subscriber } from "./subscriber.js"
 
 /** Notes that a subscriber has finished a commit and all before it. */
@@ -26,6 +28,31 @@ const acknowledgeOrLog = (table: Subscribable, id: string, version: number): Eff
     Effect.logWarning(`Subscriber ${show(id)} could not note its progress`, error)
   )
 
+/** Gives up on a subscriber, so that the store keeps nothing more for it. */
+export const forget = ({ engine: { durable }, name }: Subscribable, id: string): Effect.Effect<void, CommitError> =>
+  durable.positions.set(["subscriber", name, id], undefined)
+
+/** A new subscriber gets a position at once, from which the store keeps what it has not finished. */
+const resumeEvents = (
+  table: Subscribable,
+  log: FeedLog,
+  id: string,
+  last: number | undefined,
+  subscribe: (skipHistory: boolean) => Subscriber
+): Effect.Effect<Subscriber, StoreError> =>
+  Effect.suspend(() => {
+    const subscriber = subscribe(last !== undefined)
+    log.addSubscriber(id)
+    if (last === undefined) {
+      const start = subscriber.startsAfter ?? log.versionBeforeKept ?? table.sequencer.version
+      const position = table.engine.durable.positions.set(["subscriber", table.name, id], start)
+      return Effect.as(Effect.orDie(position), subscriber)
+    }
+    const backlog = backlogOf(log, last, table.published as FeedSnapshot)
+    if (backlog !== undefined) subscriber.replayFrom(backlog)
+    return Effect.succeed(subscriber)
+  })
+
 /** Subscribes, with the commits that were missed in front. */
 export const resume = (
   table: Subscribable,
@@ -33,7 +60,7 @@ export const resume = (
   options: Options,
   subscribe: (options: Options) => Subscriber
 ): Effect.Effect<Subscriber, StoreError> =>
-  exclusively(
+  transact(
     table.sequencer,
     Effect.gen(function* () {
       const { name } = table
@@ -43,6 +70,11 @@ export const resume = (
         return yield* new StoreError({ table: name, kind: "Unavailable", reason })
       }
       const last = (yield* durable.positions.get(["subscriber", name, id])) as number | undefined
+      const log = durable.logOf(table)
+      if (log !== undefined && (table.published as FeedSnapshot).feed.flow.isFinal)
+        return yield* resumeEvents(table, log, id, last, (skipHistory) =>
+          subscribe(skipHistory ? { ...options, skipHistory } : options)
+        )
       if (last === undefined) return subscribe(options)
       const missed = !durable.has(table) ? undefined : yield* durable.store.since(name, last)
       if (missed === undefined && durable.has(table))
@@ -50,15 +82,11 @@ export const resume = (
           `Subscriber ${show(id)} is past the history of table ${show(name)}, and starts again from its content`
         )
       const subscriber = subscribe({ ...options, skipHistory: missed !== undefined })
-      const { selection } = subscriber
-      subscriber.replay(
-        (missed ?? [])
-          .map((commit) => commit.narrowed(selection))
-          .filter((commit) => coversAll(selection) || !commit.isEmpty)
-      )
+      subscriber.replay(missed ?? [])
       return subscriber
     })
   ).pipe(
+    Effect.catchAll((error) => (error._tag === "StoreError" ? error : Effect.die(error))),
     Effect.tap(
       (subscriber) => subscriber.startsAfter !== undefined && acknowledgeOrLog(table, id, subscriber.startsAfter)
     )

@@ -19,7 +19,11 @@ interface Opened {
 export const open = (table: Subscribable, options: Options): Effect.Effect<Opened> =>
   Effect.withFiberRuntime((fiber) => {
     const { acknowledge, resume: id } = options
-    const subscribe = (settled: Options): Subscriber => new Subscriber(table, fiber, settled)
+    let made: Subscriber | undefined
+    const subscribe = (settled: Options): Subscriber => {
+      made = new Subscriber(table, fiber, settled)
+      return made
+    }
     const opened = (subscriber: Subscriber): Opened => {
       const pull =
         id === undefined
@@ -38,7 +42,7 @@ export const open = (table: Subscribable, options: Options): Effect.Effect<Opene
     return Effect.match(resume(table, id, options, subscribe), {
       onSuccess: opened,
       onFailure: (error) => {
-        const subscriber = subscribe(options)
+        const subscriber = made ?? subscribe(options)
         subscriber.discard()
         return { subscriber, stream: Stream.fail(error) }
       }

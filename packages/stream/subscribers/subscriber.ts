@@ -3,16 +3,20 @@ import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { Select } from "../../core/index.js"
-import { type CommitImpl, historyOf, type Members } from "../../core/kernel.js"
-import { OverflowError } from "../errors.js"
+import { CommitImpl, coversAll, type Members } from "../../core/kernel.js"
+import { OverflowError, type StoreError } from "../errors.js"
 import type { Audience, Member } from "../support/audience.js"
 import type { AnyFiber } from "../commit/frame.js"
 import { SubscriberMeters } from "../support/meters.js"
 import type { TableState } from "../commit/table.js"
 import type { DurableTables } from "../durability/durable.js"
 import { requireCount } from "../support/options.js"
+import type { Backlog } from "./backlog.js"
 
 const DEFAULT_CAPACITY = 1024
+
+/** The most events that wait in a buffer or a debounce, but for those of the last commit. */
+export const MOST_WAITING_EVENTS = 100_000
 
 export type Overflow = "wait" | "merge" | "fail"
 
@@ -24,6 +28,8 @@ export interface Options {
   readonly name?: string | undefined
   readonly resume?: string | undefined
   readonly acknowledge?: "pull" | "manual" | undefined
+  /** For one that reads only snapshots, and so need not be kept the events in between. */
+  readonly contentOnly?: boolean | undefined
 }
 
 /** What this room needs of a table. */
@@ -36,6 +42,7 @@ export interface Subscribable extends TableState {
 export class Subscriber {
   readonly selection: Members
   readonly name: string | undefined
+  readonly resumeId: string | undefined
   share: Member["share"] = undefined
 
   private start: number | undefined = undefined
@@ -51,6 +58,11 @@ export class Subscriber {
   private readonly meters: SubscriberMeters
   private buffer: Array<CommitImpl> = []
   private merged = false
+  /** How many events the buffer holds, and may hold. */
+  private events = 0
+  private readonly mostEvents: number
+  private readonly contentOnly: boolean
+  private backlog: Backlog | undefined = undefined
   /** Whether a pull is waiting for a commit. */
   private isAwaited = false
   private hadRows: boolean
@@ -63,15 +75,26 @@ export class Subscriber {
     private readonly table: Subscribable,
     /** The fiber that subscribed, until one pulls. */
     private opener: AnyFiber | undefined,
-    { capacity = DEFAULT_CAPACITY, name, overflow = "wait", resume, select = Select.all, skipHistory = false }: Options
+    options: Options
   ) {
+    const {
+      capacity = DEFAULT_CAPACITY,
+      name,
+      overflow = "wait",
+      resume,
+      select = Select.all,
+      skipHistory = false
+    } = options
+    this.resumeId = resume
+    this.contentOnly = options.contentOnly ?? false
+    this.mostEvents = capacity === Infinity ? Infinity : MOST_WAITING_EVENTS
     this.selection = select
     this.capacity = requireCount("capacity", capacity)
     this.overflow = overflow
     this.name = name ?? resume
     this.meters = new SubscriberMeters(table.givenName, this.name)
     if (skipHistory) this.start = table.sequencer.version
-    else this.history = [historyOf(table.published, table.sequencer.version, select)]
+    else this.history = [table.history(table.published, table.sequencer.version, select)]
     this.hadRows = !skipHistory && table.published.size > 0
     if (table.ended) this.isEnded = true
     else table.subscribers.add(this, table.published.layout)
@@ -123,7 +146,10 @@ export class Subscriber {
   }
 
   get isFull(): boolean {
-    return !this.isEnded && this.buffer.length > this.capacity
+    return (
+      !this.isEnded &&
+      (this.buffer.length > this.capacity || (this.events > this.mostEvents && this.overflow !== "fail"))
+    )
   }
 
   get buffered(): number {
@@ -131,19 +157,30 @@ export class Subscriber {
   }
 
   /** Puts commits from before it began in front of the rest. */
-  replay(missed: ReadonlyArray<CommitImpl>): void {
+  replay(commits: ReadonlyArray<CommitImpl>): void {
+    const missed = this.selected(commits)
     if (missed.length === 0) return
     this.history = missed
     this.start = undefined
   }
 
+  /** The same for commits that are still to be read from the store. */
+  replayFrom(backlog: Backlog): void {
+    this.backlog = backlog
+    this.start = undefined
+    this.hadRows = true
+  }
+
   /** Takes a commit. Returns false if its writer should now wait for room. */
-  offer(commit: CommitImpl): boolean {
+  offer(offered: CommitImpl): boolean {
+    const commit = this.contentOnly ? new CommitImpl(offered.version, offered.before, offered.after) : offered
     const { buffer } = this
     this.hadRows = true
     this.isAwaited = false
     this.onOffer?.()
-    if (buffer.length < this.capacity) {
+    const hasRoom = buffer.length < this.capacity && this.events <= this.mostEvents
+    this.events += commit.events
+    if (hasRoom) {
       if (buffer.push(commit) === 1) this.ready.unsafeOpen()
     } else if (this.overflow === "merge") {
       buffer.push(buffer.pop()!.followedBy(commit))
@@ -151,31 +188,33 @@ export class Subscriber {
     } else if (this.overflow === "fail") {
       this.failure = new OverflowError({ table: this.table.name, capacity: this.capacity, version: commit.version })
       this.end()
-    } else {
-      buffer.push(commit)
-      this.room.unsafeClose()
-    }
+    } else buffer.push(commit)
+    if (this.isFull) this.room.unsafeClose()
     this.meters.buffered(buffer.length)
     return !this.isFull
   }
 
   /** All that is waiting, as soon as there is anything. */
-  readonly pull: Effect.Effect<Chunk.Chunk<CommitImpl>, Option.Option<OverflowError>> = Effect.suspend(() => {
-    if (this.merged && this.buffer.at(-1)!.isEmpty) this.buffer.pop()
-    const commits = this.history.length === 0 ? this.buffer : this.history.concat(this.buffer)
-    this.buffer = []
-    this.history = []
-    this.meters.buffered(0)
-    this.meters.pulled(commits.length)
-    this.merged = false
-    this.room.unsafeOpen()
-    this.cameBack.unsafeOpen()
-    if (commits.length > 0) return Effect.succeed(Chunk.unsafeFromArray(commits))
-    if (this.isEnded) return Effect.fail(Option.fromNullable(this.failure))
-    this.ready.unsafeClose()
-    this.isAwaited = true
-    return Effect.zipRight(this.ready.await, this.pull)
-  })
+  readonly pull: Effect.Effect<Chunk.Chunk<CommitImpl>, Option.Option<OverflowError | StoreError>> = Effect.suspend(
+    () => {
+      if (this.backlog !== undefined) return this.pullBacklog(this.backlog)
+      if (this.merged && this.buffer.at(-1)!.isEmpty) this.buffer.pop()
+      const commits = this.history.length === 0 ? this.buffer : this.history.concat(this.buffer)
+      this.buffer = []
+      this.history = []
+      this.events = 0
+      this.meters.buffered(0)
+      this.meters.pulled(commits.length)
+      this.merged = false
+      this.room.unsafeOpen()
+      this.cameBack.unsafeOpen()
+      if (commits.length > 0) return Effect.succeed(Chunk.unsafeFromArray(commits))
+      if (this.isEnded) return Effect.fail(Option.fromNullable(this.failure))
+      this.ready.unsafeClose()
+      this.isAwaited = true
+      return Effect.zipRight(this.ready.await, this.pull)
+    }
+  )
 
   end(): void {
     this.isEnded = true
@@ -200,5 +239,23 @@ export class Subscriber {
     this.meters.buffered(0)
     this.meters.close()
     this.merged = false
+    this.backlog = undefined
+  }
+
+  private pullBacklog(backlog: Backlog): Subscriber["pull"] {
+    this.cameBack.unsafeOpen()
+    return Effect.flatMap(Effect.mapError(backlog, Option.some), (page) => {
+      if (page === undefined) this.backlog = undefined
+      const commits = this.selected(page ?? [])
+      this.meters.pulled(commits.length)
+      return commits.length === 0 ? this.pull : Effect.succeed(Chunk.unsafeFromArray(commits))
+    })
+  }
+
+  private selected(commits: ReadonlyArray<CommitImpl>): ReadonlyArray<CommitImpl> {
+    const { selection } = this
+    return commits
+      .map((commit) => commit.narrowed(selection))
+      .filter((commit) => coversAll(selection) || !commit.isEmpty)
   }
 }

@@ -17,6 +17,10 @@ export class TableMeters extends Series {
   )
   readonly resized = this.gauge("tidetable_rows", "Rows in a table")
   readonly rejected = this.counter("tidetable_rejects", "Refused writes and bad records")
+  readonly watermark = this.gauge("tidetable_watermark", "A table's watermark, in milliseconds since 1970")
+  readonly late = this.counter("tidetable_late_rows", "Events that were refused for their time")
+  readonly stateSize = this.gauge("tidetable_state_entries", "What the operators of a table's query hold")
+  readonly missed = this.counter("tidetable_enrich_misses", "Events for which enrich found no row")
 
   constructor(table: string | undefined) {
     super({ table })

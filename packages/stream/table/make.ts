@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import { identity } from "effect/Function"
 import type * as Scope from "effect/Scope"
-import { EditError, type Query, type QueryError } from "../../core/index.js"
+import { EditError } from "../../core/index.js"
 import {
   type AnySchema,
   astOf,
@@ -13,7 +13,6 @@ import {
   columnList,
   type Columns,
   emptySheet,
-  planOf,
   type Row,
   type RowOf,
   schemaLayout,
@@ -21,14 +20,11 @@ import {
 } from "../../core/kernel.js"
 import { type StoreError, TableError } from "../errors.js"
 import { catalogOf, type Define } from "../lifetime/catalog.js"
-import * as deriving from "../lifetime/derive.js"
 import * as lifecycle from "../lifetime/lifecycle.js"
 import { TableImpl } from "../engine/table.js"
 import { read, write } from "../commit/transactions.js"
-import { refreshOn } from "../lifetime/refresh.js"
 import { checkRetain, type Retain, Retention } from "../retention/retention.js"
 import type { Durability } from "../durability/store.js"
-import type { AnyWhen, When, WhenContext } from "../lifetime/triggers.js"
 import { type Dataflow, tableImpl, type ReadonlyTable, type Table, tableOf, withEngine } from "../model.js"
 
 /** Whether it is a live table, be it read-only or closed. */
@@ -71,7 +67,7 @@ export const make: {
     let retention: Retention | undefined
     const define: Define = () => {
       const content = schema === undefined ? emptySheet : new SnapshotImpl(schemaLayout(schema, columnList(key)))
-      const reason = retain && checkRetain(retain, content)
+      const reason = retain && checkRetain("retain", retain, content.layout)
       if (reason !== undefined) throw new EditError({ reason })
       retention = retain && new Retention(retain, content, clock)
       return { kind: "table", content, retention }
@@ -81,59 +77,6 @@ export const make: {
       yield* lifecycle.maintain(retention.timer(table), table, `Retention of table ${show(table.name)}`)
     return table
   }) as Effect.Effect<never>
-}
-
-export interface DeriveOptions<W = AnyWhen, OnError = "fail" | "skip"> {
-  readonly name?: string
-  /**
-   * Holds changes back, and takes in their net effect as a commit of its own on each tick. If that commit fails, the
-   * failure is logged and the changes wait for the next tick.
-   */
-  readonly refresh?: W
-  /**
-   * What happens when a function of the query throws. `"fail"`, the default, fails the commit. `"skip"` leaves the row
-   * out, and keeps it in the table's `errors` until it is mended or deleted.
-   */
-  readonly onError?: OnError
-}
-
-/** A derived table that skips bad rows. */
-export interface Skipping<out A, out K> extends ReadonlyTable<A, K> {
-  readonly errors: ReadonlyTable<Query.RowFault, never>
-}
-
-type Derived<A, K, Options> = Effect.Effect<
-  Options extends { readonly onError: "skip" } ? Skipping<A, K> : ReadonlyTable<A, K>,
-  TableError | QueryError,
-  Dataflow | Scope.Scope | (Options extends { readonly refresh?: infer W } ? WhenContext<W> : never)
->
-
-/**
- * A table that always equals a query, and is brought up to date within each commit to its inputs. It closes with its
- * scope, or when all its inputs have. In a pipe it is `Table.derive`, or `Table.derive(options)`.
- */
-export const derive = <
-  // One signature for both forms, since overloads would lose the row type in a pipe.
-  const First extends Query.Query<unknown, unknown> | DeriveOptions,
-  W extends AnyWhen = When,
-  OnError extends "fail" | "skip" = "fail"
->(
-  self: First,
-  options?: DeriveOptions<W, OnError>
-): First extends Query.Query<infer A, infer K>
-  ? Derived<A, K, { readonly refresh: NoInfer<W>; readonly onError: NoInfer<OnError> }>
-  : keyof First extends keyof DeriveOptions
-    ? <A, K>(self: Query.Query<A, K>) => Derived<A, K, First>
-    : "Table.derive takes a query, as from Query.from, or the options name, refresh and onError" => {
-  if (!("pipe" in self)) return ((query: Query.Query<unknown, unknown>) => derive(query, self as never)) as never
-  return withEngine((engine) => {
-    const { name, onError, refresh } = options ?? {}
-    const derived = deriving.derive(engine, name, planOf(self as Query.Query<unknown, unknown>), {
-      refreshesOnTick: refresh !== undefined,
-      skipsBadRows: onError === "skip"
-    })
-    return refresh === undefined ? derived : Effect.tap(derived, (table) => refreshOn(table, refresh as When))
-  }) as never
 }
 
 /**
@@ -150,10 +93,10 @@ export const clone = <A, K>(
   Effect.gen(function* () {
     const content = yield* read(tableImpl(self), identity)
     const { engine, published } = tableImpl(self)
-    const made = lifecycle.make(engine, { name: options?.name }, () => ({ kind: "table", content: published }))
+    const made = lifecycle.make(engine, { name: options?.name }, () => ({ kind: "table", content: published.copy() }))
     const table = yield* Effect.catchTag(made, "StoreError", Effect.die)
     // The open transaction's part is a write, so that a rollback leaves what was committed before.
-    yield* Effect.orDie(write(table, () => content))
+    yield* Effect.orDie(write(table, (first) => (content === published ? first : content.copy())))
     return tableOf<A, K>(table)
   })
 

@@ -6,7 +6,7 @@ import { dual } from "effect/Function"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { Commit, Select, Snapshot } from "../../core/index.js"
-import type { ColumnOf } from "../../core/kernel.js"
+import { type ColumnOf, snapshotOf } from "../../core/kernel.js"
 import type { CommitError, OverflowError, StoreError } from "../errors.js"
 import { TableImpl } from "../engine/table.js"
 import * as pipes from "../subscribers/pipes.js"
@@ -20,7 +20,7 @@ export interface SubscribeOptions<A, O extends Overflow = Overflow, Id extends s
   readonly select?: Select.Selection<ColumnOf<A>>
   /** Leaves out the first element, which is the present content as inserts. */
   readonly skipHistory?: boolean
-  /** How many commits may wait to be pulled: 1,024 unless set. */
+  /** How many commits may wait to be pulled: 1,024 unless set. Unless it is infinite, at most 100,000 events wait. */
   readonly capacity?: number
   /**
    * What happens to a commit beyond that. `"wait"`, the default, holds its writer up until there is room; `"merge"`
@@ -32,6 +32,7 @@ export interface SubscribeOptions<A, O extends Overflow = Overflow, Id extends s
   /**
    * Goes on after the last commit that a subscriber with this id finished, even in an earlier process. A commit may come
    * twice, with the same version. If those that it missed are not kept, it gets the present content, marked `reset`.
+   * Of a durable event table it misses nothing: the store keeps what it has not finished, until `Table.forget`.
    */
   readonly resume?: Id
   /**
@@ -91,8 +92,9 @@ export const listen: {
 
 /** The table's content, now and after each commit. A slow reader gets the latest, and holds no writer up. */
 export const snapshots = <A, K>(self: ReadonlyTable<A, K>): Stream.Stream<Snapshot.Snapshot<A, K>> =>
-  Stream.mapChunks(changes(self, { capacity: 1, overflow: "merge" }), (commits) =>
-    Chunk.of(Chunk.unsafeLast(commits).after)
+  subscribers.changes(tableImpl(self), { capacity: 1, overflow: "merge", contentOnly: true }).pipe(
+    Stream.orDie,
+    Stream.mapChunks((commits) => Chunk.of(snapshotOf<A, K>(Chunk.unsafeLast(commits).after)))
   )
 
 /** Notes that the subscriber with this `resume` has finished a commit and all before it. It joins a transaction. */
@@ -109,3 +111,12 @@ export const acknowledge: {
 } = dual(3, (self: TableImpl, id: string, { version }: { readonly version: number }) =>
   resuming.acknowledge(self, id, version)
 )
+
+/**
+ * Gives up on a subscriber with this `resume` that will not come back. The store keeps nothing more for it, and writers
+ * no longer wait for it. If it does come back, it starts as a new one.
+ */
+export const forget: {
+  (id: string): (self: ReadonlyTable<unknown, unknown>) => Effect.Effect<void, CommitError>
+  (self: ReadonlyTable<unknown, unknown>, id: string): Effect.Effect<void, CommitError>
+} = dual(2, resuming.forget)

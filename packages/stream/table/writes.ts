@@ -14,7 +14,8 @@ import {
 import type { CommitError } from "../errors.js"
 import type { TableImpl } from "../engine/table.js"
 import { write } from "../commit/transactions.js"
-import { tableImpl, type Table } from "../model.js"
+import { type LaneImpl, laneOf } from "../events/lanes.js"
+import type { Appendable, Table } from "../model.js"
 
 /** A commit of its own, or a step of the transaction around it. If it fails, none of it is applied. */
 type Write = Effect.Effect<void, CommitError>
@@ -62,8 +63,19 @@ const batch = <F, Item>(edit: (snapshot: SnapshotImpl, items: Iterable<Item>) =>
 /** Writes several cells. Keys and whole rows are checked at the end, so two rows can trade keys. */
 export const setMany: Batch<"cells"> = batch(writes.setCells)
 
-/** Adds rows at the next indexes. A key that is there already is a `KeyError`. */
-export const append: Batch<"rows"> = batch(writes.appendRows)
+const appendToTable: (self: TableImpl, rows: Iterable<unknown>) => Write = batch(writes.appendRows)
+
+/**
+ * Adds rows at the next indexes. A key that is there already is a `KeyError`. An event that is refused for its time fails
+ * nothing, and goes to the table's `late`.
+ */
+export const append: {
+  <A, K>(rows: Several<NoInfer<Input<A>>>): (self: Appendable<A, K>) => Write
+  <A, K>(self: Appendable<A, K>, rows: Several<NoInfer<Input<A>>>): Write
+} = dual(2, (self: TableImpl | LaneImpl, rows: Iterable<unknown>) => {
+  const lane = laneOf(self)
+  return lane === undefined ? appendToTable(self as TableImpl, rows) : lane.intake.append(lane.name, repeatable(rows))
+})
 
 /** Replaces the row with each key, which keeps its index, and appends the others. */
 export const upsert: Batch<"rows"> = batch(writes.upsertRows)
@@ -88,5 +100,12 @@ export const update: {
 )
 
 /** Commits a stream's rows a chunk at a time: upserts where the table has a key, and appends otherwise. */
-export const sink = <A, K>(self: Table<A, K>): Sink.Sink<void, Input<A>, never, CommitError> =>
-  Sink.forEachChunk((rows) => write(tableImpl(self), (snapshot) => writes.addRows(snapshot, rows)) as Write)
+export const sink = <A, K>(self: Appendable<A, K>): Sink.Sink<void, Input<A>, never, CommitError> => {
+  const target = self as unknown as TableImpl | LaneImpl
+  const lane = laneOf(target)
+  return Sink.forEachChunk((rows) =>
+    lane === undefined
+      ? (write(target as TableImpl, (snapshot) => writes.addRows(snapshot, rows)) as Write)
+      : lane.intake.append(lane.name, () => rows)
+  )
+}

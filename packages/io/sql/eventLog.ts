@@ -1,0 +1,181 @@
+/** A table's final rows in a log with no base: it grows with each commit, and is cut where nobody needs it any more. */
+import * as Effect from "effect/Effect"
+import type { Batch } from "../../core/kernel.js"
+import { StoreError } from "../../stream/index.js"
+import type { FeedChange, StoredCommit, StoredFeed } from "../../stream/kernel.js"
+import { attempt } from "../stored/attempt.js"
+import { damaged } from "../stored/checksum.js"
+import { batchOf, partsOfBatches, type Stamp } from "../stored/events.js"
+import { forEachPart } from "../stored/slices.js"
+import type { Session, Step } from "./commit.js"
+import type { Run } from "./database.js"
+import { emptySummary, type Entry, Log, type Summary } from "./log.js"
+import { LogMeters } from "./meters.js"
+
+export const EVENTS = "events"
+
+/** About how many rows one read gives. */
+const PAGE_ROWS = 20_000
+/** Cutting takes two statements, so it waits until it is worth them. */
+const SPENT_ROWS = 16_384
+const SPENT_COMMITS = 64
+
+interface Facts {
+  /** How many rows it has ever been given. */
+  readonly count: number
+  /** Its table's own. */
+  readonly table: string | null
+}
+
+/** Where a commit starts: its first entry, and the number of rows before it. */
+interface Start {
+  readonly version: number
+  readonly seq: number
+  readonly first: number
+}
+
+/** An entry's `kind` is its number of rows, so its commits can be found without reading any. */
+export class EventLog implements StoredFeed {
+  private readonly log: Log<Facts>
+  private readonly meters: LogMeters
+  private summary: Summary<Facts> = emptySummary({ count: 0, table: null })
+  private starts: Array<Start> = []
+
+  constructor(
+    private readonly session: Session,
+    private readonly table: string
+  ) {
+    this.log = new Log(session.name, table, EVENTS)
+    this.meters = new LogMeters(session.name, table)
+  }
+
+  get facts(): string | undefined {
+    return this.summary.facts.table ?? undefined
+  }
+
+  get first(): number {
+    return this.starts[0]?.first ?? this.summary.facts.count
+  }
+
+  load(): Effect.Effect<void, StoreError> {
+    return this.session.database.connected((run) =>
+      Effect.gen(this, function* () {
+        const found = yield* this.log.load(run)
+        if (found === undefined) return
+        const entries = yield* this.log.outline(run, found.summary)
+        let first = entries.reduce((count, { kind }) => count - kind, found.summary.facts.count)
+        for (const { kind, seq, version } of entries) {
+          if (this.starts.at(-1)?.version !== version) this.starts.push({ version, seq, first })
+          first += kind
+        }
+        this.adopt(found.summary)
+      })
+    )
+  }
+
+  countAfter(version: number): number {
+    return this.starts[this.search((start) => start.version > version)]?.first ?? this.summary.facts.count
+  }
+
+  commitsAfter(count: number): number {
+    return this.starts.length - this.search((start) => start.first >= count)
+  }
+
+  versionBefore(count: number): number | undefined {
+    return count >= this.summary.facts.count ? undefined : this.starts[Math.max(0, this.commitWith(count))]!.version - 1
+  }
+
+  read(count: number, end: number): Effect.Effect<ReadonlyArray<StoredCommit>, StoreError> {
+    return Effect.gen(this, function* () {
+      const { log, session, starts, table } = this
+      const start = starts[this.commitWith(count)]
+      if (start === undefined) {
+        const reason = `${this.first - count} of the rows that were asked for are no longer kept`
+        return yield* new StoreError({ table, kind: "Mismatch", reason })
+      }
+      const stop = Math.min(end, Math.max(count, start.first) + PAGE_ROWS)
+      const last = (starts[this.search(({ first }) => first >= stop)]?.seq ?? this.summary.head + 1) - 1
+      const commits: Array<Stamp & { version: number; end: number; batches: Array<Batch> }> = []
+      let reached = start.first
+      const take = ({ bytes, version }: Entry): void => {
+        const { batch, ...stamp } = batchOf(bytes)
+        if (batch.first !== reached) throw damaged("its events are not numbered as they should be")
+        if (commits.at(-1)?.version !== version) commits.push({ ...stamp, version, end: reached, batches: [] })
+        reached += batch.rows.length
+        commits.at(-1)!.batches.push(batch)
+        commits.at(-1)!.end = reached
+      }
+      yield* session.writer.check
+      yield* log.read(session.database, start.seq, last, (entry) => attempt({ table }, () => take(entry)))
+      return commits
+    })
+  }
+
+  change(change: FeedChange, version: number): Effect.Effect<Step, StoreError> {
+    return Effect.gen(this, function* () {
+      const { log, summary, table } = this
+      const entries: Array<Entry> = []
+      yield* forEachPart({ table }, partsOfBatches(change.batches, change), ({ bytes, rows }) =>
+        Effect.succeed(entries.push({ version, kind: rows, bytes }))
+      )
+      const count = entries.reduce((sum, { kind }) => sum + kind, summary.facts.count)
+      const own: Start = { version, seq: summary.head + 1, first: summary.facts.count }
+      const spent = this.spentCommits(change.needed)
+      const statements: Step["statements"] = (run) =>
+        Effect.gen(this, function* () {
+          const grown = yield* log.append(run, { ...summary, facts: { count, table: change.facts } }, entries)
+          const next = spent === 0 ? grown : yield* this.cut(run, grown, (this.starts[spent] ?? own).seq)
+          yield* log.save(run, next)
+          return Effect.sync(() => {
+            if (spent > 0) this.starts = this.starts.slice(spent)
+            if (entries.length > 0) this.starts.push(own)
+            this.adopt(next)
+            change.stored()
+          })
+        })
+      return { statements }
+    })
+  }
+
+  /** Takes it out of the metrics. */
+  release(): void {
+    this.meters.resized(0)
+    this.meters.close()
+  }
+
+  private adopt(summary: Summary<Facts>): void {
+    this.summary = summary
+    this.meters.resized(summary.bytes)
+  }
+
+  /** How many of the first commits to drop, given that the rows after the first `needed` are needed. */
+  private spentCommits(needed: number): number {
+    const { count } = this.summary.facts
+    const spent = needed >= count ? this.starts.length : Math.max(0, this.commitWith(needed))
+    const rows = (this.starts[spent]?.first ?? count) - this.first
+    return spent >= SPENT_COMMITS || rows >= SPENT_ROWS ? spent : 0
+  }
+
+  private cut(run: Run, summary: Summary<Facts>, seq: number): Effect.Effect<Summary<Facts>, StoreError> {
+    return Effect.iterate(summary, {
+      while: ({ tail }) => tail < seq,
+      body: (left) => this.log.dropBefore(run, left, seq)
+    })
+  }
+
+  /** The position of the commit that has the row after the first `count`, or -1 if that is gone. */
+  private commitWith(count: number): number {
+    return this.search((start) => start.first > count) - 1
+  }
+
+  /** The position of the first commit that passes a test, which all later ones pass too. */
+  private search(passes: (start: Start) => boolean): number {
+    let low = 0
+    for (let high = this.starts.length; low < high;) {
+      const middle = (low + high) >> 1
+      if (passes(this.starts[middle]!)) high = middle
+      else low = middle + 1
+    }
+    return low
+  }
+}

@@ -1,0 +1,234 @@
+/**
+ * The stored final rows of one table over events. The store keeps those that the table keeps, those that a subscriber with
+ * `resume` has not finished, and those that a durable query has not read.
+ */
+import * as Effect from "effect/Effect"
+import { type Batch, type Codec, type FeedSnapshot, indexIn, noPast, type Past } from "../../core/kernel.js"
+import type { StoreError } from "../errors.js"
+import type { Positions } from "./positions.js"
+import type { FeedChange, StoredCommit, StoredFeed } from "./store.js"
+
+export const DEFAULT_HISTORY = 10_000
+
+type Pairs = ReadonlyArray<readonly [string, number]>
+
+/** What is stored beside the rows, and replaced in each commit. */
+interface Facts {
+  readonly isDerived: boolean
+  /** The version of the user's schema or query. */
+  readonly revision: number
+  readonly count: number
+  readonly next: number
+  readonly watermarks: Pairs
+  readonly lost: ReadonlyArray<string>
+  readonly forgotten: Pairs
+  /** The kept rows are among those from this count on, and have at least this index. */
+  readonly keptFrom: number
+  readonly firstKept: number
+  /** How many rows each durable query has read. */
+  readonly readers: Pairs
+  /** An event table's lanes. */
+  readonly lanes: unknown
+}
+
+export interface FeedOptions {
+  readonly isDerived: boolean
+  readonly revision: number
+  readonly history: number
+  /** Makes stored rows fit today's schema. It throws a `StoreError` if they cannot. */
+  readonly fit?: (commit: StoredCommit) => StoredCommit
+}
+
+/** Where a batch ends, and its highest index. */
+interface Extent {
+  readonly end: number
+  readonly lastIndex: number
+}
+
+const extentOf = (batch: Batch): Extent => ({
+  end: batch.first + batch.rows.length,
+  lastIndex: batch.indexes?.reduce((a, b) => Math.max(a, b), -1) ?? batch.first + batch.rows.length - 1
+})
+
+/** Those of a batch's rows that have at least an index. */
+const from = (batch: Batch, index: number): Batch => {
+  const positions = batch.rows.flatMap((_, i) => (indexIn(batch, i) >= index ? [i] : []))
+  const pick = <A>(items: ReadonlyArray<A>): ReadonlyArray<A> => positions.map((i) => items[i]!)
+  const first = batch.first + batch.rows.length - positions.length
+  return {
+    first,
+    rows: pick(batch.rows),
+    indexes: batch.indexes && pick(batch.indexes),
+    ranks: batch.ranks && pick(batch.ranks)
+  }
+}
+
+export class FeedLog {
+  private facts: Facts
+  /** The batches that have kept rows, where rows do not become final in the order of their indexes. */
+  private extents: Array<Extent> = []
+  private readonly readers = new Map<string, number | (() => number)>()
+  private readonly subscribers: Set<string>
+
+  constructor(
+    readonly name: string,
+    private readonly stored: StoredFeed,
+    private readonly codec: Codec,
+    private readonly positions: Positions,
+    private readonly options: FeedOptions
+  ) {
+    const { isDerived, revision } = options
+    const empty = { count: 0, next: 0, keptFrom: 0, firstKept: 0, watermarks: [], lost: [], forgotten: [], readers: [] }
+    this.facts =
+      stored.facts === undefined
+        ? { ...empty, isDerived, revision, lanes: null }
+        : (codec.decode(stored.facts) as Facts)
+    for (const [reader, count] of this.facts.readers) this.readers.set(reader, count)
+    this.subscribers = new Set(positions.subscribersOf(name))
+  }
+
+  /** As they were last stored. */
+  get found(): Pick<Facts, "isDerived" | "revision" | "lanes" | "count"> {
+    return this.facts
+  }
+
+  get history(): number {
+    return this.options.history
+  }
+
+  /** How many rows came before the oldest that it still has. */
+  get first(): number {
+    return this.stored.first
+  }
+
+  /** What the table goes on from. With `afresh` that is no rows, and only their numbering goes on. */
+  past(afresh: boolean): Effect.Effect<Past, StoreError> {
+    return Effect.gen(this, function* () {
+      const { count, firstKept, forgotten, keptFrom, lost, next, watermarks } = this.facts
+      if (afresh) return { ...noPast, count, next }
+      const kept: Array<Batch> = []
+      for (let reached = keptFrom; reached < count;) {
+        for (const { batches, end } of yield* this.read(reached, count)) {
+          for (const batch of batches) {
+            this.extents.push(extentOf(batch))
+            kept.push(from(batch, firstKept))
+          }
+          reached = end
+        }
+      }
+      const times = { watermarks: new Map(watermarks), forgotten: new Map(forgotten) }
+      return { count, next, lost, ...times, kept: kept.filter(({ rows }) => rows.length > 0) }
+    })
+  }
+
+  /** Some whole commits, at least one, from that with the row after the first `count` and up to the first `end` rows. */
+  read(count: number, end: number): Effect.Effect<ReadonlyArray<StoredCommit>, StoreError> {
+    const { fit } = this.options
+    const commits = this.stored.read(count, end)
+    if (fit === undefined) return commits
+    return Effect.flatMap(commits, (all) =>
+      Effect.try({ try: () => all.map(fit), catch: (error) => error as StoreError })
+    )
+  }
+
+  /** How many rows there were after the commit with a version. */
+  countAfter(version: number): number {
+    return this.stored.countAfter(version)
+  }
+
+  /** A version from which a subscriber would get all the kept rows, or `undefined` if there are none. */
+  get versionBeforeKept(): number | undefined {
+    return this.stored.versionBefore(this.facts.keptFrom)
+  }
+
+  addSubscriber(id: string): void {
+    this.subscribers.add(id)
+  }
+
+  /** A subscriber that is `history` commits behind, if there is one. */
+  get laggard(): string | undefined {
+    for (const id of this.subscribers) {
+      const version = this.positions.committed(["subscriber", this.name, id]) as number | undefined
+      if (version !== undefined && this.stored.commitsAfter(this.countAfter(version)) >= this.history) return id
+    }
+    return undefined
+  }
+
+  /** Has the store keep what a query has not read. Once the query has closed, give the number that it got to. */
+  setReader(name: string, count: number | (() => number)): void {
+    this.readers.set(name, count)
+  }
+
+  /** What stores its readers, and nothing else. */
+  readersChange(): FeedChange {
+    const facts = { ...this.facts, readers: this.readerCounts() }
+    return this.changeTo(facts, [], [], () => undefined)
+  }
+
+  /** What stores a snapshot that the table has in the open commit. */
+  change(snapshot: FeedSnapshot, lanes: unknown): FeedChange {
+    const { feed, next, size } = snapshot
+    const batches = snapshot.batchesSince(this.facts.count)!
+    const extents = feed.flow.isFinal ? [] : batches.map(extentOf)
+    const firstKept = snapshot.firstFinalIndex ?? next
+    let spent = 0
+    let keptFrom = feed.flow.isFinal ? firstKept : size === 0 ? feed.count : this.facts.keptFrom
+    while (!feed.flow.isFinal) {
+      const extent = this.extents[spent] ?? extents[spent - this.extents.length]
+      if (extent === undefined || extent.lastIndex >= firstKept) break
+      keptFrom = extent.end
+      spent++
+    }
+    const facts: Facts = {
+      isDerived: this.options.isDerived,
+      revision: this.options.revision,
+      count: feed.count,
+      next,
+      watermarks: [...feed.watermarks],
+      lost: feed.lost,
+      forgotten: [...feed.forgotten],
+      keptFrom: snapshot.finalCount === 0 ? feed.count : keptFrom,
+      firstKept,
+      readers: this.readerCounts(),
+      lanes
+    }
+    return this.changeTo(facts, snapshot.layout.names, batches, () => {
+      for (const extent of extents) this.extents.push(extent)
+      this.extents = feed.flow.isFinal ? [] : spent === 0 ? this.extents : this.extents.slice(spent)
+    })
+  }
+
+  /** A query that has been away for more than `history` commits is given up. */
+  private readerCounts(): Pairs {
+    for (const [name, count] of this.readers) {
+      if (typeof count === "number" && this.stored.commitsAfter(count) > this.history) this.readers.delete(name)
+    }
+    return Array.from(this.readers, ([name, count]) => [name, typeof count === "number" ? count : count()])
+  }
+
+  private changeTo(
+    facts: Facts,
+    columns: ReadonlyArray<string>,
+    batches: ReadonlyArray<Batch>,
+    stored: () => void
+  ): FeedChange {
+    let needed = Math.min(facts.keptFrom, ...facts.readers.map(([, count]) => count))
+    for (const id of this.subscribers) {
+      const version = this.positions.current(["subscriber", this.name, id]) as number | undefined
+      if (version !== undefined) needed = Math.min(needed, this.countAfter(version))
+    }
+    return {
+      feed: this.stored,
+      columns,
+      batches,
+      watermarks: facts.watermarks,
+      revision: facts.revision,
+      facts: this.codec.encode(facts),
+      needed,
+      stored: () => {
+        this.facts = facts
+        stored()
+      }
+    }
+  }
+}

@@ -1,0 +1,150 @@
+/** The writes of an event table: it checks each row, judges its time, and moves the watermark. */
+import type * as Clock from "effect/Clock"
+import type * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import { QueryError, RowError } from "../../core/index.js"
+import {
+  type FeedWriter,
+  type Fields,
+  inTable,
+  isSnapshotError,
+  type RowCheck,
+  rowCheckOf,
+  timeOf
+} from "../../core/kernel.js"
+import { atomically } from "../commit/transactions.js"
+import type { TableImpl } from "../engine/table.js"
+import { ClosedError, type CommitError, isCommitError } from "../errors.js"
+import type { LateRows } from "./lateRows.js"
+import type { Silence } from "./silence.js"
+import type { Watermark } from "./watermark.js"
+
+export interface Timing {
+  readonly column: string
+  /** In milliseconds. */
+  readonly lateness: number
+  readonly maxAhead: number
+  readonly clock: Clock.Clock
+}
+
+type Write = Effect.Effect<void, CommitError>
+
+export class Intake {
+  private readonly check: RowCheck
+
+  constructor(
+    readonly table: TableImpl,
+    private readonly writer: FeedWriter,
+    readonly watermark: Watermark,
+    private readonly timing: Timing | undefined,
+    private readonly late: LateRows,
+    readonly silence: Silence
+  ) {
+    this.check = rowCheckOf(table.published.layout)
+  }
+
+  append(lane: string, rows: () => Iterable<unknown>): Write {
+    return this.silence.during(
+      lane,
+      this.step(() => this.take(lane, rows()))
+    )
+  }
+
+  /** Makes a lane active before its first row, so that the watermark waits for it. */
+  declare(lane: string): Write {
+    return this.silence.during(
+      lane,
+      this.changeLanes(() => this.watermark.activate(lane))
+    )
+  }
+
+  /** `lanes` is asked once the commit has begun. */
+  retire(lanes: () => ReadonlyArray<string>): Write {
+    return this.changeLanes(() => this.watermark.retire(lanes()))
+  }
+
+  advance(to: () => number): Write {
+    return this.changeLanes(() => {
+      const watermark = to()
+      if (this.timing === undefined && watermark < Infinity)
+        throw new RowError({
+          value: new Date(watermark),
+          reason: "It has no watermark to advance. Give Table.events a `time`"
+        })
+      return this.watermark.advance(watermark)
+    })
+  }
+
+  /** Forgets the rows that have grown too old. */
+  sweep(): Write {
+    return this.step(() => this.write([]))
+  }
+
+  private changeLanes(change: () => boolean): Write {
+    return this.step(() => {
+      if (!change()) return
+      this.writer.renew()
+      this.write([])
+    })
+  }
+
+  private take(lane: string, inputs: Iterable<unknown>): void {
+    const { check, timing, watermark } = this
+    if (watermark.value === Infinity) throw new ClosedError({ table: this.table.name, isAtEnd: true })
+    const first = this.writer.snapshot.next
+    const rows: Array<Fields> = []
+    if (timing === undefined) {
+      for (const input of inputs) rows.push(check(input, first + rows.length))
+      return this.write(rows)
+    }
+    const { clock, column, lateness, maxAhead } = timing
+    const latest = Math.max(clock.unsafeCurrentTimeMillis(), Date.now()) + maxAhead
+    // Within one lane's rows the table's watermark cannot overtake the lane's, so it need not be worked out for each.
+    const ofTable = watermark.value
+    let ofLane = watermark.lanes.get(lane)?.watermark ?? -Infinity
+    let isWritten = false
+    for (const input of inputs) {
+      const row = check(input, first + rows.length)
+      const time = timeOf(row[column])
+      const bound = Math.max(ofLane, ofTable)
+      isWritten = true
+      if (time >= bound && time <= latest) rows.push(row)
+      else if (Number.isNaN(time)) this.late.add("no time", lane, row, 0)
+      else if (time > latest) this.late.add("ahead", lane, row, time - latest + maxAhead)
+      else this.late.add("late", lane, row, bound - time + lateness)
+      if (time <= latest) ofLane = Math.max(ofLane, time - lateness)
+    }
+    if (isWritten && watermark.activate(lane, ofLane) && rows.length === 0) this.writer.renew()
+    this.late.write()
+    this.write(rows)
+  }
+
+  private write(rows: Array<Fields>): void {
+    const { table, timing, watermark, writer } = this
+    const { watermarks } = writer.snapshot.feed
+    const isSame = timing === undefined || (watermarks.get(timing.column) ?? -Infinity) === watermark.value
+    writer.appendAll(rows, isSame ? watermarks : new Map([[timing.column, watermark.value]]))
+    table.assign(writer.snapshot)
+    if (rows.length > 0) table.lineage.refreshLookups()
+  }
+
+  /** Runs a change as a commit, or as a savepoint of the transaction around it. */
+  private step(change: () => void): Write {
+    const { table } = this
+    const { journal } = table.sequencer
+    return atomically(table.sequencer, (): Exit.Exit<void, CommitError> => {
+      if (table.closed) return Exit.fail(new ClosedError({ table: table.name }))
+      const savepoint = journal.savepoint()
+      try {
+        change()
+        return Exit.void
+      } catch (error) {
+        journal.rollBack(savepoint)
+        this.late.discard()
+        table.countRefusal()
+        const signed = isSnapshotError(error) || error instanceof QueryError ? inTable(error, table.name) : error
+        return isCommitError(signed) ? Exit.fail(signed) : Exit.die(error)
+      }
+    })
+  }
+}

@@ -1,0 +1,81 @@
+/** An event table's watermark and its lanes. All that changes here is in the journal, so a failed commit takes it back. */
+import { ByKey, type Journal } from "../../core/kernel.js"
+
+export const DEFAULT_LANE = ""
+
+export interface LaneState {
+  /** The greatest time that it has seen, less the lateness. */
+  readonly watermark: number
+  readonly isActive: boolean
+}
+
+export type StoredLanes = readonly [watermark: number, lanes: ReadonlyArray<readonly [string, number, boolean]>]
+
+export class Watermark {
+  private reached = -Infinity
+  private readonly states: ByKey<string, LaneState>
+
+  constructor(private readonly journal: Journal) {
+    this.states = new ByKey(journal)
+  }
+
+  /** It never goes back. It is infinite once the table has been advanced to its end. */
+  get value(): number {
+    return this.reached
+  }
+
+  get lanes(): ReadonlyMap<string, LaneState> {
+    return this.states.entries
+  }
+
+  get stored(): StoredLanes {
+    return [this.reached, Array.from(this.lanes, ([name, { isActive, watermark }]) => [name, watermark, isActive])]
+  }
+
+  restore([reached, lanes]: StoredLanes): void {
+    this.reached = reached
+    for (const [name, watermark, isActive] of lanes) this.states.entries.set(name, { watermark, isActive })
+  }
+
+  /** Makes a lane active, with a watermark of at least this. Returns whether that changes it. */
+  activate(lane: string, watermark = -Infinity): boolean {
+    const old = this.states.get(lane)
+    if (old?.isActive && old.watermark >= watermark) return false
+    this.states.swap(lane, { watermark: Math.max(old?.watermark ?? -Infinity, watermark), isActive: true })
+    this.follow()
+    return true
+  }
+
+  /** Makes lanes inactive. Returns whether that changes any. */
+  retire(lanes: ReadonlyArray<string>): boolean {
+    const active = lanes.filter((lane) => this.states.get(lane)?.isActive)
+    for (const lane of active) this.states.swap(lane, { ...this.states.get(lane)!, isActive: false })
+    this.follow()
+    return active.length > 0
+  }
+
+  advance(watermark: number): boolean {
+    if (watermark <= this.reached) return false
+    this.journal.record(this, this.reached, undefined)
+    this.reached = watermark
+    // A retired lane that the table has passed can make no row late any more.
+    for (const [lane, state] of this.lanes)
+      if (!state.isActive && state.watermark <= watermark) this.states.swap(lane, undefined)
+    return true
+  }
+
+  undo(reached: number): void {
+    this.reached = reached
+  }
+
+  /** The least of the active lanes; or with none active, the greatest that any has reached. */
+  private follow(): void {
+    let [least, greatest] = [Infinity, -Infinity]
+    for (const [lane, { isActive, watermark }] of this.lanes) {
+      if (isActive) least = Math.min(least, watermark)
+      else if (watermark <= this.reached) this.states.swap(lane, undefined)
+      greatest = Math.max(greatest, watermark)
+    }
+    this.advance(least === Infinity ? greatest : least)
+  }
+}
