@@ -4,7 +4,7 @@ import type { Batch } from "../../core/kernel.js"
 import { StoreError } from "../../stream/index.js"
 import type { FeedChange, StoredCommit, StoredFeed } from "../../stream/kernel.js"
 import { attempt } from "../stored/attempt.js"
-import { damaged } from "../stored/checksum.js"
+import { checksumOf, damaged } from "../stored/checksum.js"
 import { batchOf, partsOfBatches, type Stamp } from "../stored/events.js"
 import { forEachPart } from "../stored/slices.js"
 import type { Session, Step } from "./commit.js"
@@ -23,6 +23,8 @@ const SPENT_COMMITS = 64
 interface Facts {
   /** How many rows it has ever been given. */
   readonly count: number
+  /** The checksum of where its commits start, which is worked out from columns that are read without their entries. */
+  readonly starts: number
   /** Its table's own. */
   readonly table: string | null
 }
@@ -34,11 +36,15 @@ interface Start {
   readonly first: number
 }
 
+/** A checksum with some commits added, or taken out again. */
+const toggled = (checksum: number, starts: ReadonlyArray<Start>): number =>
+  starts.reduce((sum, { first, seq, version }) => (sum ^ checksumOf([version, seq, first])) >>> 0, checksum)
+
 /** An entry's `kind` is its number of rows, so its commits can be found without reading any. */
 export class EventLog implements StoredFeed {
   private readonly log: Log<Facts>
   private readonly meters: LogMeters
-  private summary: Summary<Facts> = emptySummary({ count: 0, table: null })
+  private summary: Summary<Facts> = emptySummary({ count: 0, starts: 0, table: null })
   private starts: Array<Start> = []
 
   constructor(
@@ -61,13 +67,15 @@ export class EventLog implements StoredFeed {
     return this.session.database.connected((run) =>
       Effect.gen(this, function* () {
         const found = yield* this.log.load(run)
-        if (found === undefined) return
+        if (found === undefined) return yield* this.log.requireAbsent(run)
         const entries = yield* this.log.outline(run, found.summary)
         let first = entries.reduce((count, { kind }) => count - kind, found.summary.facts.count)
         for (const { kind, seq, version } of entries) {
           if (this.starts.at(-1)?.version !== version) this.starts.push({ version, seq, first })
           first += kind
         }
+        if (toggled(0, this.starts) !== found.summary.facts.starts)
+          return yield* Object.assign(damaged("its commits are not where they should be"), { table: this.table })
         this.adopt(found.summary)
       })
     )
@@ -121,9 +129,13 @@ export class EventLog implements StoredFeed {
       const count = entries.reduce((sum, { kind }) => sum + kind, summary.facts.count)
       const own: Start = { version, seq: summary.head + 1, first: summary.facts.count }
       const spent = this.spentCommits(change.needed)
+      const starts = toggled(summary.facts.starts, [
+        ...this.starts.slice(0, spent),
+        ...(entries.length > 0 ? [own] : [])
+      ])
       const statements: Step["statements"] = (run) =>
         Effect.gen(this, function* () {
-          const grown = yield* log.append(run, { ...summary, facts: { count, table: change.facts } }, entries)
+          const grown = yield* log.append(run, { ...summary, facts: { count, starts, table: change.facts } }, entries)
           const next = spent === 0 ? grown : yield* this.cut(run, grown, (this.starts[spent] ?? own).seq)
           yield* log.save(run, next)
           return Effect.sync(() => {

@@ -67,6 +67,13 @@ export class Log<Facts> {
     })
   }
 
+  /** For a log that can have no entries, which would tell of a lost summary: fails if that may be under a damaged name. */
+  requireAbsent(run: Run): Effect.Effect<void, StoreError> {
+    return Effect.flatMap(run(`SELECT * FROM ${summaries.name} WHERE store = ?`, keyOf(this.store)), (rows) =>
+      rows.every((row) => summaries.isIntact(row)) ? Effect.void : damaged(`a checksum in ${summaries.name} is wrong`)
+    )
+  }
+
   /** Entries without any summary count as damage, so a log's first transaction must call this. */
   save(run: Run, { bytes, facts, head, tail }: Summary<Facts>): Effect.Effect<unknown, StoreError> {
     const store = keyOf(this.store)
