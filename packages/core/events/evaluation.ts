@@ -9,6 +9,7 @@ import { type Learnt, NewColumns } from "../query/columns.js"
 import { outlinesOf } from "../query/headings.js"
 import type { Context, Plan, Reading } from "../query/operator.js"
 import { nodesOf, sourcesOf } from "../query/plans.js"
+import { runAtOnce, type Slices } from "../query/slices.js"
 import type { SnapshotImpl } from "../structure/snapshot.js"
 import { Graph, type Inheritance, type Setting } from "./graph.js"
 import { isFeed } from "./source.js"
@@ -61,8 +62,10 @@ export class EventEvaluation {
   private readonly feeds: ReadonlyArray<object>
   private graph!: Graph
   private saved: SnapshotImpl | undefined
+  /** Builds the operators and makes the first pass. For a durable query, whose state may be large, the caller must run it. */
+  readonly loading: Slices
   /** For each feed: how many of its rows were forgotten before the query began. */
-  readonly missed: ReadonlyMap<object, number>
+  readonly missed = new Map<object, number>()
 
   constructor(plan: Plan, { durable, ...options }: EventOptions) {
     const nodes = nodesOf([plan])
@@ -92,9 +95,8 @@ export class EventEvaluation {
       result: undefined,
       misses: 0
     }
-    this.load(inheritance, header !== undefined)
-    this.save()
-    this.missed = new Map(Array.from(this.graph.sources, ([source, { missed }]) => [source, missed]))
+    this.loading = this.start(inheritance, header !== undefined)
+    if (durable === undefined) runAtOnce(this.loading)
   }
 
   /** A `FeedSnapshot`, if any of its rows can become final. */
@@ -147,7 +149,7 @@ export class EventEvaluation {
     const { journal } = this.setting
     const savepoint = journal.savepoint()
     try {
-      graph.pass(false)
+      graph.pass()
       return undefined
     } catch (thrown) {
       if (!(thrown instanceof NewColumns)) throw thrown
@@ -162,21 +164,28 @@ export class EventEvaluation {
     const isFeed = result instanceof FeedSnapshot
     const readings = new Map(Array.from(old.sources, ([source, { reading }]) => [source, reading]))
     const [past, pastErrors] = [isFeed ? pastOf(result) : noPast, errors ? pastOf(errors) : noPast]
-    this.load({ readings, learnt, entries: () => old.entries(), past, pastErrors, result, misses }, false)
+    runAtOnce(this.load({ readings, learnt, entries: () => old.entries(), past, pastErrors, result, misses }, false))
     if (this.graph.result instanceof FeedSnapshot === isFeed) return
     const reason =
       "Its columns were not known until the first row, too late to tell if its rows become final. Put a `pick` before it"
     throw new QueryError({ operator: "distinct", reason })
   }
 
-  private load(inheritance: Inheritance, isReplay: boolean): void {
+  private *start(inheritance: Inheritance, isReplay: boolean): Slices {
+    yield* this.load(inheritance, isReplay)
+    this.save()
+    for (const [source, { missed }] of this.graph.sources) this.missed.set(source, missed)
+  }
+
+  private *load(inheritance: Inheritance, isReplay: boolean): Slices {
     const { journal, nodes, stored } = this.setting
     let { learnt } = inheritance
     for (let builds = 0; builds < SPARE_BUILDS + nodes.length ** 2; builds++) {
       const graph = journal.unrecorded(() => new Graph(this.setting, { ...inheritance, learnt }))
       stored?.reset()
       try {
-        journal.unrecorded(() => graph.pass(isReplay))
+        const slices = graph.load(inheritance.entries(), isReplay)
+        while (journal.unrecorded(() => slices.next()).done !== true) yield
         this.graph = graph
         return
       } catch (thrown) {

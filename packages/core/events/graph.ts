@@ -12,6 +12,7 @@ import { type Keeper, noLedger } from "../query/ledger.js"
 import type { Context, Heading, Operator, Plan, Reading } from "../query/operator.js"
 import { nodesOf } from "../query/plans.js"
 import { Result } from "../query/result.js"
+import { type Slices, visitInSlices } from "../query/slices.js"
 import { SourceOperator } from "../query/source.js"
 import type { SnapshotImpl } from "../structure/snapshot.js"
 import type { Fields } from "../values/kinds.js"
@@ -99,7 +100,6 @@ export class Graph {
     this.operators = [...new Set(built.values())]
     this.ordinarySources = this.operators.filter((operator) => operator instanceof SourceOperator)
     this.enrichers = this.operators.filter((operator) => operator instanceof Enrich)
-    for (const { keeper, slot, state } of inheritance.entries()) this.keepers[keeper]!.restore(state).slot = slot
   }
 
   get result(): SnapshotImpl {
@@ -129,21 +129,46 @@ export class Graph {
     return false
   }
 
-  /** Takes in what is new in the sources. With `isReplay`, the faults of rows that can still change have been told before. */
-  pass(isReplay: boolean): void {
-    const { end, errorWriter, operators } = this
-    this.faults = []
+  /** Takes over entries, and makes the first pass. With `isReplay`, the faults of rows that can still change have been told before. */
+  *load(entries: Iterable<Saved>, isReplay: boolean): Slices {
+    const { end, errorWriter, keepers } = this
+    for (const writer of [end, errorWriter]) if (writer instanceof FeedWriter) yield* writer.restoreKept()
     this.isReplay = isReplay
+    yield* visitInSlices(entries, ({ keeper, slot, state }) => {
+      keepers[keeper]!.restore(state).slot = slot
+    })
+    for (const operator of this.operators) {
+      for (const _slice of operator.emitRestored?.() ?? []) {
+        // A result that takes over from another must see all its rows at once, to keep their indexes.
+        if (isReplay && end instanceof Result) end.finish()
+        if (isReplay && end instanceof FeedWriter) end.finish(end.snapshot.feed.watermarks, end.snapshot.feed.lost)
+        yield
+      }
+      operator.step()
+    }
+    this.finish()
+    this.isReplay = false
+  }
+
+  /** Takes in what is new in the sources. */
+  pass(): void {
+    const { operators } = this
+    this.faults = []
     for (let i = 0; i < operators.length; i++) operators[i]!.step()
-    if (end instanceof Result) end.finish()
-    else this.finishFeed(end, this.heading.flow!)
-    if (this.faults.length > 0) errorWriter!.appendAll(this.faults, errorWriter!.snapshot.feed.watermarks)
+    this.finish()
   }
 
   *entries(): Generator<Saved> {
     for (const [keeper, own] of this.keepers.entries()) {
       for (const entry of own.entries()) yield { keeper, slot: entry.slot, state: entry.state() }
     }
+  }
+
+  private finish(): void {
+    const { end, errorWriter } = this
+    if (end instanceof Result) end.finish()
+    else this.finishFeed(end, this.heading.flow!)
+    if (this.faults.length > 0) errorWriter!.appendAll(this.faults, errorWriter!.snapshot.feed.watermarks)
   }
 
   private finishFeed(writer: FeedWriter, flow: Flow): void {

@@ -10,6 +10,7 @@ import { Group, GroupBy, type Grouping, type Groups, keyOf } from "../query/grou
 import type { Journal } from "../query/journal.js"
 import type { Entry, Keeper, Ledger } from "../query/ledger.js"
 import type { Context, Heading, Operator, Receiver } from "../query/operator.js"
+import { type Slices, visitInSlices } from "../query/slices.js"
 import { spellingOf, Spellings } from "../query/spellings.js"
 import { compareRanks, type Rank } from "../structure/rank.js"
 import { shapeOf, valueList } from "../structure/shape.js"
@@ -161,6 +162,7 @@ class OpenGroups implements Groups<OpenGroup>, Keeper, ValueKeeping {
 class EventGroupBy extends GroupBy<OpenGroup> {
   private readonly read: Array<unknown>
   private readonly needsOpenRows: boolean
+  private readonly restored: Array<OpenGroup> = []
 
   constructor(
     grouping: Grouping,
@@ -174,7 +176,12 @@ class EventGroupBy extends GroupBy<OpenGroup> {
     super(grouping, input, flow, open, context)
     this.read = valueList(grouping.aggregators.length)
     this.needsOpenRows = context.events.needsOpenRows
-    open.onRestore((group) => this.touch(group))
+    open.onRestore((group) => this.restored.push(group))
+  }
+
+  override emitRestored(): Slices {
+    const groups = this.restored.splice(0)
+    return visitInSlices(this.needsOpenRows ? groups : [], (group) => this.settle(group))
   }
 
   append(row: Fields, rank: Rank): void {

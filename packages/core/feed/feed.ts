@@ -4,6 +4,7 @@
  * commit has ended.
  */
 import type { Flow } from "../query/flow.js"
+import { SLICE } from "../query/slices.js"
 import type { Rank } from "../structure/rank.js"
 import { SnapshotImpl } from "../structure/snapshot.js"
 import * as Tree from "../structure/tree.js"
@@ -25,6 +26,18 @@ export const indexIn = ({ first, indexes }: Batch, i: number): number =>
 
 export const rankIn = (batch: Batch, i: number): Rank =>
   batch.ranks === undefined ? indexIn(batch, i) : batch.ranks[i]
+
+/** A batch in pieces that each take a slice of work. One with no rows has none. */
+export const piecesOf = ({ first, indexes, ranks, rows }: Batch): ReadonlyArray<Batch> =>
+  Array.from({ length: Math.ceil(rows.length / SLICE) }, (_, i) => {
+    const piece = <A>(items: ReadonlyArray<A>): ReadonlyArray<A> => items.slice(i * SLICE, (i + 1) * SLICE)
+    return {
+      first: first + i * SLICE,
+      rows: piece(rows),
+      indexes: indexes && piece(indexes),
+      ranks: ranks && piece(ranks)
+    }
+  })
 
 /** The batches of the open commit, newest first. */
 export class Link {

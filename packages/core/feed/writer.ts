@@ -3,6 +3,7 @@ import type { Flow } from "../query/flow.js"
 import type { Journal } from "../query/journal.js"
 import type { Heading, Receiver } from "../query/operator.js"
 import { emptyResult, Result } from "../query/result.js"
+import { type Slices, visitInSlices } from "../query/slices.js"
 import type { Layout } from "../structure/layout.js"
 import type { Rank } from "../structure/rank.js"
 import type { SnapshotImpl } from "../structure/snapshot.js"
@@ -21,6 +22,8 @@ export interface Past extends Pick<Feed, "count" | "watermarks" | "lost" | "forg
   readonly kept: ReadonlyArray<Batch>
   /** Its last snapshot, if that is of this process. */
   readonly snapshot?: FeedSnapshot
+  /** Whether it comes from the store. Then a writer has all its kept rows only once `restoreKept` has run. */
+  readonly isStored?: boolean
 }
 
 export const noPast: Past = { count: 0, next: 0, watermarks: new Map(), lost: [], forgotten: new Map(), kept: [] }
@@ -43,6 +46,7 @@ export class FeedWriter implements Receiver {
   /** Undefined where the rows are kept as a tail. */
   private readonly result: Result | undefined
   private readonly keep: Keep
+  private unrestored: ReadonlyArray<Batch> = []
   private rows: Array<Fields> = []
   private ranks: Array<Rank> = []
 
@@ -67,7 +71,9 @@ export class FeedWriter implements Receiver {
       this.result = undefined
       this.last = tailOf({ layout: empty.layout, feed }, kept, kept[0]?.first ?? count, rows)
     } else {
-      this.last = nextPaged(withBatches(empty, kept), feed, Tree.empty, kept, this.keep)
+      const atOnce = past.isStored ? [] : kept
+      if (past.isStored) this.unrestored = kept
+      this.last = nextPaged(withBatches(empty, atOnce), feed, Tree.empty, atOnce, this.keep)
       this.result = new Result(heading, journal, flow.isFinal ? undefined : snapshot, this.last.copy())
     }
   }
@@ -78,6 +84,19 @@ export class FeedWriter implements Receiver {
 
   get stateSize(): number {
     return this.result?.stateSize ?? 0
+  }
+
+  /** Puts the kept rows of a stored past in pages. Run it before the first pass. */
+  *restoreKept(): Slices {
+    const { result, unrestored } = this
+    if (result === undefined) return
+    this.unrestored = []
+    const add = (batch: Batch): void => {
+      const last = this.last as PagedSnapshot
+      this.last = nextPaged(withBatches(last.copy(), [batch]), last.feed, last.ages, [batch], this.keep)
+    }
+    yield* visitInSlices(unrestored, add, ({ rows }) => rows.length)
+    this.journal.unrecorded(() => result.continueFrom(this.last.copy()))
   }
 
   put(id: number, row: Fields, rank: Rank): void {

@@ -43,6 +43,11 @@ export class Journal {
     this.truncate(0)
   }
 
+  /** Makes all that was recorded since a savepoint final. It must be to state that nothing before has touched. */
+  keepSince(savepoint: number): void {
+    this.truncate(savepoint)
+  }
+
   /** For building new state, which a failure discards whole. */
   unrecorded<A>(build: () => A): A {
     const was = this.recording

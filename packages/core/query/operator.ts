@@ -21,6 +21,7 @@ import type { Learner } from "./columns.js"
 import type { Guard } from "./faults.js"
 import type { Flow } from "./flow.js"
 import type { Journal } from "./journal.js"
+import type { Slices } from "./slices.js"
 import { type Keeper, type Ledger, noLedger } from "./ledger.js"
 
 export interface Receiver {
@@ -81,6 +82,9 @@ export abstract class Operator {
 
   /** Emits what it held back. All its inputs have stepped. */
   step(): void {}
+
+  /** Emits the rows of restored entries, if they may be many, just before its first step. */
+  emitRestored?(): Slices
 
   /** How many entries of state it holds. With empty inputs that is none. */
   get stateSize(): number {

@@ -8,7 +8,7 @@ import type { Restore } from "../commit/lock.js"
 export interface Durability<A = unknown> {
   /** The version of your schema: 1 unless set. Raise it to have `migrate` run. */
   readonly version?: number
-  /** Makes a row of a stored one that has an older version or does not fit. With `undefined`, it is dropped. */
+  /** Makes a row of a stored one that has an older version or does not fit. With `undefined`, it is dropped, which an event cannot be. */
   readonly migrate?: (row: Fields, version: number) => A | undefined
   /** How many of the table's commits a subscriber with `resume` may miss: 10,000 unless set. At that limit, an event
    * table's writers wait. */
@@ -30,6 +30,7 @@ export interface StoredCommit {
   readonly version: number
   /** The version of the user's schema that they were stored under. */
   readonly revision: number
+  readonly columns: ReadonlyArray<string>
   readonly batches: ReadonlyArray<Batch>
   /** How many rows there were after it, and how far time had got. */
   readonly end: number
@@ -50,9 +51,8 @@ export interface StoredFeed {
   read(count: number, end: number): Effect.Effect<ReadonlyArray<StoredCommit>, StoreError>
 }
 
-export interface FeedChange extends Pick<StoredCommit, "batches" | "revision" | "watermarks"> {
+export interface FeedChange extends Pick<StoredCommit, "batches" | "columns" | "revision" | "watermarks"> {
   readonly feed: StoredFeed
-  readonly columns: ReadonlyArray<string>
   readonly facts: string
   /** The rows up to this count may be dropped. */
   readonly needed: number

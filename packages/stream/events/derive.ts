@@ -1,18 +1,26 @@
 /** Makes tables that are derived from events. */
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type { QueryError } from "../../core/index.js"
-import { EventEvaluation, FeedSnapshot, nodesOf, type Plan, show, type SnapshotImpl } from "../../core/kernel.js"
-import { exclusively, transact } from "../commit/transactions.js"
+import { QueryError } from "../../core/index.js"
+import {
+  EventEvaluation,
+  FeedSnapshot,
+  inTable,
+  isSnapshotError,
+  nodesOf,
+  type Plan,
+  show,
+  type SnapshotImpl
+} from "../../core/kernel.js"
+import { exclusively } from "../commit/transactions.js"
 import type { Engine } from "../engine/engine.js"
 import type { TableImpl } from "../engine/table.js"
-import { type CommitError, type StoreError, TableError } from "../errors.js"
+import { StoreError, TableError } from "../errors.js"
 import { catalogOf } from "../lifetime/catalog.js"
 import { connect, inputsOf, readerFor, staleNow, withErrors } from "../lifetime/derive.js"
 import { maintain, scoped } from "../lifetime/lifecycle.js"
 import { Keeping } from "../retention/keeping.js"
 import { checkRetain, type Retain } from "../retention/retention.js"
-import { pastHistoryLimits } from "../subscribers/historyLimit.js"
 import { DurableQuery, type QueryDurability } from "./durableQuery.js"
 
 export interface Options {
@@ -56,17 +64,13 @@ const warnings = (table: TableImpl, evaluation: EventEvaluation, { keep }: Optio
     : [])
 ]
 
-/** A replayed commit is stored as any other, but no subscriber can be waited for before its table has been handed over. */
-const catchUp = (table: TableImpl, step: Effect.Effect<boolean, StoreError>): Effect.Effect<void, Failure> =>
-  Effect.repeat(transact(table.engine, step), { while: (isBehind) => isBehind }).pipe(
-    pastHistoryLimits,
-    Effect.asVoid,
-    Effect.mapError((error: CommitError) =>
-      error._tag === "QueryError" || error._tag === "StoreError"
-        ? error
-        : new TableError({ table: table.name, reason: error.message })
-    )
-  )
+/** Makes typed errors of what a durable query throws while it is opened. */
+const typed = <A>(name: string, opening: Effect.Effect<A, Failure>): Effect.Effect<A, Failure> =>
+  Effect.catchAllDefect(opening, (error): Effect.Effect<never, Failure> => {
+    if (error instanceof QueryError) return inTable(error, name)
+    if (isSnapshotError(error)) return new TableError({ table: name, reason: error.message })
+    return error instanceof TableError || error instanceof StoreError ? error : Effect.die(error)
+  })
 
 export const derive = (engine: Engine, plan: Plan, options: Options): Effect.Effect<TableImpl, Failure, Scope.Scope> =>
   scoped((made) =>
@@ -87,31 +91,42 @@ export const derive = (engine: Engine, plan: Plan, options: Options): Effect.Eff
         return (
           refusal ??
           (skipsBadRows ? catalog.refusal(`${name}.errors`) : undefined) ??
-          DurableQuery.open(engine, name!, plan, durability, skipsBadRows)
+          typed(name!, DurableQuery.open(engine, name!, plan, durability, skipsBadRows))
         )
       })
       const create = Effect.gen(function* () {
         const stored = yield* openStored
         let evaluation!: EventEvaluation
-        const table = yield* catalog.create(name, (own) => {
-          const reader = readerFor(own)
+        let reader!: ReturnType<typeof readerFor>
+        const build = (own: string): void => {
+          reader = readerFor(own)
           const read = (source: object): SnapshotImpl => stored?.replayed(source) ?? reader.read(source)
           const setting = { journal: engine.journal, read, skipsBadRows, unbounded, keep: keeping?.keep }
           evaluation = new EventEvaluation(plan, { ...setting, durable: stored?.start })
+        }
+        const check = (own: string): void => {
+          const mistake = keep && checkRetain("keep", keep, evaluation.result.layout)
+          if (mistake !== undefined) throw new TableError({ table: own, reason: mistake })
+        }
+        if (stored !== undefined) {
+          const load = Effect.suspend(() => {
+            build(name!)
+            return stored.load(evaluation, feeds, () => check(name!))
+          })
+          yield* typed(name!, load)
+        }
+        const table = yield* catalog.create(name, (own) => {
+          if (stored === undefined) build(own)
+          check(own)
           reader.loaded()
           const { result } = evaluation
-          const mistake = keep && checkRetain("keep", keep, result.layout)
-          if (mistake !== undefined) throw new TableError({ table: own, reason: mistake })
           const restored = stored?.isRestored || inputs.some((input) => input.restored)
           return { kind: "derived", content: result, isFeed: result instanceof FeedSnapshot, inputs, restored }
         })
         made(table)
         const errors = skipsBadRows ? yield* withErrors(table, () => evaluation.faults!) : undefined
         if (errors !== undefined) table.whenEnded(() => catalog.shut(errors))
-        if (stored !== undefined) {
-          yield* stored.requireHistory(evaluation, feeds)
-          yield* stored.begin(table, errors, evaluation, feeds)
-        }
+        stored?.attach(table, errors, evaluation, feeds)
         for (const snapshot of [evaluation.result, evaluation.faults])
           if (snapshot instanceof FeedSnapshot) snapshot.settle()
         const advance = (): SnapshotImpl => {
@@ -121,12 +136,11 @@ export const derive = (engine: Engine, plan: Plan, options: Options): Effect.Eff
         }
         const looksUp = nodesOf([plan]).some((node) => node.looksUp)
         connect(table, { advance, measures: evaluation, refreshesOnTick: false, looksUp })
-        return { table, stored, evaluation }
+        return { table, evaluation }
       })
 
-      const { evaluation, stored, table } = yield* exclusively(engine, create)
+      const { evaluation, table } = yield* exclusively(engine, create)
       yield* Effect.forEach(warnings(table, evaluation, options), (warning) => Effect.logWarning(warning))
-      if (stored !== undefined) yield* catchUp(table, stored.catchUp(table, evaluation, feeds))
       if (keeping?.goesByAge && table.isFeed)
         yield* maintain(keeping.timer(table, staleNow(table)), table, `Table ${show(table.name)}`)
       return table

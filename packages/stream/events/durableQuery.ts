@@ -1,6 +1,7 @@
 /** The stored side of a durable query over events: its state, its final rows, and what it has missed of its inputs. */
 import * as Effect from "effect/Effect"
 import {
+  type Codec,
   type EventEvaluation,
   type EventOptions,
   FeedSnapshot,
@@ -12,11 +13,13 @@ import {
   signatureOf,
   SnapshotImpl
 } from "../../core/kernel.js"
+import { runInSlices } from "../commit/slices.js"
 import { TableState } from "../commit/table.js"
 import { DEFAULT_HISTORY, type FeedLog } from "../durability/feedLog.js"
 import type { Engine } from "../engine/engine.js"
 import { TableImpl } from "../engine/table.js"
 import { StoreError } from "../errors.js"
+import { storableFault } from "./storedFaults.js"
 
 export interface QueryDurability {
   /** 1 unless set. A higher one starts the table afresh, which a changed query needs. */
@@ -35,11 +38,29 @@ const nameOf = (engine: Engine) => (source: object) => {
 }
 
 const difference = (stored: ReadonlyArray<string>, own: ReadonlyArray<string>): string => {
-  const at = Math.max(
-    0,
-    own.findIndex((step, i) => step !== stored[i])
-  )
-  return own.length === stored.length ? ` It has ${own[at]} in place of ${stored[at]}.` : ""
+  if (own.length !== stored.length) return `It has ${own.length} steps in place of ${stored.length}`
+  const at = own.findIndex((step, i) => step !== stored[i])
+  return `It has ${own[at]} in place of ${stored[at]}`
+}
+
+/** The store's codec, whose refusals name a table. */
+const signed = (codec: Codec, table: string): Codec => ({
+  ...codec,
+  encode: (value) => {
+    try {
+      return codec.encode(value)
+    } catch (error) {
+      throw error instanceof StoreError ? Object.assign(error, { table }) : error
+    }
+  }
+})
+
+/** Of the inputs that a query has not read to their end, the one furthest back in time, so that windows close on the way. */
+const furthestBehind = (evaluation: EventEvaluation, inputs: ReadonlyArray<TableImpl>): TableImpl | undefined => {
+  const timeOf = (input: TableImpl): number => Math.max(...evaluation.readingOf(input).watermarks.values())
+  return inputs
+    .filter((input) => evaluation.readingOf(input).count < (input.published as FeedSnapshot).feed.count)
+    .sort((a, b) => (timeOf(a) < timeOf(b) ? -1 : 1))[0]
 }
 
 export class DurableQuery {
@@ -79,17 +100,23 @@ export class DurableQuery {
       const isRestored = found.version === version
       if (isRestored && found.signature !== JSON.stringify(signature)) {
         const reason =
-          `Its query is not the one that was stored.${difference(JSON.parse(found.signature!), signature)} ` +
+          `Its query is not the one that was stored. ${difference(JSON.parse(found.signature!), signature)}. ` +
           `Go back to that one, or start afresh with durable: { version: ${version + 1} }`
         return yield* new StoreError({ table: name, kind: "Mismatch", reason })
       }
+      const { codec } = durable.store!
       const errors = skipsBadRows
-        ? yield* durable.openFeed(`${name}.errors`, { isDerived: true, revision: 1, history })
+        ? yield* durable.openFeed(`${name}.errors`, {
+            isDerived: true,
+            revision: 1,
+            history,
+            storable: (fault) => storableFault(codec, fault)
+          })
         : undefined
       const fresh = noState.copy()
       fresh.notes = { ...fresh.notes, metadata: Object.freeze({ version, signature: JSON.stringify(signature) }) }
       const start = {
-        codec: durable.store!.codec,
+        codec: signed(codec, name),
         state: isRestored ? stored : fresh,
         past: yield* result.past(!isRestored),
         pastErrors: errors === undefined ? noPast : yield* errors.past(false)
@@ -110,8 +137,59 @@ export class DurableQuery {
     this.state.assign(evaluation.state!)
   }
 
+  /**
+   * Restores the operators, gives them what they have missed, and stores the outcome. Call it with the lock held, before the
+   * table is made. None of it is part of the open commit, so the query stands at the last commit even if that fails.
+   * `check` runs before anything is stored. What it or the query throws is a defect.
+   */
+  load(
+    evaluation: EventEvaluation,
+    inputs: ReadonlyArray<TableImpl>,
+    check: () => void
+  ): Effect.Effect<void, StoreError> {
+    return Effect.gen(this, function* () {
+      yield* runInSlices(evaluation.loading)
+      check()
+      yield* this.requireHistory(evaluation, inputs)
+      for (let input = furthestBehind(evaluation, inputs); input; input = furthestBehind(evaluation, inputs)) {
+        this.replaying = { input, snapshot: yield* this.nextPage(input, evaluation.readingOf(input).count) }
+        this.advance(evaluation)
+        yield* this.save(evaluation, inputs)
+      }
+      // Stored commits have neither the open rows of an input, nor a watermark that has moved without rows.
+      if (this.replaying !== undefined) {
+        this.replaying = undefined
+        this.advance(evaluation)
+      }
+      yield* this.save(evaluation, inputs)
+    })
+  }
+
+  /** Stores each of the table's commits from now on. */
+  attach(
+    table: TableImpl,
+    errors: TableImpl | undefined,
+    evaluation: EventEvaluation,
+    inputs: ReadonlyArray<TableImpl>
+  ): void {
+    const { durable } = this.engine
+    const { logs, name, state } = this
+    durable.attachState(table, state)
+    if (table.isFeed) durable.attachFeed(table, logs.result)
+    if (errors) durable.attachFeed(errors, logs.errors!)
+    for (const input of inputs) {
+      const log = durable.logOf(input)!
+      const count = (): number => evaluation.readingOf(input).count
+      log.setReader(name, count)
+      table.whenEnded(() => log.setReader(name, count()))
+    }
+  }
+
   /** Fails if an input's store no longer has all that the query has missed. */
-  requireHistory(evaluation: EventEvaluation, inputs: ReadonlyArray<TableImpl>): Effect.Effect<void, StoreError> {
+  private requireHistory(
+    evaluation: EventEvaluation,
+    inputs: ReadonlyArray<TableImpl>
+  ): Effect.Effect<void, StoreError> {
     for (const input of inputs) {
       const log = this.engine.durable.logOf(input)!
       const { count } = evaluation.readingOf(input)
@@ -126,65 +204,43 @@ export class DurableQuery {
     return Effect.void
   }
 
-  /** Stores the table as it begins, and each of its commits from then on. Call it with the lock held. */
-  begin(
-    table: TableImpl,
-    errors: TableImpl | undefined,
-    evaluation: EventEvaluation,
-    inputs: ReadonlyArray<TableImpl>
-  ): Effect.Effect<void, StoreError> {
-    const { durable } = this.engine
-    const { logs, name, state } = this
-    const inputLogs = inputs.map((input) => durable.logOf(input)!)
-    const read = inputs.map((input) => (): number => evaluation.readingOf(input).count)
-    // Until it has been stored, an input must keep what the stored state has not read.
-    const stored = read.map((count) => count())
-    const feeds = [
-      ...(table.isFeed ? [logs.result.change(table.published as FeedSnapshot, null)] : []),
-      ...(errors ? [logs.errors!.change(errors.published as FeedSnapshot, null)] : [])
-    ]
-    inputLogs.forEach((log, i) => log.setReader(name, stored[i]!))
-    const change = { name, isState: true, before: state.published, after: evaluation.state!, cursors: () => [] }
-    return Effect.map(durable.saveNow([change], [...feeds, ...inputLogs.map((log) => log.readersChange())]), () => {
-      state.restore(evaluation.state!)
-      durable.attachState(table, state)
-      if (table.isFeed) durable.attachFeed(table, logs.result)
-      if (errors) durable.attachFeed(errors, logs.errors!)
-      inputLogs.forEach((log, i) => log.setReader(name, read[i]!))
-      table.whenEnded(() => inputLogs.forEach((log, i) => log.setReader(name, read[i]!())))
+  /** An input with some of its stored commits, from the row after the first `count`, as if they had just come. */
+  private nextPage(input: TableImpl, count: number): Effect.Effect<FeedSnapshot, StoreError> {
+    const { feed, layout } = input.published as FeedSnapshot
+    return Effect.map(this.engine.durable.logOf(input)!.read(count, feed.count), (commits) => {
+      const { end, watermarks } = commits.at(-1)!
+      const link = commits
+        .flatMap(({ batches }) => batches)
+        .reduce<Link | undefined>((previous, batch) => new Link(batch, previous), undefined)
+      return new FeedSnapshot(new SnapshotImpl(layout), { ...feed, count: end, link, watermarks: new Map(watermarks) })
     })
   }
 
-  /** Gives the query some of the stored commits that it has missed. Yields false if it has had all. Call it in a transaction. */
-  catchUp(
-    table: TableImpl,
-    evaluation: EventEvaluation,
-    inputs: ReadonlyArray<TableImpl>
-  ): Effect.Effect<boolean, StoreError> {
-    return Effect.gen(this, function* () {
-      const behind = inputs.filter(
-        (input) => evaluation.readingOf(input).count < (input.published as FeedSnapshot).feed.count
-      )
-      // The input that is furthest back in time goes first, so that windows close on the way.
-      const timeOf = (input: TableImpl): number => Math.max(...evaluation.readingOf(input).watermarks.values())
-      const [input] = behind.sort((a, b) => (timeOf(a) < timeOf(b) ? -1 : 1))
-      table.lineage.markStale()
-      if (input === undefined) return false
-      const { feed, layout } = input.published as FeedSnapshot
-      const commits = yield* this.engine.durable.logOf(input)!.read(evaluation.readingOf(input).count, feed.count)
-      const { end: count, watermarks } = commits.at(-1)!
-      const batches = commits.flatMap(({ batches }) => batches)
-      const link = batches.reduce<Link | undefined>((previous, batch) => new Link(batch, previous), undefined)
-      this.replaying = {
-        input,
-        snapshot: new FeedSnapshot(new SnapshotImpl(layout), { ...feed, count, link, watermarks: new Map(watermarks) })
-      }
-      try {
-        table.refresh()
-      } finally {
-        this.replaying = undefined
-      }
-      return true
+  /** A pass that no rollback takes back. It is recorded all the same, since one that meets new columns undoes itself. */
+  private advance(evaluation: EventEvaluation): void {
+    const { journal } = this.engine
+    const savepoint = journal.savepoint()
+    try {
+      evaluation.advance()
+    } finally {
+      journal.keepSince(savepoint)
+    }
+  }
+
+  /** Stores all that has changed while it loads, with how far it has read. */
+  private save(evaluation: EventEvaluation, inputs: ReadonlyArray<TableImpl>): Effect.Effect<void, StoreError> {
+    const { durable } = this.engine
+    const { logs, name, state } = this
+    const { faults, result } = evaluation
+    const feeds = [
+      ...(result instanceof FeedSnapshot ? [logs.result.change(result, null)] : []),
+      ...(faults ? [logs.errors!.change(faults, null)] : []),
+      ...inputs.map((input) => durable.logOf(input)!.readerChange(name, evaluation.readingOf(input).count))
+    ]
+    const change = { name, isState: true, before: state.published, after: evaluation.state!, cursors: () => [] }
+    return Effect.map(durable.saveNow([change], feeds), () => {
+      state.restore(change.after)
+      for (const snapshot of [result, faults]) if (snapshot instanceof FeedSnapshot) snapshot.settle()
     })
   }
 }

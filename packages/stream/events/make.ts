@@ -21,6 +21,7 @@ import {
   SnapshotImpl
 } from "../../core/kernel.js"
 import { delayMillis, limitMillis, periodMillis, startStopwatch } from "../../schedule/kernel.js"
+import { runInSlices } from "../commit/slices.js"
 import { exclusively } from "../commit/transactions.js"
 import { DEFAULT_HISTORY, type FeedLog, type FeedOptions } from "../durability/feedLog.js"
 import type { Durability } from "../durability/store.js"
@@ -31,7 +32,7 @@ import { catalogOf } from "../lifetime/catalog.js"
 import * as lifecycle from "../lifetime/lifecycle.js"
 import { checkRetain, holdsTimes, type Retain } from "../retention/retention.js"
 import { Keeping } from "../retention/keeping.js"
-import { fitterOf } from "./fitting.js"
+import { fitterOf, retimed } from "./fitting.js"
 import { Intake, type Timing } from "./intake.js"
 import { LATE_COLUMNS, LateRows } from "./lateRows.js"
 import { Silence } from "./silence.js"
@@ -126,6 +127,7 @@ const assemble = (
       writerOf(layout, eventFlow(time), own, keeping),
       writerOf(lateLayout, eventFlow(), late)
     ]
+    for (const each of [writer, lateWriter]) yield* runInSlices(each.restoreKept())
     const watermark = new Watermark(engine.journal)
     if (own.log?.found.lanes) watermark.restore(own.log.found.lanes as StoredLanes)
 
@@ -186,7 +188,7 @@ export const make = (
           fit: fitterOf(name!, layout, durability)
         })
         const late = yield* open(engine, `${name}.late`, { isDerived: true, revision: 1, history })
-        return yield* assemble(engine, options, layout, [own, late])
+        return yield* assemble(engine, options, layout, [{ ...own, past: retimed(own.past, options.time) }, late])
       })
     )
   })

@@ -43,6 +43,7 @@ const resumeEvents = (
   Effect.suspend(() => {
     const subscriber = subscribe(last !== undefined)
     log.addSubscriber(id)
+    table.sequencer.betweenCommits(() => table.engine.durable.positions.wake())
     if (last === undefined) {
       const start = subscriber.startsAfter ?? log.versionBeforeKept ?? table.sequencer.version
       const position = table.engine.durable.positions.set(["subscriber", table.name, id], start)

@@ -46,6 +46,7 @@ export class Subscriber {
   share: Member["share"] = undefined
 
   private start: number | undefined = undefined
+  private given = 0
   private isEnded = false
   /** Closed while the buffer is past its bound. */
   private readonly room = Effect.unsafeMakeLatch(true)
@@ -95,6 +96,7 @@ export class Subscriber {
     this.meters = new SubscriberMeters(table.givenName, this.name)
     if (skipHistory) this.start = table.sequencer.version
     else this.history = [table.history(table.published, table.sequencer.version, select)]
+    if (!skipHistory) this.given = table.sequencer.version
     this.hadRows = !skipHistory && table.published.size > 0
     if (table.ended) this.isEnded = true
     else table.subscribers.add(this, table.published.layout)
@@ -103,6 +105,11 @@ export class Subscriber {
   /** Set if it has nothing to hear of up to this version. */
   get startsAfter(): number | undefined {
     return this.start
+  }
+
+  /** The version of the last commit that it has to finish. It is infinite until its backlog has been read. */
+  get lastGiven(): number {
+    return this.backlog === undefined ? this.given : Infinity
   }
 
   /** No more commits will come. Those in the buffer can still be pulled. */
@@ -175,6 +182,7 @@ export class Subscriber {
   offer(offered: CommitImpl): boolean {
     const commit = this.contentOnly ? new CommitImpl(offered.version, offered.before, offered.after) : offered
     const { buffer } = this
+    this.given = commit.version
     this.hadRows = true
     this.isAwaited = false
     this.onOffer?.()
@@ -247,6 +255,8 @@ export class Subscriber {
     return Effect.flatMap(Effect.mapError(backlog, Option.some), (page) => {
       if (page === undefined) this.backlog = undefined
       const commits = this.selected(page ?? [])
+      this.given = Math.max(this.given, commits.at(-1)?.version ?? 0)
+      if (page === undefined) this.table.engine.durable.positions.wake()
       this.meters.pulled(commits.length)
       return commits.length === 0 ? this.pull : Effect.succeed(Chunk.unsafeFromArray(commits))
     })
