@@ -146,8 +146,10 @@ class OpenGroups implements Groups<OpenGroup>, Keeper, ValueKeeping {
   private readonly make = (row: Fields, place: Place<OpenGroup>): OpenGroup => {
     const { by, kind } = this.grouping
     const key = keyOf(row, by)
+    // A plain key has rounded its bigints and decimals, and would not find this group again.
+    const exact = spellingOf(row, by) ?? key
     // The key of `distinct` is all its input's columns, which may be others in a later run.
-    const group = new OpenGroup(++this.lastId, key, place, kind === "distinct" ? shapeOf(by).make(key) : key)
+    const group = new OpenGroup(++this.lastId, key, place, kind === "distinct" ? shapeOf(by).make(exact) : exact)
     this.summarising.forEach((how, i) => group.accumulators.push(this.summaryOf(how, group.storedKey, i)))
     return group
   }
