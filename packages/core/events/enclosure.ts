@@ -28,6 +28,13 @@ interface Emitted {
   readonly rank: Rank
 }
 
+interface Closing {
+  readonly closure: Closure
+  readonly flow: Flow
+  /** The column that has a row's window; and the one that has it where that is empty, as in a full join. */
+  readonly columns: readonly [string, string?]
+}
+
 export class Enclosure extends Operator implements Receiver {
   private readonly holders: ReadonlyArray<Holder>
   private readonly emitted: ById<Emitted>
@@ -41,7 +48,7 @@ export class Enclosure extends Operator implements Receiver {
     private readonly inner: Operator,
     inputs: ReadonlyArray<Operator>,
     /** With these, windows close. */
-    private readonly closing: { readonly closure: Closure; readonly flow: Flow; readonly column: string } | undefined,
+    private readonly closing: Closing | undefined,
     override readonly keeps: string,
     private readonly context: Context
   ) {
@@ -80,9 +87,10 @@ export class Enclosure extends Operator implements Receiver {
       else if (before !== undefined) output.remove(before.id)
     }
     touched.clear()
-    // `final` passes them on as they come, and their order must not depend on that of the events.
-    const windowOf = ({ row }: Emitted): number => timeOf(cellOf(row, closing.column))
-    if (!this.needsOpenRows) ended.sort((a, b) => windowOf(a) - windowOf(b) || compareRanks(a.rank, b.rank))
+    // `final` passes them on as they come, here or in a later table, and their order must not depend on batching.
+    const [column, otherwise = column] = closing.columns
+    const windowOf = ({ row }: Emitted): number => timeOf(cellOf(row, column) ?? cellOf(row, otherwise))
+    ended.sort((a, b) => windowOf(a) - windowOf(b) || compareRanks(a.rank, b.rank))
     for (const { rank, row } of ended) output.append!(row, rank)
   }
 

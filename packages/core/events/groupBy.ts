@@ -222,8 +222,8 @@ class EventGroupBy extends GroupBy<OpenGroup> {
       if (this.needsOpenRows || group.size === 0) this.settle(group)
     }
     for (let groups = open.takeClosed(watermark); groups !== undefined; groups = open.takeClosed(watermark)) {
-      // `final` passes them on as they come, and their order must not depend on that of the events.
-      if (!this.needsOpenRows) groups.sort((a, b) => compareRanks(a.key, b.key))
+      // `final` passes them on as they come, here or in a later table, and their order must not depend on batching.
+      groups.sort((a, b) => compareRanks(a.key, b.key) || compareRanks(this.identityOf(a), this.identityOf(b)))
       for (const group of groups) {
         if (this.needsOpenRows) this.output.remove(group.id)
         const row = group.size === 0 ? undefined : this.rowOf(group, true)

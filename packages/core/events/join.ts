@@ -41,7 +41,8 @@ const inWindows = (
     marks,
     runOf: undefined
   }
-  return new Enclosure(build(held), held, { closure, flow, column: columns[0] }, "the rows of open windows", context)
+  const closing = { closure, flow, columns: [columns[0], prefix + columns[1]] as const }
+  return new Enclosure(build(held), held, closing, "the rows of open windows", context)
 }
 
 export const join = (leftPlan: Plan, rightPlan: Plan, options: JoinOptions): Plan => {

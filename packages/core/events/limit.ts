@@ -22,7 +22,7 @@ export const limit = (input: Plan, count: number, offset: number, per: ReadonlyA
       )
       const closing = closure && {
         closure,
-        column: column!,
+        columns: [column!] as const,
         flow: { isFinal: false, perEvent: most === Infinity, time: from.time, marks: closure.marks, runOf: undefined }
       }
       const groups = closure ? " of each open window" : per.length > 0 ? " of each group, for ever" : ""
