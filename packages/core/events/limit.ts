@@ -26,7 +26,9 @@ export const limit = (input: Plan, count: number, offset: number, per: ReadonlyA
         flow: { isFinal: false, perEvent: most === Infinity, time: from.time, marks: closure.marks, runOf: undefined }
       }
       const groups = closure ? " of each open window" : per.length > 0 ? " of each group, for ever" : ""
-      return new Enclosure(plan.build([held], context), [held], closing, `the first ${most} rows${groups}`, context)
+      const all = closure ? "the rows of open windows" : "every event"
+      const keeps = most === Infinity ? all : `the first ${most} rows${groups}`
+      return new Enclosure(plan.build([held], context), [held], closing, keeps, context)
     }
   }
 }
