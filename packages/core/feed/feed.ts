@@ -77,8 +77,9 @@ export class FeedSnapshot extends SnapshotImpl {
 
   /** That of its time column, if it has got anywhere. At the table's end it is the last date that there is. */
   get watermark(): Date | undefined {
-    const { flow, watermarks } = this.feed
-    const millis = (flow.time === undefined ? undefined : watermarks.get(flow.time)) ?? -Infinity
+    const { flow, lost, watermarks } = this.feed
+    const millis =
+      (flow.time === undefined || lost.includes(flow.time) ? undefined : watermarks.get(flow.time)) ?? -Infinity
     return millis < -LAST_DATE ? undefined : new Date(Math.min(Math.floor(millis), LAST_DATE))
   }
 
