@@ -6,11 +6,11 @@ import { QueryError } from "../errors.js"
 import { FeedSnapshot, type Times } from "../feed/feed.js"
 import { noPast, type Past, pastOf } from "../feed/writer.js"
 import { type Learnt, NewColumns } from "../query/columns.js"
-import { outlinesOf } from "../query/headings.js"
+import { addForecast, headingOf, outlinesOf } from "../query/headings.js"
 import type { Context, Plan, Reading } from "../query/operator.js"
 import { nodesOf, sourcesOf } from "../query/plans.js"
 import { runAtOnce, type Slices } from "../query/slices.js"
-import type { SnapshotImpl } from "../structure/snapshot.js"
+import { SnapshotImpl } from "../structure/snapshot.js"
 import { Graph, type Inheritance, type Setting } from "./graph.js"
 import { isFeed } from "./source.js"
 import { type Codec, StoredState } from "./storedState.js"
@@ -39,6 +39,18 @@ const pairsOf = (times: Times): Pairs => [...times]
 
 export const readsEvents = (plan: Plan): boolean => sourcesOf(plan).some(isFeed)
 
+/** Without the columns that a table learns from its rows, which are no change to the query that reads it. */
+const declaredHeadingOf: Context["headingOf"] = (snapshot) => {
+  const heading = headingOf(snapshot)
+  return heading.open ? { ...heading, columns: [], lacksColumns: true } : heading
+}
+
+const withoutRows = (snapshot: SnapshotImpl): SnapshotImpl => {
+  const empty = new SnapshotImpl(snapshot.layout)
+  if (!(snapshot instanceof FeedSnapshot)) return empty
+  return new FeedSnapshot(empty, { ...snapshot.feed, finals: undefined, link: undefined })
+}
+
 /** What must be as it was for a query to go on from stored state: its operators, and the columns that they make. */
 export const signatureOf = (
   plan: Plan,
@@ -46,7 +58,7 @@ export const signatureOf = (
   nameOf: (source: object) => string
 ): ReadonlyArray<string> => {
   const nodes = nodesOf([plan])
-  const headings = outlinesOf(nodes, read, new Map())
+  const headings = outlinesOf(nodes, read, new Map(), declaredHeadingOf)
   return nodes.map((node, position) => {
     if (node.source !== undefined) return nameOf(node.source)
     const inputs = node.inputs.map((input) => position - nodes.indexOf(input))
@@ -187,13 +199,22 @@ export class EventEvaluation {
         const slices = graph.load(inheritance.entries(), isReplay)
         while (journal.unrecorded(() => slices.next()).done !== true) yield
         this.graph = graph
-        return
+        return this.forecastColumns()
       } catch (thrown) {
         if (!(thrown instanceof NewColumns)) throw thrown
         learnt = graph.learnt
       }
     }
     throw new QueryError({ operator: "select", reason: "Its function gives other columns each time. It must be pure" })
+  }
+
+  /** Lets the queries that read a newly built result guess the columns that it lacks. */
+  private forecastColumns(): void {
+    const { heading, learnt, result } = this.graph
+    const { nodes, read } = this.setting
+    if (heading.lacksColumns !== true) return
+    const sources = new Map(sourcesOf(nodes.at(-1)!).map((source) => [source, withoutRows(read(source))]))
+    addForecast(result.layout, nodes, sources, learnt)
   }
 
   private save(): void {

@@ -191,12 +191,14 @@ export class Graph {
     const { journal, nodes, read, stored } = this.setting
     const open = withOpenRows(nodes)
     const padded = new Set(nodesOf(nodes.flatMap((node) => (node.keyedByAll ? node.inputs : (node.padded ?? [])))))
+    // One operator reads a feed, however many nodes name it.
+    const paddedSources = new Set(Array.from(padded, ({ source }) => source))
     const built = new Map<Plan, Operator>()
     for (const node of nodes) {
       const context: Context = {
         journal,
         read,
-        headingOf: padded.has(node) ? guessedHeadingOf : headingOf,
+        headingOf: paddedSources.has(node.source) ? guessedHeadingOf : headingOf,
         guard: (operator, input) => new Guard(operator, input, this.faultLog, journal, true),
         learner: (input, f) => {
           const learner = new Learner(input, learnt.get(node), padded.has(node) ? f : undefined, journal)

@@ -53,7 +53,9 @@ export class FeedSource extends Operator {
 
   get headingChanged(): boolean {
     const now = this.read()
-    return now.layout !== this.seen.layout && !same(this.headingOf(now).columns, this.heading.columns)
+    if (now.layout === this.seen.layout) return false
+    // The columns that it lacks may be others now, and a query that reads this one may have guessed them.
+    return this.heading.lacksColumns === true || !same(this.headingOf(now).columns, this.heading.columns)
   }
 
   override step(): void {

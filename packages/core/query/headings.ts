@@ -52,7 +52,8 @@ export const guessedHeadingOf = (snapshot: SnapshotImpl): Heading => {
 export const outlinesOf = (
   nodes: ReadonlyArray<Plan>,
   read: Context["read"],
-  learnt?: ReadonlyMap<Plan, Learnt>
+  learnt?: ReadonlyMap<Plan, Learnt>,
+  headingOfSource: Context["headingOf"] = learnt === undefined ? headingOf : guessedHeadingOf
 ): ReadonlyMap<Plan, Pick<Operator, "heading" | "keeps">> => {
   const journal = new Journal()
   const guessing = learnt !== undefined
@@ -64,7 +65,7 @@ export const outlinesOf = (
       journal,
       read,
       events: noEvents,
-      headingOf: guessing ? guessedHeadingOf : headingOf,
+      headingOf: headingOfSource,
       guard: (operator, input) => new Guard(operator, input, undefined, journal),
       learner: (input, f) => new Learner(input, learnt?.get(node), guessing ? f : undefined, journal)
     }
