@@ -39,7 +39,7 @@ onEachDatabase((newDatabase) => {
         yield* Table.append(hits, [...hitsFrom(0, 15), hit(3)])
       },
       { keep: { rows: 1 } }
-    )
+    ).pipe(logged)
     yield* live(function* (hits) {
       const [totals, closed] = [yield* openTotals(hits), yield* openClosed(hits)]
       expect([yield* watermarkOf(hits), yield* windowsIn(closed)]).toEqual([14, [[0, 10]]])
@@ -296,6 +296,17 @@ describe("catching up", () => {
     }, options).pipe(logged)
   })
 
+  liveFlow("a window that the watermark passed while its query was not open is final, and there once", function* () {
+    yield* livesOn(newFile())(function* (hits) {
+      const open = Table.derive(windows(hits), { name: "all" })
+      yield* Effect.scoped(Effect.zipRight(open, Table.append(hits, hitsFrom(0, 5))))
+      yield* Table.advance(hits, 10)
+      const all = yield* open
+      const closed = yield* Table.derive(Query.final(Query.from(all)), { name: "closed" })
+      expect([yield* windowsIn(all), yield* windowsIn(closed)]).toEqual([[[0, 5]], [[0, 5]]])
+    })
+  })
+
   liveFlow("two inputs both catch up, and no window closes before it has the rows of both", function* () {
     const live = livesOn(newFile())
     const open = (hits, other) =>
@@ -405,7 +416,7 @@ describe("a changed query", () => {
   liveFlow("is refused, and changes nothing", function* () {
     const place = newFile()
     const live = livesOn(place)
-    const top = (n, direction) => (query) => query.pipe(Query.orderBy({ column: "n", direction }), Query.limit(n))
+    const top = (n, direction) => (query) => query.pipe(Query.orderBy("n", direction), Query.limit(n))
     const same = { last: top(3, "asc") }
     yield* live(function* (hits) {
       yield* Effect.zipRight(Table.derive(build(hits, same), { name: "q" }), Table.append(hits, hitsFrom(0, 5)))

@@ -258,7 +258,7 @@ describe("the limit of history", () => {
           const note = Stream.tap(({ cells }) =>
             Effect.sync(() => heard.push(...cells.map(({ newValue }) => newValue)))
           )
-          yield* Table.listen(hits, note, { resume: "mail", select: Select.columns("error") })
+          yield* Table.listen(hits, note, { resume: "mail", select: Select.column("error") })
           yield* inTime(Fiber.join(writer))
         },
         { ...limited, schema }

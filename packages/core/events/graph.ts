@@ -138,7 +138,8 @@ export class Graph {
       keepers[keeper]!.restore(state).slot = slot
     })
     for (const operator of this.operators) {
-      for (const _slice of operator.emitRestored?.() ?? []) {
+      const slices = operator.emitRestored?.()
+      while (slices?.next().done === false) {
         // A result that takes over from another must see all its rows at once, to keep their indexes.
         if (isReplay && end instanceof Result) end.finish()
         if (isReplay && end instanceof FeedWriter) end.finish(end.snapshot.feed.watermarks, end.snapshot.feed.lost)

@@ -181,9 +181,13 @@ class EventGroupBy extends GroupBy<OpenGroup> {
     open.onRestore((group) => this.restored.push(group))
   }
 
+  /** A row is put at most once in a pass, so this leaves out the groups that the step will settle or close. */
   override emitRestored(): Slices {
     const groups = this.restored.splice(0)
-    return visitInSlices(this.needsOpenRows ? groups : [], (group) => this.settle(group))
+    const watermark = this.closure?.advance() ?? -Infinity
+    return visitInSlices(this.needsOpenRows ? groups : [], (group) => {
+      if (!group.touched && !this.closes(group, watermark)) this.settle(group)
+    })
   }
 
   append(row: Fields, rank: Rank): void {
@@ -216,8 +220,7 @@ class EventGroupBy extends GroupBy<OpenGroup> {
     const { closure, open } = this
     const watermark = closure?.advance() ?? -Infinity
     for (const group of this.takeTouched()) {
-      const { value } = group.place.window
-      if (value < watermark && value > closure!.gap) continue
+      if (this.closes(group, watermark)) continue
       if (group.finalRows > 0) open.ledger.changed(group)
       if (this.needsOpenRows || group.size === 0) this.settle(group)
     }
@@ -230,6 +233,10 @@ class EventGroupBy extends GroupBy<OpenGroup> {
         if (row !== undefined) this.output.append!(row, this.identityOf(group))
       }
     }
+  }
+
+  private closes({ place: { window } }: OpenGroup, watermark: number): boolean {
+    return window.value < watermark && window.value > this.closure!.gap
   }
 
   private readonly finalUndo = {
