@@ -9,8 +9,9 @@ import * as Stream from "effect/Stream"
 import { normalize, relative, resolve } from "node:path"
 import { writes } from "../../core/kernel.js"
 import { type CommitError, Table } from "../../stream/index.js"
-import { tableImpl, transact, write } from "../../stream/kernel.js"
+import { laneOf, tableImpl, transact, write } from "../../stream/kernel.js"
 import { CsvError } from "../errors.js"
+import { reportingActivity } from "../files/activity.js"
 import { followedSource, isNotFound, type Start } from "../files/follow.js"
 import { fileSource, type Source } from "../files/source.js"
 import { type Bookmark, startOf, Witness } from "./bookmarks.js"
@@ -50,13 +51,16 @@ export const ingest = <E, R>(
   Effect.gen(function* () {
     const { engine, meters, published } = tableImpl(table)
     const { rejects } = options
-    const rows = yield* openRows<object, E, R>(source, published.layout.contract.schema, {
+    const lane = laneOf(tableImpl(table))
+    // However long its rows take to be read and committed, that is no silence of an event table's lane.
+    const input = lane ? yield* reportingActivity(source, () => lane.intake.silence.begin(lane.name)) : source
+    const rows = yield* openRows<object, E, R>(input, published.layout.contract.schema, {
       ...options,
       tracks: note !== undefined
     })
     const add = published.layout.key.length > 0 ? Table.upsert : Table.append
     // In the file's order, which a row cannot tell: an object lists names such as `2024` first.
-    if (published.layout.contract.newColumns !== undefined)
+    if (lane === undefined && published.layout.contract.newColumns !== undefined)
       yield* write(tableImpl(table), (sheet) => writes.addColumns(sheet, rows.columns)) as Effect.Effect<
         void,
         CommitError
@@ -68,7 +72,10 @@ export const ingest = <E, R>(
       if (bad.length > 0) steps.push(Table.append(rejects!, bad.flatMap(rejectsOf)))
       if (note !== undefined) steps.push(note(rows.progress()))
       if (steps.length === 1) return steps[0]!
-      return Effect.map(transact(engine, Effect.all(steps, { discard: true })), () => meters.rejected(bad.length))
+      const commit = Effect.map(transact(engine, Effect.all(steps, { discard: true })), () =>
+        meters.rejected(bad.length)
+      )
+      return lane ? lane.intake.silence.during(lane.name, commit) : commit
     })
   }).pipe(Effect.scoped, (reading) => tableImpl(table).engine.durable.whileWriter(reading))
 
