@@ -170,6 +170,7 @@ type Answers<A, K, B> = Simplify<Pick<A, NamesIn<K> & keyof A> & Omit<StoredRow<
  * answer until the new one has come. An answer for an old version of a row is dropped, and a deleted row's goes with it.
  *
  * Over an event table it runs once for each event, and holds writers back if it falls behind. Its answers are events too.
+ * Over rows that become final later, such as windows, an answer becomes final and is forgotten as its row is.
  */
 export const rows = <A, K, B extends object, E, R, RetryR = never, Timeout extends DurationInput = never>(
   options: AttemptOptions<E, RetryR, Timeout> &

@@ -88,11 +88,13 @@ export class OverflowError extends Data.TaggedError("OverflowError")<{
   readonly table: string
   readonly capacity: number
   readonly version: number
+  /** Set if the buffer was full of events, before it was full of commits. */
+  readonly mostEvents?: number
 }> {
   override get message(): string {
-    return (
-      `A subscriber of table ${show(this.table)} fell more than ${this.capacity} commits behind. ` +
-      'Raise capacity, or set overflow to "wait" or "merge"'
-    )
+    const start = `A subscriber of table ${show(this.table)} fell more than`
+    return this.mostEvents === undefined
+      ? `${start} ${this.capacity} commits behind. Raise capacity, or set overflow to "wait" or "merge"`
+      : `${start} ${this.mostEvents} events behind. Set overflow to "wait", or capacity to Infinity`
   }
 }

@@ -56,7 +56,7 @@ export interface EventTable<in out A = Row> extends ReadonlyTable<A, never, Over
 }
 
 /** One input of an event table, with a watermark of its own. `Table.append` and `Table.sink` take it in place of the table. */
-export interface Lane<in out A = Row> {
+export interface Lane<in out A = Row> extends Pipeable {
   readonly [EventsTypeId]: Types.Invariant<A>
   readonly name: string
   /** Stops it from holding the table's watermark back, until it is written to or declared again. */

@@ -1,6 +1,7 @@
-import { DateTime, Effect, Metric, Schedule, Schema, Stream, TestClock } from "effect"
+import { DateTime, Effect, Schedule, Schema, Stream, TestClock } from "effect"
 import { Aggregate, Csv, Dataflow, Query, Recompute, Select, Table } from "tidetable"
 import { describe, expect } from "vitest"
+import { metricsOf } from "../support/metrics.js"
 import { flow, heapUsed, range, record, rowsOf, settle } from "../support/harness.js"
 
 const schema = Schema.Struct({ id: Schema.Int, at: Schema.NullOr(Schema.Date) })
@@ -82,25 +83,13 @@ describe("retain", () => {
 })
 
 describe("seeing inside", () => {
-  const metrics = (table) =>
-    Effect.map(Metric.snapshot, (pairs) =>
-      Object.fromEntries(
-        pairs
-          .filter(({ metricKey }) => metricKey.tags.some(({ key, value }) => key === "table" && value === table))
-          .map(({ metricKey, metricState }) => [
-            metricKey.name.replace("tidetable_", ""),
-            metricState.count ?? metricState.value
-          ])
-      )
-    )
-
   flow("metrics count commits, rows, rejects, buffers and retries", function* () {
     const [table, rejects] = [yield* Table.make({ name: "metered", schema, key: "id" }), yield* Table.make()]
     const commits = yield* Table.subscribe(table, { name: "slow" })
     yield* Table.append(table, [at(1, 0), at(2, 0)])
     yield* Effect.flip(Table.append(table, [at(1, 0)]))
     yield* Csv.ingest(table, Stream.make("id,at\n3,\nx,\ny,\n"), { rejects })
-    expect(yield* metrics("metered")).toEqual({
+    expect(yield* metricsOf("metered")).toEqual({
       commits: 2,
       commit_seconds: 2,
       rows: 3,
@@ -108,10 +97,10 @@ describe("seeing inside", () => {
       buffer_depth: 2
     })
     yield* Effect.zipRight(Table.close(table), Stream.runDrain(commits))
-    expect(yield* metrics("metered")).toMatchObject({ rows: 0, buffer_depth: 0, subscriber_commits: 3 })
+    expect(yield* metricsOf("metered")).toMatchObject({ rows: 0, buffer_depth: 0, subscriber_commits: 3 })
     const failing = Recompute.stream({ name: "flaky", compute: () => Effect.fail("no"), retry: Schedule.recurs(2) })
     yield* Effect.flip(Stream.runDrain(failing))
-    expect(yield* metrics("flaky")).toEqual({ retries: 2 })
+    expect(yield* metricsOf("flaky")).toEqual({ retries: 2 })
   })
 
   flow("describe gives the graph", function* () {

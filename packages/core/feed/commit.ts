@@ -31,14 +31,30 @@ class Finals {
   }
 }
 
-/** The first snapshot without the rows that were forgotten on the way to the second. */
-const withoutForgotten = (before: SnapshotImpl, after: SnapshotImpl): SnapshotImpl => {
-  if (!(before instanceof FeedSnapshot)) return before
-  const editor = new Editor(before)
+/** The indexes of the rows of one snapshot that were forgotten on the way to another. */
+const forgottenBetween = (before: SnapshotImpl, after: SnapshotImpl): ReadonlyArray<number> => {
+  const rows: Array<number> = []
+  if (!(before instanceof FeedSnapshot)) return rows
   visitChangedRows(before, after, false, (row) => {
-    if (!after.has(row) && before.isFinal(row)) editor.remove(row, true)
+    if (!after.has(row) && before.isFinal(row)) rows.push(row)
   })
+  return rows
+}
+
+const without = (snapshot: SnapshotImpl, rows: ReadonlyArray<number>): SnapshotImpl => {
+  const editor = new Editor(snapshot)
+  for (const row of rows) editor.remove(row, true)
   return editor.finish()
+}
+
+/** All that a commit has done to a feed, of which listeners and subscribers hear only the first. */
+export interface Outcome {
+  /** The same change between ordinary snapshots, from which nothing is forgotten. */
+  readonly whole: CommitImpl
+  /** The indexes of the rows that have become final. */
+  readonly finalised: ReadonlyArray<number>
+  /** Each row that has been forgotten, with a snapshot that has it. */
+  readonly forgotten: ReadonlyArray<{ readonly index: number; readonly snapshot: SnapshotImpl }>
 }
 
 class FeedCommit extends CommitImpl {
@@ -93,12 +109,33 @@ class FeedCommit extends CommitImpl {
     return new FeedCommit(next.version, this.before, next.after, finals, next.selection)
   }
 
+  /** Nobody can have edited the rows that its snapshots lack, so those are as they were. */
+  override edited(before = this.before, after = this.after): CommitImpl {
+    const deleted = this.finalIndexes.filter((row) => this.after.has(row) && !after.has(row))
+    return new CommitImpl(
+      this.version,
+      without(before, forgottenBetween(this.before, this.after)),
+      without(withBatches(after, this.finals.batches()), deleted)
+    )
+  }
+
+  get outcome(): Outcome {
+    const { after, before, finalIndexes: finalised } = this
+    const whole = this.edited()
+    const forgotten = [
+      ...forgottenBetween(before, after).map((index) => ({ index, snapshot: before })),
+      ...finalised.filter((index) => !after.has(index)).map((index) => ({ index, snapshot: whole.after }))
+    ]
+    return { whole, finalised, forgotten }
+  }
+
   /** The two snapshots as they would be if the commit had forgotten nothing. */
   protected override get compared(): Compared {
-    const isTail = this.after instanceof TailSnapshot
+    const { after, before } = this
+    const isTail = after instanceof TailSnapshot
     this.whole ??= {
-      before: isTail ? new SnapshotImpl(this.before.layout) : withoutForgotten(this.before, this.after),
-      after: withBatches(isTail ? new SnapshotImpl(this.after.layout) : this.after, this.finals.batches())
+      before: isTail ? new SnapshotImpl(before.layout) : without(before, forgottenBetween(before, after)),
+      after: withBatches(isTail ? new SnapshotImpl(after.layout) : after, this.finals.batches())
     }
     return this.whole
   }
@@ -109,11 +146,19 @@ class FeedCommit extends CommitImpl {
     return commit
   }
 
+  private get finalIndexes(): ReadonlyArray<number> {
+    return [...this.finals.batches()].flatMap((batch) => batch.rows.map((_, i) => indexIn(batch, i)))
+  }
+
   /** Whether it is just its batches, as inserts, so that no row need go into pages. */
   private get isPlain(): boolean {
     return this.selection === undefined && this.after instanceof TailSnapshot
   }
 }
+
+/** Undefined for a commit to an ordinary table. */
+export const outcomeOf = (commit: CommitImpl): Outcome | undefined =>
+  commit instanceof FeedCommit ? commit.outcome : undefined
 
 export const commitOfBatches = (
   version: number,

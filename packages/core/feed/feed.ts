@@ -66,6 +66,10 @@ export interface Feed {
 
 const LAST_DATE = 8.64e15
 
+/** Undefined before a watermark has got anywhere. At a table's end it is the last date that there is. */
+export const dateOfWatermark = (millis: number): Date | undefined =>
+  millis < -LAST_DATE ? undefined : new Date(Math.min(Math.floor(millis), LAST_DATE))
+
 /** A copy of it is an ordinary snapshot. */
 export class FeedSnapshot extends SnapshotImpl {
   constructor(
@@ -75,12 +79,12 @@ export class FeedSnapshot extends SnapshotImpl {
     super(layout, pages, keys, size, next, order, notes)
   }
 
-  /** That of its time column, if it has got anywhere. At the table's end it is the last date that there is. */
+  /** That of its time column. */
   get watermark(): Date | undefined {
     const { flow, lost, watermarks } = this.feed
     const millis =
       (flow.time === undefined || lost.includes(flow.time) ? undefined : watermarks.get(flow.time)) ?? -Infinity
-    return millis < -LAST_DATE ? undefined : new Date(Math.min(Math.floor(millis), LAST_DATE))
+    return dateOfWatermark(millis)
   }
 
   get finalCount(): number {

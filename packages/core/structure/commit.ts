@@ -107,6 +107,11 @@ export class CommitImpl {
     return new CommitImpl(next.version, this.before, next.after, next.selection)
   }
 
+  /** The difference between edited forms of its snapshots. */
+  edited(before = this.before, after = this.after): CommitImpl {
+    return new CommitImpl(this.version, before, after)
+  }
+
   /** Only those of its cells that are in a selection too. */
   narrowed(selection: Members): CommitImpl {
     const own = this.selection

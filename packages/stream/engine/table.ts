@@ -137,7 +137,8 @@ export class TableImpl extends TableState {
 
   private measureWatermark(): void {
     const watermark = this.isFeed ? (this.published as FeedSnapshot).watermark : undefined
-    if (watermark !== undefined) this.meters.watermark(watermark.getTime())
+    // Tables without a name share one gauge, which adds their values up.
+    if (watermark !== undefined && this.givenName !== undefined) this.meters.watermark(watermark.getTime())
   }
 
   private offer(version: number, before: SnapshotImpl): void {

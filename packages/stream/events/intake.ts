@@ -44,10 +44,12 @@ export class Intake {
   }
 
   append(lane: string, rows: () => Iterable<unknown>): Write {
-    return this.silence.during(
-      lane,
-      this.step(() => this.take(lane, rows()))
-    )
+    // A source that polls, and appends nothing each time, is silent.
+    let hadRows = true
+    const write = this.step(() => {
+      hadRows = this.take(lane, rows())
+    })
+    return this.silence.during(lane, write, () => hadRows)
   }
 
   /** Makes a lane active before its first row, so that the watermark waits for it. */
@@ -88,14 +90,16 @@ export class Intake {
     })
   }
 
-  private take(lane: string, inputs: Iterable<unknown>): void {
+  /** Returns whether there were any rows, accepted or not. */
+  private take(lane: string, inputs: Iterable<unknown>): boolean {
     const { check, timing, watermark } = this
     if (watermark.value === Infinity) throw new ClosedError({ table: this.table.name, isAtEnd: true })
     const first = this.writer.snapshot.next
     const rows: Array<Fields> = []
     if (timing === undefined) {
       for (const input of inputs) rows.push(check(input, first + rows.length))
-      return this.write(rows)
+      this.write(rows)
+      return first < this.writer.snapshot.next
     }
     const { clock, column, lateness, maxAhead } = timing
     const latest = Math.max(clock.unsafeCurrentTimeMillis(), Date.now()) + maxAhead
@@ -117,6 +121,7 @@ export class Intake {
     if (isWritten && watermark.activate(lane, ofLane) && rows.length === 0) this.writer.renew()
     this.late.write()
     this.write(rows)
+    return isWritten
   }
 
   private write(rows: Array<Fields>): void {

@@ -1,5 +1,6 @@
 /** Where appended events go: to a lane, or to an event table's default one. */
 import * as Effect from "effect/Effect"
+import * as Pipeable from "effect/Pipeable"
 import { RowError } from "../../core/index.js"
 import type { TableImpl } from "../engine/table.js"
 import type { CommitError } from "../errors.js"
@@ -15,10 +16,11 @@ export class LaneImpl {
     readonly intake: Intake,
     readonly name: string
   ) {
-    this.retire = Effect.map(
-      intake.retire(() => [name]),
-      () => intake.silence.forget(name)
-    )
+    this.retire = intake.retire(() => [name])
+  }
+
+  pipe(...steps: ReadonlyArray<unknown>): unknown {
+    return Pipeable.pipeArguments(this, steps as unknown as IArguments)
   }
 }
 

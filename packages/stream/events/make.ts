@@ -152,16 +152,23 @@ const assemble = (
     const lateRows = new LateRows(lateTable, lateWriter)
     const intake = new Intake(table, writer, watermark, timing, lateRows, new Silence(watch))
     intakes.set(table, intake)
+    table.onPublish(() => {
+      watermark.published()
+      intake.silence.published(watermark.lanes)
+    })
     lateTable.onPublish(() => table.meters.late(lateRows.published()))
     table.whenEnded(() => catalogOf(engine).shut(lateTable))
 
     const title = `Table ${show(table.name)}`
     const maintain = (work: Effect.Effect<void>): Effect.Effect<unknown> => lifecycle.maintain(work, table, title)
-    if (timing !== undefined)
-      yield* Effect.forEach([lateRows.warnings(title), warnOfSlowLanes(intake), retireAbsentLanes(intake)], maintain)
+    if (timing !== undefined) {
+      const { always, atClose } = lateRows.warnings(title)
+      yield* lifecycle.atClose(table, atClose)
+      yield* Effect.forEach([always, warnOfSlowLanes(intake), retireAbsentLanes(intake)], maintain)
+    }
     if (idleMillis !== undefined) yield* maintain(followIdleness(intake, idleMillis))
     if (keeping?.goesByAge) yield* maintain(keeping.timer(table, intake.sweep()))
-    return Object.assign(table, { late: lateTable })
+    return Object.assign(table, { late: lateTable, lanes: () => watermark.publishedLanes })
   })
 
 export const make = (

@@ -16,7 +16,7 @@ export class Silence {
     return this.busy.size > 0 ? this.watch.now() : this.lastOfAny
   }
 
-  /** Waits until a lane is next heard of. */
+  /** Waits for the table's next commit. */
   get awaitNews(): Effect.Effect<void> {
     return Effect.zipRight(this.news.close, this.news.await)
   }
@@ -26,29 +26,33 @@ export class Silence {
     return this.busy.has(lane) ? this.watch.now() : this.lastHeard.get(lane)
   }
 
-  /** Says that a lane has rows to come. Returns what says that it has no more. */
-  begin(lane: string): () => void {
+  /** Says that a lane has rows to come. Returns what says that it has no more, or that it had none after all. */
+  begin(lane: string): (hadRows?: boolean) => void {
     this.busy.set(lane, (this.busy.get(lane) ?? 0) + 1)
-    return () => {
+    return (hadRows = true) => {
       const others = this.busy.get(lane)! - 1
       if (others === 0) this.busy.delete(lane)
       else this.busy.set(lane, others)
+      if (!hadRows) return
       this.lastOfAny = this.watch.now()
       this.lastHeard.set(lane, this.lastOfAny)
-      this.news.unsafeOpen()
     }
   }
 
   /** A lane is not silent while its write waits, for the lock or for a subscriber. */
-  during<A, E, R>(lane: string, work: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> {
+  during<A, E, R>(lane: string, work: Effect.Effect<A, E, R>, hadRows = (): boolean => true): Effect.Effect<A, E, R> {
     return Effect.acquireUseRelease(
       Effect.sync(() => this.begin(lane)),
       () => work,
-      (end) => Effect.sync(end)
+      (end) => Effect.sync(() => end(hadRows()))
     )
   }
 
-  forget(lane: string): void {
-    this.lastHeard.delete(lane)
+  /** Notes a commit, after which the table has these lanes. Names that come and go must not pile up. */
+  published(lanes: ReadonlyMap<string, unknown>): void {
+    const { lastHeard } = this
+    if (lastHeard.size > lanes.size + 1)
+      for (const lane of lastHeard.keys()) if (!lanes.has(lane)) lastHeard.delete(lane)
+    this.news.unsafeOpen()
   }
 }

@@ -42,11 +42,19 @@ export const followIdleness = (intake: Intake, idle: number): Effect.Effect<neve
   const silentLanes = (): ReadonlyArray<string> => activeLanes(intake).filter((lane) => silentFrom(lane) <= watch.now())
   /** Up to when the watermark has gained the Clock's time. */
   let gainedUntil = 0
+  let asked = 0
   const gained = (): number => {
     const since = Math.max(gainedUntil, silence.lastOfAll + idle)
-    gainedUntil = watch.now()
-    return activeLanes(intake).length > 0 ? watermark.value : watermark.value + Math.max(0, gainedUntil - since)
+    asked = watch.now()
+    return activeLanes(intake).length > 0 ? watermark.value : watermark.value + Math.max(0, asked - since)
   }
+  // What a failed commit was to gain is left for the next.
+  const gain = Effect.map(intake.advance(gained), () => {
+    gainedUntil = asked
+  })
+  const awaitWatermark = Effect.map(silence.awaitNews, () => {
+    gainedUntil = watch.now()
+  })
   return Effect.forever(
     Effect.suspend(() => {
       const active = activeLanes(intake)
@@ -57,8 +65,8 @@ export const followIdleness = (intake: Intake, idle: number): Effect.Effect<neve
         )
         return Effect.zipRight(watch.until(next), retire)
       }
-      if (!Number.isFinite(watermark.value)) return silence.awaitNews
-      return Effect.zipRight(sleepFor(step), orLater(intake.advance(gained)))
+      if (!Number.isFinite(watermark.value)) return awaitWatermark
+      return Effect.zipRight(sleepFor(step), orLater(gain))
     })
   )
 }

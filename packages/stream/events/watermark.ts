@@ -14,6 +14,8 @@ export type StoredLanes = readonly [watermark: number, lanes: ReadonlyArray<read
 export class Watermark {
   private reached = -Infinity
   private readonly states: ByKey<string, LaneState>
+  /** For each lane that has been changed since the last commit, what it was then. */
+  private readonly committed = new Map<string, LaneState | undefined>()
 
   constructor(private readonly journal: Journal) {
     this.states = new ByKey(journal)
@@ -26,6 +28,17 @@ export class Watermark {
 
   get lanes(): ReadonlyMap<string, LaneState> {
     return this.states.entries
+  }
+
+  /** The lanes as of the last commit. */
+  get publishedLanes(): ReadonlyArray<readonly [string, LaneState]> {
+    const lanes = new Map([...this.lanes, ...this.committed])
+    return [...lanes].flatMap(([name, state]) => (state === undefined ? [] : [[name, state] as const]))
+  }
+
+  /** Notes that the open commit stands. */
+  published(): void {
+    this.committed.clear()
   }
 
   get stored(): StoredLanes {
@@ -41,7 +54,7 @@ export class Watermark {
   activate(lane: string, watermark = -Infinity): boolean {
     const old = this.states.get(lane)
     if (old?.isActive && old.watermark >= watermark) return false
-    this.states.swap(lane, { watermark: Math.max(old?.watermark ?? -Infinity, watermark), isActive: true })
+    this.change(lane, { watermark: Math.max(old?.watermark ?? -Infinity, watermark), isActive: true })
     this.follow()
     return true
   }
@@ -49,7 +62,7 @@ export class Watermark {
   /** Makes lanes inactive. Returns whether that changes any. */
   retire(lanes: ReadonlyArray<string>): boolean {
     const active = lanes.filter((lane) => this.states.get(lane)?.isActive)
-    for (const lane of active) this.states.swap(lane, { ...this.states.get(lane)!, isActive: false })
+    for (const lane of active) this.change(lane, { ...this.states.get(lane)!, isActive: false })
     this.follow()
     return active.length > 0
   }
@@ -60,7 +73,7 @@ export class Watermark {
     this.reached = watermark
     // A retired lane that the table has passed can make no row late any more.
     for (const [lane, state] of this.lanes)
-      if (!state.isActive && state.watermark <= watermark) this.states.swap(lane, undefined)
+      if (!state.isActive && state.watermark <= watermark) this.change(lane, undefined)
     return true
   }
 
@@ -68,12 +81,17 @@ export class Watermark {
     this.reached = reached
   }
 
+  private change(lane: string, state: LaneState | undefined): void {
+    const old = this.states.swap(lane, state)
+    if (!this.committed.has(lane)) this.committed.set(lane, old)
+  }
+
   /** The least of the active lanes; or with none active, the greatest that any has reached. */
   private follow(): void {
     let [least, greatest] = [Infinity, -Infinity]
     for (const [lane, { isActive, watermark }] of this.lanes) {
       if (isActive) least = Math.min(least, watermark)
-      else if (watermark <= this.reached) this.states.swap(lane, undefined)
+      else if (watermark <= this.reached) this.change(lane, undefined)
       greatest = Math.max(greatest, watermark)
     }
     this.advance(least === Infinity ? greatest : least)

@@ -1,4 +1,4 @@
-import type { FeedSnapshot, SnapshotImpl } from "../../core/kernel.js"
+import { dateOfWatermark, type FeedSnapshot, type SnapshotImpl } from "../../core/kernel.js"
 import type { Engine } from "../engine/engine.js"
 import type { TableImpl } from "../engine/table.js"
 import { catalogOf } from "./catalog.js"
@@ -24,6 +24,13 @@ export interface TableDescription {
     readonly watermark: string | null
     /** For an event table that is appended to: how many rows it has refused for their time. */
     readonly lateRows?: number
+    /** For the same: the lanes that are active, or retired but ahead of the table. The default lane is `""`. */
+    readonly lanes?: ReadonlyArray<{
+      readonly name: string
+      readonly active: boolean
+      /** What its rows are judged by: its own watermark, or the table's if that is greater. */
+      readonly watermark: string | null
+    }>
   }
   /** `buffered` is how many commits wait to be pulled. */
   readonly subscribers: ReadonlyArray<{ readonly name: string | null; readonly buffered: number }>
@@ -42,10 +49,28 @@ export const watermarkOf = (table: TableImpl, snapshot: SnapshotImpl): Date | un
 
 const countOf = ({ published }: TableImpl): number => (published as FeedSnapshot).feed.count
 
-const eventsOf = (table: TableImpl & { readonly late?: TableImpl }): NonNullable<TableDescription["events"]> => ({
+type Events = NonNullable<TableDescription["events"]>
+
+/** What `Table.events` adds to a table. */
+interface Appended {
+  readonly late: TableImpl
+  readonly lanes: () => ReadonlyArray<readonly [string, { readonly watermark: number; readonly isActive: boolean }]>
+}
+
+const lanesOf = (table: TableImpl, lanes: Appended["lanes"]): NonNullable<Events["lanes"]> => {
+  const least = watermarkOf(table, table.published)?.getTime() ?? -Infinity
+  return lanes().map(([name, { isActive, watermark }]) => ({
+    name,
+    active: isActive,
+    watermark: dateOfWatermark(Math.max(least, watermark))?.toISOString() ?? null
+  }))
+}
+
+const eventsOf = (table: TableImpl & Partial<Appended>): Events => ({
   finalRows: countOf(table),
   watermark: watermarkOf(table, table.published)?.toISOString() ?? null,
-  ...(table.late && { lateRows: countOf(table.late) })
+  ...(table.late && { lateRows: countOf(table.late) }),
+  ...(table.lanes && { lanes: lanesOf(table, table.lanes) })
 })
 
 export const describeTable = (table: TableImpl): TableDescription => {

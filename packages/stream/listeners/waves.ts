@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { QueryError } from "../../core/index.js"
-import { CommitImpl } from "../../core/kernel.js"
+import type { CommitImpl } from "../../core/kernel.js"
 import type { Pending, Sequencer } from "../commit/sequencer.js"
 import { ranAtOnce } from "../commit/shortcuts.js"
 import type { TableState } from "../commit/table.js"
@@ -111,11 +111,10 @@ export class Waves {
     const call = this.calls[this.position - 1]
     if (call?.listener !== from) return
     const { hearing, table } = from
-    const { after, before, version } = this.handed ?? call.commit
     const isLater = (listener: ListenerImpl): boolean =>
       listener.table === table && !listener.mirrors && listener.age < this.began && byTurn(listener, from) > 0
     const rest = this.calls.splice(this.position).filter(({ listener }) => !isLater(listener))
-    this.handed = new CommitImpl(version, edited.before ?? before, edited.after ?? after)
+    this.handed = (this.handed ?? call.commit).edited(edited.before, edited.after)
     hearing.dispatch(this.handed, (listener, commit) => {
       const heard = isLater(listener) ? listener.filter(commit) : undefined
       const real = hearing.lastCommit!

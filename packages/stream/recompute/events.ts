@@ -4,6 +4,7 @@ import * as Exit from "effect/Exit"
 import * as Stream from "effect/Stream"
 import {
   asRow,
+  copyOf,
   DEFAULT_KEPT_ROWS,
   pastOf,
   type FeedSnapshot,
@@ -18,9 +19,8 @@ import { atomically } from "../commit/transactions.js"
 import type { TableImpl } from "../engine/table.js"
 import { eventFlow } from "../events/make.js"
 import { make } from "../lifetime/lifecycle.js"
-import { subscribe } from "../subscribers/streams.js"
 import { type AttemptOptions, runner } from "./attempts.js"
-import { afterFailure, type OutputOptions, start } from "./output.js"
+import { afterFailure, commitsFor, type OutputOptions, start } from "./output.js"
 import { Monitor } from "./status.js"
 
 export interface EventsOptions extends AttemptOptions, OutputOptions {
@@ -28,12 +28,15 @@ export interface EventsOptions extends AttemptOptions, OutputOptions {
   readonly compute: (row: Fields) => Effect.Effect<unknown, unknown, unknown>
 }
 
-/** The table of answers. Its columns are those that answers have had so far. */
+/** The table of answers. Its columns are the source's key, and those that answers have had so far. */
 class Answers {
   private writer: FeedWriter
-  private columns: ReadonlyArray<string> = []
+  private readonly key: ReadonlyArray<string>
+  private columns: ReadonlyArray<string>
 
   constructor(private readonly from: TableImpl) {
+    this.key = from.published.layout.keyNames
+    this.columns = this.key
     this.writer = this.writerAfter(undefined)
   }
 
@@ -41,7 +44,8 @@ class Answers {
     return this.writer.snapshot
   }
 
-  add(index: number, answer: Fields): void {
+  add(index: number, event: Fields, result: Fields): void {
+    const answer = { ...result, ...Object.fromEntries(this.key.map((name) => [name, event[name]])) }
     const added = Object.keys(answer).filter((name) => !this.columns.includes(name))
     if (added.length > 0) {
       this.from.engine.journal.record(this, this.writer, this.columns)
@@ -57,7 +61,8 @@ class Answers {
   }
 
   private writerAfter(last: FeedSnapshot | undefined): FeedWriter {
-    const heading = { columns: this.columns, open: true, key: [], indexed: true, sorted: false, flow: eventFlow() }
+    const { columns, key } = this
+    const heading = { columns, open: true, key, indexed: true, sorted: false, flow: eventFlow() }
     return new FeedWriter(
       heading,
       { rows: DEFAULT_KEPT_ROWS, hasGaps: true },
@@ -81,17 +86,17 @@ export const eventRows = (options: EventsOptions, concurrency: number): Effect.E
     const countIn = (): number => (from.published as FeedSnapshot).feed.count
     let done = countIn() - from.published.size
     let running = 0
-    const commits = yield* subscribe(from, {})
+    const commits = yield* commitsFor(table, from, {})
     const monitor = new Monitor(() => ({ running: running > 0, stale: done < countIn() }))
     const counted = (change: () => unknown): Effect.Effect<void> =>
       Effect.sync(() => {
         change()
         monitor.changed()
       })
-    const deliver = (index: number, answer: unknown): Effect.Effect<void, unknown> =>
+    const deliver = (index: number, event: Fields, answer: unknown): Effect.Effect<void, unknown> =>
       atomically(from.engine, () => {
         try {
-          answers.add(index, asRow(answer))
+          answers.add(index, event, asRow(answer))
           return Exit.succeed(table.assign(answers.snapshot))
         } catch (error) {
           return isSnapshotError(error) ? Exit.fail(inTable(error, table.name)) : Exit.die(error)
@@ -100,14 +105,16 @@ export const eventRows = (options: EventsOptions, concurrency: number): Effect.E
     const run = (row: Fields): Effect.Effect<Exit.Exit<unknown, unknown>, never, unknown> =>
       Effect.acquireUseRelease(
         counted(() => running++),
-        () => Effect.exit(attempting(Effect.suspend(() => Effect.scoped(compute(row))))),
+        () => Effect.exit(attempting(Effect.suspend(() => Effect.scoped(compute(copyOf(row)))))),
         () => counted(() => running--)
       )
     const work = commits.pipe(
       Stream.mapConcat((commit) => commit.rows.flatMap((change) => (change._tag === "Insert" ? [change] : []))),
-      Stream.mapEffect(({ newRow, row }) => Effect.map(run(newRow), (exit) => ({ exit, row })), { concurrency }),
-      Stream.runForEach(({ exit, row }) =>
-        Effect.flatMap(exit, (answer) => deliver(row, answer)).pipe(
+      Stream.mapEffect(({ newRow, row }) => Effect.map(run(newRow), (exit) => ({ exit, newRow, row })), {
+        concurrency
+      }),
+      Stream.runForEach(({ exit, newRow, row }) =>
+        Effect.flatMap(exit, (answer) => deliver(row, newRow, answer)).pipe(
           Effect.zipRight(monitor.succeeded),
           Effect.catchAllCause((cause) => afterFailure(cause, monitor, options)),
           Effect.zipRight(counted(() => done++))

@@ -12,27 +12,33 @@ import * as Stream from "effect/Stream"
 import {
   CommitImpl,
   copyOf,
+  edited,
   Editor,
   type FeedSnapshot,
   type Fields,
   identityToken,
   asRow,
+  outcomeOf,
   same,
   type SnapshotImpl,
   type Token,
   writes
 } from "../../core/kernel.js"
+import { sleepFor } from "../../schedule/kernel.js"
 import type { TableImpl } from "../engine/table.js"
 import { requireCount } from "../support/options.js"
-import { changes } from "../subscribers/streams.js"
+import { type Changes, changes } from "../subscribers/streams.js"
 import { fill } from "../commit/transactions.js"
 import { type AttemptOptions, runner } from "./attempts.js"
 import { eventRows } from "./events.js"
-import { afterFailure, makeOutput, type OutputOptions, start } from "./output.js"
+import { Finality, indexOf, isKeyed } from "./finality.js"
+import { afterFailure, commitsFor, makeOutput, type OutputOptions, start } from "./output.js"
 import { Monitor } from "./status.js"
 
 const DEFAULT_CONCURRENCY = 8
 const MOST_CONCURRENCY = 10_000
+/** After a commit that was to make answers final has failed, in milliseconds. */
+const RETRY_PAUSE = 1000
 
 export interface RowsOptions extends AttemptOptions, OutputOptions {
   readonly from: TableImpl
@@ -40,11 +46,9 @@ export interface RowsOptions extends AttemptOptions, OutputOptions {
   readonly concurrency?: number | undefined
 }
 
-const isKeyed = (snapshot: SnapshotImpl): boolean => snapshot.layout.key.length > 0
-
 const rowOf = (snapshot: SnapshotImpl, identity: unknown): Fields | undefined => {
-  const index = isKeyed(snapshot) ? snapshot.find(identity) : (identity as number)
-  return index !== undefined && snapshot.has(index) ? snapshot.rowAt(index) : undefined
+  const index = indexOf(snapshot, identity)
+  return index === undefined ? undefined : snapshot.rowAt(index)
 }
 
 /** A sheet's rows gain an empty field with each new column, which changes none of them. */
@@ -80,18 +84,22 @@ class RowRuns {
   /** The source as of the last change taken in, and as of the last one whose deletes are done too. */
   private latest: SnapshotImpl | undefined = undefined
   private seen: SnapshotImpl | undefined = undefined
+  /** Set if the source's rows become final. */
+  private readonly finality: Finality | undefined
 
   constructor(
     private readonly table: TableImpl,
     private readonly options: RowsOptions,
     private readonly attempting: ReturnType<typeof runner>
-  ) {}
+  ) {
+    const isDue = (token: Token): boolean => this.queue.has(token) || this.jobs.has(token)
+    this.finality = table.isFeed ? new Finality(table, { isDue, failed: this.failed }) : undefined
+  }
 
-  work(concurrency: number): Effect.Effect<void, unknown, unknown> {
-    const commits = changes(this.options.from, { capacity: 1, overflow: "merge", contentOnly: true })
+  work(commits: Changes, concurrency: number): Effect.Effect<void, unknown, unknown> {
     const follow = Stream.runForEach(commits, (commit) => this.takeIn(commit))
     const worker = Effect.forever(Effect.suspend(() => this.runNext()))
-    const fibers = [follow, ...Array.from({ length: concurrency }, () => worker)]
+    const fibers = [follow, this.finalise(), ...Array.from({ length: concurrency }, () => worker)]
     return Effect.all(fibers, { concurrency: "unbounded", discard: true })
   }
 
@@ -108,8 +116,18 @@ class RowRuns {
 
   private get isIdle(): boolean {
     const { seen } = this
-    if (seen === undefined || this.queue.size + this.jobs.size > 0) return false
+    if (seen === undefined || this.queue.size + this.jobs.size > 0 || this.finality?.isSettled === false) return false
     return new CommitImpl(0, seen, this.options.from.published).isEmpty
+  }
+
+  private finalise(): Effect.Effect<void, unknown> {
+    const { finality, monitor, options } = this
+    if (finality === undefined) return Effect.void
+    return Effect.suspend(() => finality.step).pipe(
+      Effect.catchAllCause((cause) => Effect.zipRight(afterFailure(cause, monitor, options), sleepFor(RETRY_PAUSE))),
+      Effect.map(() => monitor.changed()),
+      Effect.forever
+    )
   }
 
   private enqueue(identity: unknown): void {
@@ -119,7 +137,9 @@ class RowRuns {
     this.queued.unsafeOpen()
   }
 
-  private takeIn(commit: CommitImpl): Effect.Effect<void, unknown> {
+  private takeIn(heard: CommitImpl): Effect.Effect<void, unknown> {
+    const outcome = outcomeOf(heard)
+    const commit = outcome?.whole ?? heard
     const gone: Array<unknown> = []
     this.latest = commit.after
     for (const identity of touchedBy(commit)) {
@@ -134,16 +154,18 @@ class RowRuns {
         gone.push(identity)
       }
     }
-    return Effect.map(this.remove(gone), () => {
-      this.seen = commit.after
+    if (outcome !== undefined) this.finality?.takeIn(outcome)
+    return Effect.flatMap(this.remove(gone), () => {
+      this.seen = heard.after
       this.monitor.changed()
+      return this.finality?.awaitRoom ?? Effect.void
     })
   }
 
   private remove(identities: ReadonlyArray<unknown>): Effect.Effect<void, unknown> {
     if (identities.length === 0) return Effect.void
     return Effect.catchAllCause(
-      fill(this.table, (snapshot) => writes.removeRows(snapshot, identities)),
+      fill(this.table, (snapshot) => edited(snapshot, writes.removeRows(snapshot, identities))),
       (cause) => afterFailure(cause, this.monitor, this.options)
     )
   }
@@ -156,7 +178,7 @@ class RowRuns {
     const [token, identity] = this.waiting.next().value!
     this.queue.delete(token)
     // As last taken in, so that any later change is still to be heard of.
-    const row = rowOf(this.latest!, identity)!
+    const row = this.finality?.rowOf(token) ?? rowOf(this.latest!, identity)!
     const job: Job = { token, identity, row, outdated: Deferred.unsafeMake(FiberId.none) }
     this.jobs.set(token, job)
     this.monitor.changed()
@@ -173,6 +195,7 @@ class RowRuns {
       Effect.ensuring(
         Effect.sync(() => {
           if (this.jobs.get(token) === job) this.jobs.delete(token)
+          this.finality?.note(token)
           this.monitor.changed()
         })
       )
@@ -183,13 +206,15 @@ class RowRuns {
     const { from } = this.options
     let overtaken = false
     const put = (snapshot: SnapshotImpl): SnapshotImpl => {
-      overtaken = this.jobs.get(job.token) !== job || !sameRow(rowOf(from.published, job.identity), job.row)
+      // A row that a table over events lacks may only have been forgotten. If it was deleted, its answer soon will be.
+      const now = rowOf(from.published, job.identity) ?? (from.isFeed ? job.row : undefined)
+      overtaken = this.jobs.get(job.token) !== job || !sameRow(now, job.row)
       if (overtaken) return snapshot
       const editor = new Editor(snapshot)
       const key = Object.fromEntries(snapshot.layout.keyNames.map((name) => [name, job.row[name]]))
       if (isKeyed(snapshot)) editor.upsert({ ...asRow(result), ...key })
       else editor.put(job.identity as number, result)
-      return editor.finish()
+      return edited(snapshot, editor.finish())
     }
     return Effect.flatMap(fill(this.table, put), () => {
       if (!overtaken) return this.monitor.succeeded
@@ -203,13 +228,18 @@ export const rows = (options: RowsOptions): Effect.Effect<TableImpl, unknown, un
   Effect.gen(function* () {
     const { concurrency = DEFAULT_CONCURRENCY, from } = options
     requireCount("concurrency", concurrency, MOST_CONCURRENCY)
-    if (from.isFeed && (from.published as FeedSnapshot).feed.flow.isFinal) return yield* eventRows(options, concurrency)
-    const table = yield* makeOutput(from.engine, { ...options, durable: false }, from.published.layout.keyNames, [from])
+    const flow = from.isFeed ? (from.published as FeedSnapshot).feed.flow : undefined
+    if (flow?.isFinal) return yield* eventRows(options, concurrency)
+    const { keyNames } = from.published.layout
+    const table = yield* makeOutput(from.engine, { ...options, durable: false }, keyNames, [from], flow)
+    const commits = from.isFeed
+      ? yield* commitsFor(table, from, { followsFinals: true })
+      : changes(from, { capacity: 1, overflow: "merge", contentOnly: true })
     const runs = new RowRuns(table, options, runner(table.name, options))
     return yield* start(
       table,
       runs.monitor,
-      runs.work(concurrency),
+      runs.work(commits, concurrency),
       Effect.suspend(() => runs.retryFailed())
     )
   })

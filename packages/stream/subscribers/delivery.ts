@@ -11,6 +11,10 @@ export class Delivery {
 
   deliver(subscribers: Audience<Subscriber>, commit: CommitImpl): void {
     subscribers.dispatch(commit, this.offer)
+    // A table over events also changes by making rows final and by forgetting them, which is no change to most.
+    if ((commit.events > 0 || commit.after.size < commit.before.size) && commit.isEmpty)
+      for (const subscriber of subscribers.members)
+        if (subscriber.wantsUnchanged(commit)) this.offer(subscriber, commit)
   }
 
   alsoAwait(wait: Effect.Effect<void>): void {

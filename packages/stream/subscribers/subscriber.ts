@@ -30,6 +30,8 @@ export interface Options {
   readonly acknowledge?: "pull" | "manual" | undefined
   /** For one that reads only snapshots, and so need not be kept the events in between. */
   readonly contentOnly?: boolean | undefined
+  /** For one that must know when rows become final or are forgotten, though no cell changes. It must not merge. */
+  readonly followsFinals?: boolean | undefined
 }
 
 /** What this room needs of a table. */
@@ -63,6 +65,7 @@ export class Subscriber {
   private events = 0
   private readonly mostEvents: number
   private readonly contentOnly: boolean
+  private readonly followsFinals: boolean
   private backlog: Backlog | undefined = undefined
   /** Whether a pull is waiting for a commit. */
   private isAwaited = false
@@ -88,6 +91,7 @@ export class Subscriber {
     } = options
     this.resumeId = resume
     this.contentOnly = options.contentOnly ?? false
+    this.followsFinals = options.followsFinals ?? false
     this.mostEvents = capacity === Infinity ? Infinity : MOST_WAITING_EVENTS
     this.selection = select
     this.capacity = requireCount("capacity", capacity)
@@ -178,6 +182,11 @@ export class Subscriber {
     this.hadRows = true
   }
 
+  /** Whether it is to be offered a commit that only makes rows final, or forgets some. */
+  wantsUnchanged({ after, before }: CommitImpl): boolean {
+    return this.followsFinals || (this.contentOnly && after.size < before.size)
+  }
+
   /** Takes a commit. Returns false if its writer should now wait for room. */
   offer(offered: CommitImpl): boolean {
     const commit = this.contentOnly ? new CommitImpl(offered.version, offered.before, offered.after) : offered
@@ -194,7 +203,9 @@ export class Subscriber {
       buffer.push(buffer.pop()!.followedBy(commit))
       this.merged = true
     } else if (this.overflow === "fail") {
-      this.failure = new OverflowError({ table: this.table.name, capacity: this.capacity, version: commit.version })
+      const limit = buffer.length < this.capacity ? { mostEvents: this.mostEvents } : {}
+      const { capacity, table } = this
+      this.failure = new OverflowError({ table: table.name, capacity, version: commit.version, ...limit })
       this.end()
     } else buffer.push(commit)
     if (this.isFull) this.room.unsafeClose()

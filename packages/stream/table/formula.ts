@@ -57,8 +57,14 @@ const keep = (
     const total = kernel[kind]("").start(source.engine.journal)
     const isInput = (cell: kernel.AnyCellChange): boolean =>
       source !== target || cell.row !== row || cell.column !== column
+    // No event is ever taken back, so of all their values only the extreme need be kept.
+    const keepsOne =
+      (kind === "min" || kind === "max") && source.isFeed && (source.published as kernel.FeedSnapshot).feed.flow.isFinal
     const apply = (value: unknown, sign: number): void => {
-      if (kind === "count" ? value !== null : kernel.isNumeric(value)) total.change(value, sign)
+      if (kind === "count" ? value === null : !kernel.isNumeric(value)) return
+      const old = keepsOne ? total.result() : null
+      total.change(value, sign)
+      if (old !== null) total.change(kernel.same(total.result(), old) ? value : old, -1)
     }
     const applyAll = (snapshot: kernel.SnapshotImpl, sign: number): void => {
       const cells = kernel.selectedChanges(kernel.emptySheet, snapshot, { ...selection, distinct: true })
@@ -69,9 +75,10 @@ const keep = (
     const show = (): Effect.Effect<void, unknown> =>
       write(target, (snapshot) => kernel.writes.setCell(snapshot, column, row, total.result()))
 
-    // When columns move into or out of a range, its cells change without any of them being written.
+    // When columns move into or out of a range, its cells change without any of them being written. A table over
+    // events only gains empty columns, and its snapshots lack the rows to count again.
     const spanChanged = ({ after, before }: kernel.CommitImpl): boolean =>
-      before.layout !== after.layout && !kernel.same(spanIn(before), spanIn(after))
+      !source.isFeed && before.layout !== after.layout && !kernel.same(spanIn(before), spanIn(after))
     const narrow = (commit: kernel.CommitImpl): kernel.CommitImpl | undefined => {
       const cells = commit.cells.filter(isInput)
       if (target.closed || (cells.length === 0 && !spanChanged(commit))) return undefined
