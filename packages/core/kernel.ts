@@ -48,7 +48,16 @@ export { type Codec, noState } from "./events/storedState.js"
 export { type RowCheck, rowCheckOf } from "./feed/check.js"
 export { commitOfBatches, feedCommit, feedHistory, type Outcome, outcomeOf } from "./feed/commit.js"
 export { edited, forgetFinal, markFinal, openFeed } from "./feed/marking.js"
-export { type Batch, dateOfWatermark, type Feed, FeedSnapshot, indexIn, Link, piecesOf, type Times } from "./feed/feed.js"
+export {
+  type Batch,
+  dateOfWatermark,
+  type Feed,
+  FeedSnapshot,
+  indexIn,
+  Link,
+  piecesOf,
+  type Times
+} from "./feed/feed.js"
 export { byTime, type Dated, type Keep, oldestKept, tailOf } from "./feed/kept.js"
 export { DEFAULT_KEPT_ROWS, FeedWriter, noPast, type Past, pastOf } from "./feed/writer.js"
 export { type Flow, Mark, oneRun } from "./query/flow.js"

@@ -92,11 +92,15 @@ export const clone = <A, K>(
 ): Effect.Effect<Table<A, K>, TableError, Scope.Scope> =>
   Effect.gen(function* () {
     const content = yield* read(tableImpl(self), identity)
-    const { engine, published } = tableImpl(self)
-    const made = lifecycle.make(engine, { name: options?.name }, () => ({ kind: "table", content: published.copy() }))
+    const { engine, isFeed, published } = tableImpl(self)
+    const ordinary = (snapshot: SnapshotImpl): SnapshotImpl => (isFeed ? snapshot.copy() : snapshot)
+    const made = lifecycle.make(engine, { name: options?.name }, () => ({
+      kind: "table",
+      content: ordinary(published)
+    }))
     const table = yield* Effect.catchTag(made, "StoreError", Effect.die)
     // The open transaction's part is a write, so that a rollback leaves what was committed before.
-    yield* Effect.orDie(write(table, (first) => (content === published ? first : content.copy())))
+    yield* Effect.orDie(write(table, (first) => (content === published ? first : ordinary(content))))
     return tableOf<A, K>(table)
   })
 
