@@ -2,30 +2,11 @@ import * as fs from "node:fs"
 import { join } from "node:path"
 import { expect, it } from "vitest"
 import { sh } from "../support/processes.js"
+import { moduleOf, pages, samplesOf } from "../support/samples.js"
 
-const pages = [
-  "README.md",
-  ...fs
-    .readdirSync("docs")
-    .filter((name) => name.endsWith(".md"))
-    .map((name) => join("docs", name))
-]
-
-const modules = (text) => [...text.matchAll(/export \* as (\w+)/g)].map(([, name]) => name)
-const library = fs.readdirSync("packages").flatMap((folder) => {
-  const index = join("packages", folder, "index.ts")
-  return fs.existsSync(index) ? modules(fs.readFileSync(index, "utf8")) : []
-})
-
-/** A sample with imports is a whole program. A page's other samples are, in order, the body of one `Effect.gen`. */
 const programsOf = (page) => {
-  const samples = [...fs.readFileSync(page, "utf8").matchAll(/^```ts\n(.*?)^```$/gms)].map(([, code]) => code)
-  const isWhole = (code) => code.startsWith("import ")
-  const body = `
-    import { BigDecimal, Console, Context, Duration, Effect, Either, Fiber, Layer, Metric, Option, Predicate, Schedule, Schema, Stream, TestClock } from "effect"
-    import { ${library.join(", ")} } from "tidetable"
-    export const page = Effect.gen(function* () {\n${samples.filter((code) => !isWhole(code)).join("\n")}\n})`
-  return [...samples.filter(isWhole), body]
+  const codes = (whole) => samplesOf(page).flatMap(({ code, isWhole }) => (isWhole === whole ? [code] : []))
+  return [...codes(true), moduleOf(codes(false))]
 }
 
 it("the type tests, the examples and every sample in the docs compile, and the sample test passes", async () => {
