@@ -304,6 +304,23 @@ describe("select and flatMap", () => {
     })
   }
 
+  flow("groups that change or close in the commit in which the columns are learnt come once", function* () {
+    const hits = yield* hitTable({ lateness: "5 minutes" })
+    const rare = Query.from(hits).pipe(
+      Query.where(({ k }) => k === "rare"),
+      Query.select(({ k }) => ({ rare: { windowStart: -MINUTE, n: 0 } })[k])
+    )
+    const table = yield* Table.derive(Query.union(countPer(5)(Query.from(hits)), rare))
+    yield* Table.append(hits, [hit(1), hit(6)])
+    yield* Table.append(hits, [hit(7), hit(11, "rare")])
+    expect((yield* countsOf(table)).sort()).toEqual([
+      [-1, 0],
+      [0, 1],
+      [10, 1],
+      [5, 2]
+    ])
+  })
+
   flow("the first row fixes the columns, and totals outlast a row that breaks them", function* () {
     const hits = yield* hitTable()
     const totals = yield* Query.from(hits).pipe(
