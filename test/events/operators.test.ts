@@ -1,4 +1,4 @@
-import { BigDecimal, Effect, Metric, Option, Schema } from "effect"
+import { BigDecimal, DateTime, Effect, Metric, Option, Schema } from "effect"
 import { Aggregate, Dataflow, Query, Snapshot, Table } from "tidetable"
 import { describe, expect } from "vitest"
 import { flow, liveFlow, range, record, rowsIn, rowsOf } from "../support/harness.js"
@@ -226,6 +226,18 @@ describe("final rows", () => {
       for (const result of results) expect(result).toEqual(results[0])
     })
   }
+
+  flow("a time column that is named like a window's bound is a time like any other", function* () {
+    const schema = Schema.Struct({ windowStart: Schema.DateTimeUtcFromSelf })
+    const readings = yield* Table.events({ schema, time: "windowStart" })
+    const count = Query.groupBy("windowStart", { n: Aggregate.count() })
+    const byTime = yield* Table.derive(count(Query.from(readings)))
+    const hours = yield* Query.from(readings).pipe(inWindows(60, "windowStart"), count, Query.final, Table.derive)
+    const reading = (minute) => ({ windowStart: DateTime.unsafeMake(minute * MINUTE) })
+    yield* Table.append(readings, [5, 5, 61].map(reading))
+    expect((yield* rowsOf(byTime)).map(({ n }) => n)).toEqual([2, 1])
+    expect((yield* rowsOf(hours)).map(({ n, windowStart }) => [windowStart.epochMillis, n])).toEqual([[0, 2]])
+  })
 
   flow("over snapshots every row is final", function* () {
     const query = Query.final(countPer(5)(Query.from(Snapshot.fromRows([hit(1), hit(2)]))))

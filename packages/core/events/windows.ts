@@ -10,7 +10,7 @@ import { timeOf } from "../values/time.js"
 
 /** Whether a column is a bound of windows over the event time. */
 export const closes = (flow: Flow | undefined, column: string): boolean =>
-  (column === WINDOW_START || column === WINDOW_END) && flow?.marks.has(column) === true
+  (column === WINDOW_START || column === WINDOW_END) && flow?.marks.get(column)?.span !== undefined
 
 /** The one among some key columns by which windows close, if there is one. */
 export const closingColumn = (flow: Flow | undefined, key: ReadonlyArray<string>): string | undefined =>
