@@ -1,6 +1,6 @@
 import { BigDecimal, DateTime, Effect, Metric, Option, Schema } from "effect"
 import { Aggregate, Dataflow, Query, Snapshot, Table } from "tidetable"
-import { describe, expect } from "vitest"
+import { describe, expect, it } from "vitest"
 import { flow, liveFlow, range, record, rowsIn, rowsOf } from "../support/harness.js"
 import { countPer, countsOf, described, Hit, hit, hitTable, inWindows, MINUTE } from "../support/hits.js"
 import { life, newFile, withWarnings } from "../support/stores.js"
@@ -239,7 +239,7 @@ describe("final rows", () => {
     expect((yield* rowsOf(hours)).map(({ n, windowStart }) => [windowStart.epochMillis, n])).toEqual([[0, 2]])
   })
 
-  flow("over snapshots every row is final", function* () {
+  it("over snapshots every row is final", () => {
     const query = Query.final(countPer(5)(Query.from(Snapshot.fromRows([hit(1), hit(2)]))))
     expect(rowsIn(Query.run(query))).toEqual([{ windowStart: 0, n: 2 }])
   })

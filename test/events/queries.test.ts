@@ -1,5 +1,6 @@
 /** Random graphs of queries over events, held against the same queries over snapshots of all accepted rows. */
 import { BigDecimal, Clock, Effect, FastCheck as fc, Logger, LogLevel, Option, Schema, Stream } from "effect"
+import { setImmediate } from "node:timers/promises"
 import { Dataflow, Query, Snapshot, Store, Table } from "tidetable"
 import { expect } from "vitest"
 import { clientOf } from "../support/clients.js"
@@ -336,6 +337,9 @@ class Trial {
   }
 }
 
+/** Nothing in a case waits for the event loop, and the test runner gives up on a worker that stays silent. */
+const letRunnerReport = () => setImmediate()
+
 const quietly = Logger.withMinimumLogLevel(LogLevel.Error)
 
 property(
@@ -343,6 +347,7 @@ property(
   cases({ minLength: 1, maxLength: 1 }, 14),
   (input) =>
     run(function* () {
+      yield* Effect.promise(letRunnerReport)
       const trial = new Trial(input, false)
       yield* quietly(Effect.gen(() => trial.live({ ...input.lives[0], absent: 0 })))
       yield* trial.end()
@@ -354,6 +359,7 @@ property(
   "so does a durable one, across restarts and after it was not open, and each final row is heard once",
   apart(1, cases({ minLength: 2, maxLength: 4 }, 5)),
   async (input) => {
+    await letRunnerReport()
     const trial = new Trial(input, true)
     const lives = Effect.forEach(input.lives, ({ absent, commits }, i) => {
       const life = Effect.gen(function* () {
@@ -368,5 +374,5 @@ property(
     for (const [node, { rows, wrong }] of trial.resumed)
       expect([wrong, sorted(rows.values())], `resuming t${node.id}`).toEqual([[], sorted(expected(node).all)])
   },
-  50
+  30
 )
