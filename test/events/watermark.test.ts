@@ -175,10 +175,13 @@ describe("rows that are refused for their time", () => {
   })
 
   flow("are told of by a program that ends at once", function* () {
-    const warnings = yield* warningsOf(function* () {
-      yield* appendAt(yield* readings(), 2, 1)
-    })
-    expect(warnings).toEqual([expect.stringContaining("1 row came late")])
+    for (const before of [Effect.void, settle]) {
+      const warnings = yield* warningsOf(function* () {
+        const table = yield* readings()
+        yield* Effect.zipRight(before, appendAt(table, 2, 1))
+      })
+      expect(warnings).toEqual([expect.stringContaining("1 row came late")])
+    }
   })
 })
 

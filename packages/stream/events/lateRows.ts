@@ -45,7 +45,6 @@ export class LateRows {
   private added: Tallies = {}
   private written: Tallies = {}
   private untold: Tallies = {}
-  private isPaused = false
   private readonly news = Effect.unsafeMakeLatch(false)
 
   constructor(
@@ -87,23 +86,14 @@ export class LateRows {
     return Object.values(written).reduce((sum, { rows }) => sum + rows, 0)
   }
 
-  /** `always` warns at once, and then at most once a minute. `atClose` gives a warning that is due but has had no turn. */
-  warnings(of: string): { readonly always: Effect.Effect<never>; readonly atClose: Effect.Effect<void> } {
+  /** Warns at once, and then at most once a minute. */
+  warnings(of: string): Effect.Effect<never> {
     const warn = Effect.suspend(() => {
       const parts = (Object.entries(this.untold) as Array<[Reason, Tally]>).map((entry) => adviceFor(...entry))
       this.untold = {}
       this.news.unsafeClose()
       return Effect.logWarning(`${of} refused rows for their time: ${parts.join("; ")}. They are in its table \`late\``)
     })
-    const warnIfDue = Effect.suspend(() =>
-      this.isPaused || Object.keys(this.untold).length === 0 ? Effect.void : warn
-    )
-    const pause = Effect.gen(this, function* () {
-      this.isPaused = true
-      yield* sleepFor(WARNING_PAUSE)
-      this.isPaused = false
-    })
-    const always = Effect.forever(Effect.all([this.news.await, warn, pause], { discard: true }))
-    return { always, atClose: warnIfDue }
+    return Effect.forever(this.news.await.pipe(Effect.zipRight(warn), Effect.zipRight(sleepFor(WARNING_PAUSE))))
   }
 }

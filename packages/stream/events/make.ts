@@ -161,11 +161,8 @@ const assemble = (
 
     const title = `Table ${show(table.name)}`
     const maintain = (work: Effect.Effect<void>): Effect.Effect<unknown> => lifecycle.maintain(work, table, title)
-    if (timing !== undefined) {
-      const { always, atClose } = lateRows.warnings(title)
-      yield* lifecycle.atClose(table, atClose)
-      yield* Effect.forEach([always, warnOfSlowLanes(intake), retireAbsentLanes(intake)], maintain)
-    }
+    if (timing !== undefined)
+      yield* Effect.forEach([lateRows.warnings(title), warnOfSlowLanes(intake), retireAbsentLanes(intake)], maintain)
     if (idleMillis !== undefined) yield* maintain(followIdleness(intake, idleMillis))
     if (keeping?.goesByAge) yield* maintain(keeping.timer(table, intake.sweep()))
     return Object.assign(table, { late: lateTable, lanes: () => watermark.publishedLanes })

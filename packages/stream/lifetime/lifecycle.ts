@@ -33,13 +33,6 @@ export const maintain = <E, R>(
 ): Effect.Effect<Fiber.RuntimeFiber<void, E>, never, R> =>
   Effect.forkIn(inBackground(work, table, title), tenures.get(table)!.scope)
 
-/** Runs an effect just before the table closes, with the loggers of the fiber that asks for that. */
-export const atClose = (table: TableImpl, last: Effect.Effect<void>): Effect.Effect<void> =>
-  Scope.extend(
-    Effect.addFinalizer(() => last),
-    tenures.get(table)!.scope
-  )
-
 /** Ties a table to the current scope, from the moment that `make` hands it over. */
 export const scoped = <E>(
   make: (made: (table: TableImpl) => void) => Effect.Effect<TableImpl, E>
