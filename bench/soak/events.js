@@ -61,9 +61,11 @@ export const soakDurableEvents = (rows) =>
   withStore(async (store, megabytes) => {
     const [looks, seen, step] = [new Looks(), { rows, hits: 0, users: 0 }, rows / LOOKS]
     for (let from = 0; from < rows; from += step) {
-      const began = performance.now()
+      const began = process.cpuUsage()
       const program = Effect.flatMap(open(true), (tables) => {
-        const startUp = performance.now() - began
+        // By the processor's time, which other work on the machine disturbs less. SQLite runs in this process.
+        const { system, user } = process.cpuUsage(began)
+        const startUp = (system + user) / 1000
         const look = (n) => looks.take(n, { database: megabytes(), "start-up": startUp })
         return pass(tables, [from, from + step], seen, { resume: "reader" }, look)
       })

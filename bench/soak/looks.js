@@ -11,11 +11,11 @@ export const [LOOKS, BATCH] = [20, 1000]
 const most = (values) => Math.max(...values)
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
 
-/** Times go by their median and have more slack, since other work on the machine disturbs them. */
+/** Times go by their median and have more slack, since they vary from one start to the next. */
 const MEASURES = {
   heap: { unit: "MB", summary: most, slack: 1.25 },
   database: { unit: "MB", summary: most, slack: 1.25 },
-  "start-up": { unit: "ms", summary: median, slack: 1.5 }
+  "start-up": { unit: "ms of CPU", summary: median, slack: 1.5 }
 }
 
 export class Looks {
