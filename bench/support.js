@@ -1,16 +1,16 @@
 import { NodeContext } from "@effect/platform-node"
 import { Effect } from "effect"
+import { setFlagsFromString } from "node:v8"
+import { runInNewContext } from "node:vm"
 import { Dataflow } from "../dist/index.js"
 
-/** Seeded doubles in [0, 1), from a 32-bit xorshift. */
-export const random = (seed) => {
-  let state = Math.imul(seed, 0x9e3779b1) | 1
-  return () => {
-    state ^= state << 13
-    state ^= state >>> 17
-    state ^= state << 5
-    return (state >>> 0) / 2 ** 32
-  }
+export { random } from "./random.js"
+
+/** In bytes, after a full collection. */
+export const heapUsed = () => {
+  setFlagsFromString("--expose-gc")
+  runInNewContext("gc")()
+  return process.memoryUsage().heapUsed
 }
 
 export const times = (length, f) => Array.from({ length }, (_, i) => f(i))

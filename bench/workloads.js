@@ -1,5 +1,6 @@
 import csv from "./workloads/csv.js"
 import durable from "./workloads/durable.js"
+import events from "./workloads/events.js"
 import formula from "./workloads/formula.js"
 import memory from "./workloads/memory.js"
 import pipe from "./workloads/pipe.js"
@@ -9,4 +10,4 @@ import top from "./workloads/top.js"
 import view from "./workloads/view.js"
 import write from "./workloads/write.js"
 
-export default [...write, ...pipe, ...formula, ...query, ...top, ...text, ...csv, ...durable, ...view, ...memory]
+export default [...write, ...pipe, ...formula, ...query, ...top, ...text, ...events, ...csv, ...durable, ...view, ...memory]
