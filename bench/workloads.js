@@ -10,4 +10,16 @@ import top from "./workloads/top.js"
 import view from "./workloads/view.js"
 import write from "./workloads/write.js"
 
-export default [...write, ...pipe, ...formula, ...query, ...top, ...text, ...events, ...csv, ...durable, ...view, ...memory]
+export default [
+  ...write,
+  ...pipe,
+  ...formula,
+  ...query,
+  ...top,
+  ...text,
+  ...events,
+  ...csv,
+  ...durable,
+  ...view,
+  ...memory
+]

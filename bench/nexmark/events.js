@@ -60,7 +60,9 @@ export function* commits({ rate = 10_000, seed = 1, start = Date.UTC(2024, 0, 1,
   let [people, auctions, n] = [0, 0, 0]
   /** The hot one changes every 100. The others are among the latest 100 and the next 10. */
   const pick = (count, hotShare) =>
-    next() < hotShare ? Math.floor((count - 1) / 100) * 100 : Math.max(0, count - 100) + below(Math.min(count, 100) + 10)
+    next() < hotShare
+      ? Math.floor((count - 1) / 100) * 100
+      : Math.max(0, count - 100) + below(Math.min(count, 100) + 10)
   for (;;) {
     const commit = { persons: [], auctions: [], bids: [] }
     for (const end = n + COMMIT_EVENTS; n < end; n++) {
@@ -68,7 +70,13 @@ export function* commits({ rate = 10_000, seed = 1, start = Date.UTC(2024, 0, 1,
       if (n % 50 === 0) {
         const place = below(STATES.length)
         const id = people++
-        commit.persons.push({ id, name: `person ${id}`, city: CITIES[place], state: STATES[place], dateTime: new Date(time) })
+        commit.persons.push({
+          id,
+          name: `person ${id}`,
+          city: CITIES[place],
+          state: STATES[place],
+          dateTime: new Date(time)
+        })
       } else if (n % 50 < 4) {
         const [id, initialBid] = [auctions++, price()]
         commit.auctions.push({

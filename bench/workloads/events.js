@@ -16,7 +16,8 @@ const sumOf = (items, weigh) => [...items].reduce((sum, item) => sum + weigh(ite
 
 const grouped = (bids, keysOf) => {
   const groups = new Map()
-  for (const bid of bids) for (const key of keysOf(bid)) groups.get(key)?.push(bid.price) ?? groups.set(key, [bid.price])
+  for (const bid of bids)
+    for (const key of keysOf(bid)) groups.get(key)?.push(bid.price) ?? groups.set(key, [bid.price])
   return groups
 }
 
@@ -48,7 +49,9 @@ const queries = {
     weigh: ({ bids }) => bids,
     plain: (bids) => {
       const most = new Map()
-      const groups = grouped(bids, (bid) => [0, 1, 2, 3, 4].map((back) => `${windowOf(bid, WINDOW / 5) - back} ${bid.auction}`))
+      const groups = grouped(bids, (bid) =>
+        [0, 1, 2, 3, 4].map((back) => `${windowOf(bid, WINDOW / 5) - back} ${bid.auction}`)
+      )
       for (const [key, { length }] of groups) most.set(parseInt(key), Math.max(most.get(parseInt(key)) ?? 0, length))
       return sumOf(most.values(), Number)
     }
@@ -68,7 +71,12 @@ const queries = {
     query: ({ Aggregate: { count, max, min, sum }, Query }, bids, closed) =>
       bids.pipe(
         Query.window("dateTime", { size: WINDOW }),
-        Query.groupBy(["windowStart", "auction"], { bids: count(), least: min("price"), most: max("price"), total: sum("price") }),
+        Query.groupBy(["windowStart", "auction"], {
+          bids: count(),
+          least: min("price"),
+          most: max("price"),
+          total: sum("price")
+        }),
         closed
       ),
     weigh: ({ bids, least, most, total }) => bids + least + most + total,
@@ -84,7 +92,10 @@ const queries = {
       Query.groupBy(bids, "channel", { bids: count(), most: max("price"), total: sum("price") }),
     weigh: ({ bids, most, total }) => bids + most + total,
     plain: (bids) =>
-      sumOf(grouped(bids, ({ channel }) => [channel]).values(), (prices) => prices.length + highest(prices) + sumOf(prices, Number))
+      sumOf(
+        grouped(bids, ({ channel }) => [channel]).values(),
+        (prices) => prices.length + highest(prices) + sumOf(prices, Number)
+      )
   }
 }
 
@@ -113,7 +124,9 @@ const onSqlite = async (effect) => {
   const folder = fs.mkdtempSync(join(tmpdir(), "tidetable-bench-"))
   const client = SqliteClient.layer({ filename: join(folder, "store.db") })
   try {
-    return await Effect.runPromise(Effect.provide(effect, Layer.provide(today.Store.layerWith({ sync: "normal" }), client)))
+    return await Effect.runPromise(
+      Effect.provide(effect, Layer.provide(today.Store.layerWith({ sync: "normal" }), client))
+    )
   } finally {
     fs.rmSync(folder, { recursive: true })
   }
@@ -142,7 +155,10 @@ const heapGrowth = (query) => async () => {
   const source = commits()
   const feed = (append) =>
     Effect.forEach([2e6, 8e6], (events) =>
-      Effect.repeatN(Effect.suspend(() => append(source.next().value)), events / 1000 - 1).pipe(Effect.map(() => heaps.push(heapUsed())))
+      Effect.repeatN(
+        Effect.suspend(() => append(source.next().value)),
+        events / 1000 - 1
+      ).pipe(Effect.map(() => heaps.push(heapUsed())))
     )
   await inMemory(today, run(today, query, feed))
   const cost = (100 * heaps[1]) / Math.max(1.1 * heaps[0], heaps[0] + 5e6)
@@ -153,7 +169,13 @@ export default Object.entries(queries).flatMap(([name, query]) => {
   const { aim = 20, must = 5 } = query
   const common = { count: EVENTS, plain: plain(query), peers: { "first release": ordinary(query) } }
   return [
-    { ...common, name: `events, ${name}`, must, aim, tidetable: timed((feed) => () => inMemory(today, run(today, query, feed))) },
+    {
+      ...common,
+      name: `events, ${name}`,
+      must,
+      aim,
+      tidetable: timed((feed) => () => inMemory(today, run(today, query, feed)))
+    },
     {
       ...common,
       name: `events, ${name}, durable`,

@@ -11,7 +11,8 @@ import type { Journal } from "../query/journal.js"
 import type { Entry, Keeper, Ledger } from "../query/ledger.js"
 import type { Context, Heading, Operator, Receiver } from "../query/operator.js"
 import { type Slices, visitInSlices } from "../query/slices.js"
-import { spellingOf, Spellings } from "../query/spellings.js"
+import { isPlain, spellingOf, Spellings } from "../query/spellings.js"
+import { type CellReader, cellReader } from "../structure/compile.js"
 import { compareRanks, type Rank } from "../structure/rank.js"
 import { shapeOf, valueList } from "../structure/shape.js"
 import { copyOf } from "../values/copy.js"
@@ -32,6 +33,8 @@ class OpenGroup extends Group implements Entry {
   slot = -1
   isDirty = false
   finalRows = 0
+  /** The last pass that gave it a final row. */
+  countedIn = -1
   /** Those of its final rows alone. */
   finalSpellings: Spellings | undefined = undefined
 
@@ -164,6 +167,8 @@ class OpenGroups implements Groups<OpenGroup>, Keeper, ValueKeeping {
 class EventGroupBy extends GroupBy<OpenGroup> {
   private readonly read: Array<unknown>
   private readonly needsOpenRows: boolean
+  private readonly keyReaders: ReadonlyArray<CellReader>
+  private pass = 0
   private readonly restored: Array<OpenGroup> = []
 
   constructor(
@@ -178,6 +183,7 @@ class EventGroupBy extends GroupBy<OpenGroup> {
     super(grouping, input, flow, open, context)
     this.read = valueList(grouping.aggregators.length)
     this.needsOpenRows = context.events.needsOpenRows
+    this.keyReaders = grouping.by.map(cellReader)
     open.onRestore((group) => this.restored.push(group))
   }
 
@@ -203,11 +209,15 @@ class EventGroupBy extends GroupBy<OpenGroup> {
       return this.rowGuard.failFinal(row, rank, cause)
     }
     const group = this.open.of(row)
+    // One record for a run of final rows. No savepoint lies within a pass.
+    if (group.countedIn !== this.pass) {
+      group.countedIn = this.pass
+      this.journal.record(this.finalUndo, group, group.finalRows)
+      this.touch(group)
+    }
     group.size++
     group.finalRows++
-    this.journal.record(this.finalUndo, group, undefined)
-    this.touch(group)
-    this.open.count(group, spellingOf(row, by))
+    if (!this.isPlainKey(row)) this.open.count(group, spellingOf(row, by))
     try {
       for (let i = 0; i < read.length; i++) if (read[i] !== null) group.accumulators[i]!.keep(read[i])
     } catch (cause) {
@@ -218,6 +228,7 @@ class EventGroupBy extends GroupBy<OpenGroup> {
 
   override step(): void {
     const { closure, open } = this
+    this.pass++
     const watermark = closure?.advance() ?? -Infinity
     for (const group of this.takeTouched()) {
       if (this.closes(group, watermark)) continue
@@ -239,10 +250,17 @@ class EventGroupBy extends GroupBy<OpenGroup> {
     return window.value < watermark && window.value > this.closure!.gap
   }
 
+  private isPlainKey(row: Fields): boolean {
+    const { keyReaders } = this
+    for (let i = 0; i < keyReaders.length; i++) if (!isPlain(keyReaders[i]!(row))) return false
+    return true
+  }
+
   private readonly finalUndo = {
-    undo: (group: OpenGroup): void => {
-      group.finalRows--
-      this.undo(group, 1)
+    undo: (group: OpenGroup, finalRows: number): void => {
+      this.pass++
+      this.undo(group, group.finalRows - finalRows)
+      group.finalRows = finalRows
     }
   }
 }

@@ -1,10 +1,11 @@
 /** What the operators share whose state ends when a window closes. */
 import { type Flow, Mark, WINDOW_END, WINDOW_START } from "../query/flow.js"
 import type { Journal } from "../query/journal.js"
-import { tokenIn } from "../query/operator.js"
+import { tokenReader } from "../query/operator.js"
 import { byNumber } from "../feed/feed.js"
+import { type CellReader, cellReader } from "../structure/compile.js"
 import * as Tree from "../structure/tree.js"
-import { cellOf, type Fields } from "../values/kinds.js"
+import type { Fields } from "../values/kinds.js"
 import type { Token } from "../values/order.js"
 import { timeOf } from "../values/time.js"
 
@@ -66,6 +67,8 @@ export class Closure {
   }
 }
 
+const RECENT_WINDOWS = 8
+
 export class Window<T> {
   readonly items = new Map<Token, T>()
 
@@ -88,22 +91,30 @@ export class ByWindow<T> {
   /** The values of the windows that will close. */
   private open: Tree.Tree<number> = Tree.empty
   private count = 0
-  /** The key's columns other than the window's bounds; and those with the second bound, if the key has it. */
-  private readonly rest: ReadonlyArray<string>
-  private readonly restWithBound: ReadonlyArray<string>
-  private readonly bound: string | undefined
+  /** Tokens of the key's columns other than the window's bounds; and of those with the second bound, if the key has it. */
+  private readonly rest: (row: Fields) => Token
+  private readonly restWithBound: (row: Fields) => Token
+  private readonly closing: CellReader | undefined
+  private readonly bound: CellReader | undefined
+  /** The windows that rows have lately been in, which saves looking a large number up for each row. */
+  private readonly recent: Array<Window<T>> = []
   /** With no closing column, all items are in this one. */
   private readonly only = new Window<T>(NaN, NaN)
 
   constructor(
     key: ReadonlyArray<string>,
-    private readonly column: string | undefined,
+    column: string | undefined,
     private readonly gap: number,
     private readonly journal: Journal
   ) {
-    this.bound = column === WINDOW_START && key.includes(WINDOW_END) ? WINDOW_END : undefined
-    this.restWithBound = key.filter((name) => name !== column)
-    this.rest = this.restWithBound.filter((name) => name !== this.bound)
+    const bound = column === WINDOW_START && key.includes(WINDOW_END) ? WINDOW_END : undefined
+    const others = key.filter((name) => name !== column)
+    const rest = others.filter((name) => name !== bound)
+    this.closing = column === undefined ? undefined : cellReader(column)
+    this.bound = bound === undefined ? undefined : cellReader(bound)
+    this.restWithBound = tokenReader(others)
+    // With no other column, a row with an unusual bound must still get another token than the usual ones.
+    this.rest = rest.length === 0 ? () => "\0" : tokenReader(rest)
   }
 
   get size(): number {
@@ -112,11 +123,9 @@ export class ByWindow<T> {
 
   /** The item with a row's key. If there is none, `make` gives it. */
   of(row: Fields, make: (row: Fields, place: Place<T>) => T): T {
-    const bound = this.bound === undefined ? 0 : timeOf(cellOf(row, this.bound))
-    const window = this.column === undefined ? this.only : this.windowAt(timeOf(cellOf(row, this.column)), bound)
-    const columns = this.bound === undefined || bound === window.otherBound ? this.rest : this.restWithBound
-    // With no other column, a row with an unusual bound must still get another token than the usual ones.
-    const token = columns.length === 0 ? "\0" : tokenIn(row, columns)
+    const bound = this.bound === undefined ? 0 : timeOf(this.bound(row))
+    const window = this.closing === undefined ? this.only : this.windowAt(timeOf(this.closing(row)), bound)
+    const token = this.bound === undefined || bound === window.otherBound ? this.rest(row) : this.restWithBound(row)
     const known = window.items.get(token)
     if (known !== undefined) return known
     const place = { window, token }
@@ -136,6 +145,7 @@ export class ByWindow<T> {
     const window = this.windows.get(value)!
     this.journal.record(this.windowUndo, window, this.open)
     this.windows.delete(value)
+    this.recent.length = 0
     this.count -= window.items.size
     this.open = Tree.remove(this.open, value, byNumber)
     return window
@@ -159,9 +169,16 @@ export class ByWindow<T> {
   }
 
   private windowAt(value: number, otherBound: number): Window<T> {
-    let window = this.windows.get(value)
-    if (window !== undefined) return window
-    window = new Window(value, otherBound)
+    const { recent } = this
+    for (let i = 0; i < recent.length; i++) if (recent[i]!.value === value) return recent[i]!
+    const window = this.windows.get(value) ?? this.newWindow(value, otherBound)
+    if (recent.length === RECENT_WINDOWS) recent.length = 0
+    recent.push(window)
+    return window
+  }
+
+  private newWindow(value: number, otherBound: number): Window<T> {
+    const window = new Window<T>(value, otherBound)
     this.journal.record(this.windowUndo, window, this.open)
     this.windows.set(value, window)
     if (value > this.gap) this.open = Tree.insert(this.open, value, byNumber)
@@ -172,6 +189,7 @@ export class ByWindow<T> {
   private readonly windowUndo = {
     undo: (window: Window<T>, open: Tree.Tree<number>): void => {
       this.open = open
+      this.recent.length = 0
       if (this.windows.delete(window.value)) return
       this.windows.set(window.value, window)
       this.count += window.items.size

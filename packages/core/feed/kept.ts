@@ -4,10 +4,9 @@ import { Editor } from "../structure/editor.js"
 import type { Layout } from "../structure/layout.js"
 import type { SnapshotImpl } from "../structure/snapshot.js"
 import * as Tree from "../structure/tree.js"
-import { cellOf } from "../values/kinds.js"
 import { timeOf } from "../values/time.js"
 import { type Batch, byNumber, type Feed, FeedSnapshot, indexIn, type Times } from "./feed.js"
-import { Run, TailSnapshot } from "./tail.js"
+import { later, latestIn, Run, TailSnapshot } from "./tail.js"
 
 export interface Keep {
   readonly rows: number
@@ -24,23 +23,16 @@ export interface Dated {
 
 export const byTime = (a: Dated, b: Dated): number => a.time - b.time || a.row - b.row
 
-/** The latest times among forgotten rows, with some more of those, whose cells `cellAt` reads. */
+/** The latest times among forgotten rows, with some more of those, whose latest `latestOf` gives. */
 const alsoForgetting = (
   { flow, forgotten }: { readonly flow: Flow; readonly forgotten: Times },
   count: number,
-  cellAt: (i: number, column: string) => unknown
+  latestOf: (column: string) => number
 ): Times => {
   if (count === 0 || flow.marks.size === 0) return forgotten
-  const times = new Map<string, number>()
-  for (const column of flow.marks.keys()) {
-    let latest = forgotten.get(column) ?? -Infinity
-    for (let i = 0; i < count; i++) {
-      const time = timeOf(cellAt(i, column))
-      if (time > latest) latest = time
-    }
-    times.set(column, latest)
-  }
-  return times
+  return new Map(
+    Array.from(flow.marks.keys(), (column) => [column, Math.max(forgotten.get(column) ?? -Infinity, latestOf(column))])
+  )
 }
 
 /** The next snapshot of a table that keeps its last `most` rows. `feed` counts the batch already. */
@@ -49,8 +41,8 @@ export const nextTail = (last: TailSnapshot, feed: Feed, batch: Batch | undefine
   if (batch === undefined) return new TailSnapshot(layout, feed, run, size)
   const start = last.next - size
   const from = Math.max(start, feed.count - most)
-  const forgotten = alsoForgetting(feed, from - start, (i, column) =>
-    cellOf(i < size ? run.rowAt(start + i) : batch.rows[i - size]!, column)
+  const forgotten = alsoForgetting(feed, from - start, (column) =>
+    Math.max(run.latest(column, start, Math.min(from, last.next)), latestIn(batch.rows, 0, from - last.next, column))
   )
   return new TailSnapshot(layout, { ...feed, forgotten }, run.followedBy(batch, from), feed.count - from)
 }
@@ -119,7 +111,9 @@ export const nextPaged = (
     if (editor.draft.has(row)) forget(row)
     if (editor.draft.size <= most) break
   }
-  const forgotten = alsoForgetting(feed, gone.length, (i, column) => content.get(column, gone[i]!))
+  const forgotten = alsoForgetting(feed, gone.length, (column) =>
+    gone.reduce((latest, row) => later(latest, timeOf(content.get(column, row))), -Infinity)
+  )
   return new PagedSnapshot(editor.finish(), { ...feed, finals, forgotten }, ages)
 }
 

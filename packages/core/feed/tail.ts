@@ -8,6 +8,7 @@ import type { Rank } from "../structure/rank.js"
 import { valueList } from "../structure/shape.js"
 import { SnapshotImpl } from "../structure/snapshot.js"
 import type { Fields } from "../values/kinds.js"
+import { timeOf } from "../values/time.js"
 import { type Batch, type Feed, FeedSnapshot, indexIn, rankIn } from "./feed.js"
 
 /** A snapshot with the rows of some batches too, where it has none at their indexes. */
@@ -28,6 +29,15 @@ export const withBatches = (snapshot: SnapshotImpl, batches: Iterable<Batch>): S
   return editor.finish()
 }
 
+/** Passes over a cell with no time. */
+export const later = (latest: number, time: number): number => (time > latest ? time : latest)
+
+export const latestIn = (rows: ReadonlyArray<Fields>, from: number, to: number, column: string): number => {
+  let latest = -Infinity
+  for (let i = from; i < to; i++) latest = later(latest, timeOf(rows[i]![column]))
+  return latest
+}
+
 /** How many forgotten rows a run may hold, beyond as many as are kept. */
 const SLACK = 64
 
@@ -42,8 +52,9 @@ export class Run {
     private paged: SnapshotImpl | undefined = undefined
   ) {}
 
-  rowAt(index: number): Fields {
-    return this.rows[index - this.first]!
+  /** The latest time in a column, among the rows between two indexes. */
+  latest(column: string, from: number, to: number): number {
+    return latestIn(this.rows, from - this.first, to - this.first, column)
   }
 
   between(from: number, to: number): Batch & { rows: Array<Fields>; ranks: Array<Rank> | undefined } {

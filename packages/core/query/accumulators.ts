@@ -1,5 +1,6 @@
 /** The running state of an aggregate in one group. Adding and removing a value never reads the group's other rows. */
 import * as BigDecimal from "effect/BigDecimal"
+import { cellReader } from "../structure/compile.js"
 import type { Rank } from "../structure/rank.js"
 import { addition, apply } from "../values/arithmetic.js"
 import { DEFAULT_PRECISION, quotient, toDecimal } from "../values/decimal.js"
@@ -80,11 +81,24 @@ export abstract class Reversible<V> implements Accumulator {
   abstract result(): unknown
 }
 
-class Count extends Reversible<unknown> {
+class Count implements Summary {
   private count = 0
+  private epoch = -1
 
-  protected apply(_: unknown, sign: number): void {
+  constructor(private readonly journal: Journal) {}
+
+  change(_: unknown, sign: number): void {
+    if (this.epoch !== this.journal.epoch) this.journal.record(this, this.count, undefined)
+    this.epoch = this.journal.epoch
     this.count += sign
+  }
+
+  keep(value: unknown): void {
+    this.change(value, 1)
+  }
+
+  undo(count: number): void {
+    this.count = count
   }
 
   result(): number {
@@ -242,16 +256,15 @@ export const numeric = (
   name: string,
   column: string,
   keeping: Pick<Aggregator, "start" | "overEvents" | "details">
-): Aggregator => ({
-  name,
-  columns: [column],
-  read: (row) => {
-    const value = contentOf(cellOf(row, column))
+): Aggregator => {
+  const cell = cellReader(column)
+  const read = (row: Fields): unknown => {
+    const value = contentOf(cell(row))
     if (value === null || isNumeric(value)) return value
     throw new TypeError(`${name} needs numbers, but column ${show(column)} holds ${show(value)}`)
-  },
-  ...keeping
-})
+  }
+  return { name, columns: [column], read, ...keeping }
+}
 
 export const count = (column: string | undefined): Aggregator => ({
   name: "count",

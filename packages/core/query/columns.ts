@@ -8,6 +8,7 @@ import { same } from "../values/order.js"
 import { show } from "../values/text.js"
 import type { Journal } from "./journal.js"
 import type { Heading } from "./operator.js"
+import { columnsReadBy } from "./reads.js"
 import { TimeKeeper } from "./timeKeeper.js"
 
 type Names = ReadonlyArray<string>
@@ -154,6 +155,6 @@ const emptyWhereMissing: ProxyHandler<Fields> = {
  * In the copy, the columns that the input still lacks read as the empty cells that they are.
  */
 export const onOwnRow = <A>(input: Heading, f: RowFunction<A>): RowFunction<A> => {
-  const { copy } = shapeOf(input.columns)
+  const { copy } = shapeOf(columnsReadBy(f, input.columns))
   return input.lacksColumns === true ? (row) => f(new Proxy(copy(row), emptyWhereMissing)) : (row) => f(copy(row))
 }

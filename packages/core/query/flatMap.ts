@@ -68,7 +68,8 @@ export class FlatMap extends Operator implements Receiver {
     }
     if (this.learner?.isBehind) return this.learner.check(false)
     const identity = identityOf(rank)
-    for (const [tag, result] of rows) this.output.append!(result, withIdentity(rank, compound([identity, tag])))
+    for (let i = 0; i < rows.length; i++)
+      this.output.append!(rows[i]![1], withIdentity(rank, compound([identity, rows[i]![0]])))
   }
 
   override step(): void {

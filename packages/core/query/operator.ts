@@ -12,6 +12,7 @@
  * and so nobody keeps anything in order to retract it. A row becomes final by being removed, and appended in the same pass.
  */
 import { QueryError } from "../errors.js"
+import { cellReader } from "../structure/compile.js"
 import type { Rank } from "../structure/rank.js"
 import type { SnapshotImpl } from "../structure/snapshot.js"
 import { cellOf, type Fields, isEmpty } from "../values/kinds.js"
@@ -182,6 +183,15 @@ export const tokenIn = (row: Fields, columns: ReadonlyArray<string>): Token =>
   columns.length === 1
     ? tokenOf(cellOf(row, columns[0]!))
     : joinTokens(columns.map((column) => tokenOf(cellOf(row, column))))
+
+/** `tokenIn` for one list of columns. */
+export const tokenReader = (columns: ReadonlyArray<string>): ((row: Fields) => Token) => {
+  const readers = columns.map(cellReader)
+  const [only] = readers
+  return readers.length === 1
+    ? (row) => tokenOf(only!(row))
+    : (row) => joinTokens(readers.map((read) => tokenOf(read(row))))
+}
 
 /** The same for a join, where it is `null`, which meets nothing, if any of the cells is empty. */
 export const joinToken = (row: Fields, columns: ReadonlyArray<string>): Token =>

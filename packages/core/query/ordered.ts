@@ -2,6 +2,7 @@
 import * as BigDecimal from "effect/BigDecimal"
 import * as Option from "effect/Option"
 import { QueryError } from "../errors.js"
+import { cellReader } from "../structure/compile.js"
 import { compareRanks, identityOf, type Rank } from "../structure/rank.js"
 import * as Tree from "../structure/tree.js"
 import { toDecimal, toNumber } from "../values/decimal.js"
@@ -102,7 +103,7 @@ const itself = (value: unknown): unknown => value
 const extreme = (name: string, column: string, order: Tree.Compare<unknown>): Aggregator => ({
   name,
   columns: [column],
-  read: (row) => cellOf(row, column),
+  read: cellReader(column),
   start: (journal) => new SkippingNone(journal, new Ordered(journal, order, (tree) => Tree.at(tree, 0)), Option.none),
   overEvents: () => ({
     keeps: "state",

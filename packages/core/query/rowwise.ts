@@ -2,10 +2,11 @@
  * `where`, `select`, `withColumns` and `orderBy`: a row in gives a row or none out, under the same id.
  * State: none. Cost: one call of the user's function for each changed row.
  */
+import { type CellReader, cellReader } from "../structure/compile.js"
 import { identityOf, type Rank, Sorted } from "../structure/rank.js"
-import { shapeOf, valueList } from "../structure/shape.js"
+import { type Extend, extendOf, valueList } from "../structure/shape.js"
 import { copyOf } from "../values/copy.js"
-import { cellOf, type Fields } from "../values/kinds.js"
+import type { Fields } from "../values/kinds.js"
 import { showNames } from "../values/text.js"
 import { asRow, type Learner, onOwnRow } from "./columns.js"
 import type { Guard } from "./faults.js"
@@ -78,12 +79,8 @@ export const select = (input: Plan, f: (row: Fields) => unknown): Plan =>
 export const extender = (
   input: Heading,
   names: ReadonlyArray<string>
-): { readonly heading: Heading; readonly extend: (row: Fields, added: ReadonlyArray<unknown>) => Fields } => {
+): { readonly heading: Heading; readonly extend: Extend } => {
   const columns = [...new Set([...input.columns, ...names])]
-  const { read } = shapeOf(input.columns)
-  const { make } = shapeOf(columns)
-  const positions = names.map((name) => columns.indexOf(name))
-  const values = valueList(columns.length)
   return {
     heading: {
       ...input,
@@ -91,11 +88,7 @@ export const extender = (
       key: input.key.some((name) => names.includes(name)) ? [] : input.key,
       flow: withoutMarks(input.flow, names)
     },
-    extend: (row, added) => {
-      read(row, values, 0)
-      for (let i = 0; i < positions.length; i++) values[positions[i]!] = added[i] ?? null
-      return make(values)
-    }
+    extend: extendOf(columns, names)
   }
 }
 
@@ -114,12 +107,15 @@ export const withColumns = (input: Plan, formulas: Readonly<Record<string, (row:
 
 /** It only gives each row a rank. The order itself is kept by whatever needs it: a `limit`, or the result. */
 class OrderBy extends Operator implements Receiver {
+  private readonly readers: ReadonlyArray<CellReader>
+
   constructor(
     heading: Heading,
-    private readonly columns: ReadonlyArray<string>,
+    columns: ReadonlyArray<string>,
     private readonly descending: ReadonlyArray<boolean>
   ) {
     super({ ...heading, sorted: true })
+    this.readers = columns.map(cellReader)
   }
 
   put(id: number, row: Fields, rank: Rank): void {
@@ -135,8 +131,8 @@ class OrderBy extends Operator implements Receiver {
   }
 
   private rankOf(row: Fields, rank: Rank): Rank {
-    const { columns } = this
-    const values = columns.length === 1 ? [cellOf(row, columns[0]!)] : columns.map((column) => cellOf(row, column))
+    const { readers } = this
+    const values = readers.length === 1 ? [readers[0]!(row)] : readers.map((read) => read(row))
     return new Sorted(values, this.descending, identityOf(rank))
   }
 }

@@ -11,7 +11,7 @@ import { Reversible } from "./accumulators.js"
 type Key = ReadonlyArray<unknown>
 
 /** Whether it is a number, or a value that can be spelt in only one way. */
-const isPlain = (value: unknown): boolean => {
+export const isPlain = (value: unknown): boolean => {
   if (typeof value !== "object") return typeof value !== "bigint"
   return value === null || value instanceof Date || (!isNumeric(value) && isScalar(kindOf(value)))
 }

@@ -5,8 +5,9 @@
 import * as Duration from "effect/Duration"
 import * as Option from "effect/Option"
 import { QueryError } from "../errors.js"
+import { cellReader } from "../structure/compile.js"
 import { copyOf } from "../values/copy.js"
-import { cellOf, contentOf, type Fields } from "../values/kinds.js"
+import { contentOf, type Fields } from "../values/kinds.js"
 import { show } from "../values/text.js"
 import { timeLike, timeOf } from "../values/time.js"
 import { type Expansion, FlatMap } from "./flatMap.js"
@@ -64,22 +65,27 @@ const gridOf = (options: WindowOptions): Grid => {
   }
 }
 
-const MOST_CACHED = 256
+const CACHED = 16
 
 /** The bounds of windows as cells. Rows share them, which saves two dates a row: no operator changes a value. */
 class Bounds {
-  private readonly cells = new Map<number, ReadonlyArray<unknown>>()
+  /** By the window's number, modulo their length. */
+  private readonly windows = new Float64Array(CACHED).fill(NaN)
+  private readonly cells = new Array<ReadonlyArray<unknown>>(CACHED).fill([])
 
   constructor(private readonly grid: Grid) {}
 
   of(window: number, like: unknown): ReadonlyArray<unknown> {
-    const known = this.cells.get(window)
-    if (known !== undefined && typeof known[0] === typeof like && known[0] instanceof Date === like instanceof Date)
-      return known
-    const bounds = [timeLike(like, this.grid.startOf(window)), timeLike(like, this.grid.endOf(window))]
-    if (this.cells.size === MOST_CACHED) this.cells.clear()
-    this.cells.set(window, bounds)
-    return bounds
+    const at = window & (CACHED - 1)
+    const known = this.cells[at]!
+    const isAlike =
+      typeof like === "number"
+        ? typeof known[0] === "number"
+        : typeof known[0] === "object" && known[0] instanceof Date === like instanceof Date
+    if (this.windows[at] === window && isAlike) return known
+    this.windows[at] = window
+    this.cells[at] = [timeLike(like, this.grid.startOf(window)), timeLike(like, this.grid.endOf(window))]
+    return this.cells[at]
   }
 }
 
@@ -115,6 +121,7 @@ export const window = (input: Plan, column: string, given: WindowOptions): Plan 
     const timed = time && withBounds(extended.heading.flow!, time, grid)
     const heading = timed === undefined ? extended.heading : { ...extended.heading, flow: timed.flow }
     const bounds = new Bounds(grid)
+    const cell = cellReader(column)
     const timeIn = (value: unknown): number => {
       const millis = timeOf(value)
       if (!Number.isNaN(millis)) return millis
@@ -123,11 +130,11 @@ export const window = (input: Plan, column: string, given: WindowOptions): Plan 
       )
     }
     const inWindow = (row: Fields): Fields | undefined => {
-      const value = contentOf(cellOf(row, column))
+      const value = contentOf(cell(row))
       return value === null ? undefined : extend(row, bounds.of(grid.lastAt(timeIn(value)), value))
     }
     const inWindows = (row: Fields): Expansion => {
-      const value = contentOf(cellOf(row, column))
+      const value = contentOf(cell(row))
       const rows: Array<[number, Fields]> = []
       if (value === null) return rows
       const millis = timeIn(value)

@@ -70,4 +70,4 @@ export const partsOf = (identity: unknown): ReadonlyArray<unknown> =>
 
 /** The identity with one part or two. It sorts by its first part, and then by its second. */
 export const compound = (parts: readonly [unknown] | readonly [unknown, unknown]): unknown =>
-  listsIn(parts) > MOST_LISTS ? intern(parts) : parts
+  (Array.isArray(parts[0]) || Array.isArray(parts[1])) && listsIn(parts) > MOST_LISTS ? intern(parts) : parts

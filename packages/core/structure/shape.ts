@@ -1,12 +1,7 @@
-/**
- * Turns rows into lists of values and back, for one list of columns.
- *
- * A loop over names costs V8 a hash look-up for each field, several times the cost of code that spells them out, so the
- * functions are compiled. Names enter the code only as JSON string literals. Where the host forbids compiling, and
- * for very wide rows, loops do the same work.
- */
+/** Turns rows into lists of values and back, for one list of columns. */
 import { copyOf } from "../values/copy.js"
 import { cellOf, type Fields } from "../values/kinds.js"
+import { compiled, constructorOf } from "./compile.js"
 
 export interface Shape {
   /** The row with these values, in column order. */
@@ -17,7 +12,6 @@ export interface Shape {
   readonly copy: (row: Fields) => Fields
 }
 
-const MAX_COMPILED_COLUMNS = 128
 const MAX_CACHED_SHAPES = 512
 
 const looping = (columns: ReadonlyArray<string>): Shape => ({
@@ -26,35 +20,20 @@ const looping = (columns: ReadonlyArray<string>): Shape => ({
   copy: (row) => Object.fromEntries(columns.map((column) => [column, copyOf(cellOf(row, column))]))
 })
 
-const compiled = (columns: ReadonlyArray<string>): Shape => {
-  const names = columns.map((column) => JSON.stringify(column))
-  // Not an object literal: once a load has kept a literal's objects, V8 makes all its later ones in the old generation.
-  return new Function(
-    "copyOf",
-    `
-  const Row = function (values) { ${names.map((name, i) => `this[${name}] = values[${i}]`).join("; ")} }
-  Row.prototype = Object.prototype
-  const Copy = function (row) { ${names.map((name) => `this[${name}] = copyOf(row[${name}] ?? null)`).join("; ")} }
-  Copy.prototype = Object.prototype
+const code = (names: ReadonlyArray<string>): string => {
+  const made = names.map((name, i) => `this[${name}] = values[${i}]`)
+  const copied = names.map(
+    (name, i) => `const v${i} = row[${name}] ?? null; this[${name}] = typeof v${i} === "object" ? copyOf(v${i}) : v${i}`
+  )
+  return `${constructorOf("Row", "values", made)} ${constructorOf("Copy", "row", copied)}
   return {
     make: (values) => new Row(values),
     copy: (row) => new Copy(row),
     read: (row, values, at) => { ${names.map((name, i) => `values[at + ${i}] = row[${name}] ?? null`).join("; ")} }
   }`
-  )(copyOf) as Shape
 }
 
-const build = (columns: ReadonlyArray<string>): Shape => {
-  // Names such as `__proto__` and `constructor` need the care that the loops take.
-  if (columns.length > MAX_COMPILED_COLUMNS || columns.some((column) => column in Object.prototype)) {
-    return looping(columns)
-  }
-  try {
-    return compiled(columns)
-  } catch {
-    return looping(columns)
-  }
-}
+const build = (columns: ReadonlyArray<string>): Shape => compiled<Shape>(columns, { copyOf }, code) ?? looping(columns)
 
 const cache = new Map<string, Shape>()
 
@@ -73,4 +52,24 @@ export const valueList = (length: number): Array<unknown> => {
   const values: Array<unknown> = [null]
   while (values.length < length) values.push(null)
   return length === 0 ? [] : values
+}
+
+export type Extend = (row: Fields, added: ReadonlyArray<unknown>) => Fields
+
+/** Makes rows of `columns`, in which those among `names` come from a list, and the others from another row. */
+export const extendOf = (columns: ReadonlyArray<string>, names: ReadonlyArray<string>): Extend => {
+  const positions = columns.map((column) => names.indexOf(column))
+  const code = (literals: ReadonlyArray<string>): string => {
+    const statements = literals.map(
+      (name, i) => `this[${name}] = ${positions[i]! < 0 ? `row[${name}]` : `added[${positions[i]}]`} ?? null`
+    )
+    return `${constructorOf("Row", "row, added", statements)} return (row, added) => new Row(row, added)`
+  }
+  return (
+    compiled<Extend>(columns, {}, code) ??
+    ((row, added) =>
+      shapeOf(columns).make(
+        columns.map((column, i) => (positions[i]! < 0 ? cellOf(row, column) : (added[positions[i]!] ?? null)))
+      ))
+  )
 }

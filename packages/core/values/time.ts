@@ -1,9 +1,11 @@
 /** A time is a `Date`, a `DateTime` or a number of milliseconds. */
 import * as DateTime from "effect/DateTime"
+import { Instant } from "./instant.js"
 import { contentOf } from "./kinds.js"
 
 /** A cell's time in milliseconds, or NaN if it holds none. */
 export const timeOf = (cell: unknown): number => {
+  if (cell instanceof Instant) return cell.getTime()
   if (cell instanceof Date) return cell.getTime()
   const value = typeof cell === "number" ? cell : contentOf(cell)
   if (typeof value === "number") return Number.isSafeInteger(Math.trunc(value)) ? value : NaN
@@ -12,4 +14,8 @@ export const timeOf = (cell: unknown): number => {
 
 /** A time of the same type as another. A `DateTime` gives one in UTC, so that rows of different zones can share it. */
 export const timeLike = (value: unknown, millis: number): unknown =>
-  typeof value === "number" ? millis : value instanceof Date ? new Date(millis) : DateTime.unsafeMake(millis)
+  typeof value === "number"
+    ? millis
+    : value instanceof Date
+      ? new Instant(new Date(millis).getTime())
+      : DateTime.unsafeMake(millis)
