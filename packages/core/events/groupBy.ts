@@ -6,12 +6,12 @@
 import { QueryError } from "../errors.js"
 import type { Aggregator, Summarising, Summary } from "../query/accumulators.js"
 import { type Flow, WINDOW_END, WINDOW_START } from "../query/flow.js"
-import { Group, GroupBy, type Grouping, type Groups, keyOf } from "../query/groupBy.js"
+import { Group, GroupBy, type Grouping, type Groups } from "../query/groupBy.js"
 import type { Journal } from "../query/journal.js"
 import type { Entry, Keeper, Ledger } from "../query/ledger.js"
 import type { Context, Heading, Operator, Receiver } from "../query/operator.js"
 import { type Slices, visitInSlices } from "../query/slices.js"
-import { isPlain, spellingOf, Spellings } from "../query/spellings.js"
+import { isPlain, plainSpelling, spellingOf, Spellings } from "../query/spellings.js"
 import { type CellReader, cellReader } from "../structure/compile.js"
 import { compareRanks, type Rank } from "../structure/rank.js"
 import { shapeOf, valueList } from "../structure/shape.js"
@@ -29,7 +29,7 @@ type State =
   | readonly [key: Key | Fields, count: number, position: number, value: unknown]
 
 class OpenGroup extends Group implements Entry {
-  declare readonly accumulators: Array<Summary>
+  declare readonly accumulators: ReadonlyArray<Summary>
   slot = -1
   isDirty = false
   finalRows = 0
@@ -43,13 +43,18 @@ class OpenGroup extends Group implements Entry {
     key: Key,
     readonly place: Place<OpenGroup>,
     /** Its key as it is stored. */
-    readonly storedKey: Key | Fields
+    readonly storedKey: Key | Fields,
+    summaries: ReadonlyArray<Summary>
   ) {
-    super(id, place.token, key, [])
+    super(id, place.token, key, summaries)
   }
 
   *entries(): Generator<Entry> {
     if (this.finalRows > 0) yield this
+    yield* this.valueEntries()
+  }
+
+  *valueEntries(): Generator<Entry> {
     for (const summary of this.accumulators) if (summary instanceof ValueSet) yield* summary.entries
   }
 
@@ -65,6 +70,7 @@ class OpenGroups implements Groups<OpenGroup>, Keeper, ValueKeeping {
   private readonly groups: ByWindow<OpenGroup>
   private lastId = 0
   private values = 0
+  private readonly keyReaders: ReadonlyArray<CellReader>
   private restored: ((group: OpenGroup) => void) | undefined = undefined
 
   constructor(
@@ -76,6 +82,7 @@ class OpenGroups implements Groups<OpenGroup>, Keeper, ValueKeeping {
   ) {
     this.journal = context.journal
     this.groups = new ByWindow(grouping.by, closing.column, closing.gap, context.journal)
+    this.keyReaders = grouping.by.map(cellReader)
     this.ledger = context.events.ledgerOf(this)
   }
 
@@ -102,17 +109,20 @@ class OpenGroups implements Groups<OpenGroup>, Keeper, ValueKeeping {
     const groups = [...window.items.values()]
     this.journal.record(this, this.values, undefined)
     for (const group of groups) {
-      for (const entry of group.entries()) {
+      this.ledger.dropped(group)
+      if (this.values === 0) continue
+      for (const entry of group.valueEntries()) {
         this.ledger.dropped(entry)
-        if (entry !== group) this.values--
+        this.values--
       }
     }
     return groups
   }
 
-  /** Counts a final row of a group, with its spelling of the key if that is not plain. */
-  count(group: OpenGroup, spelling: Key | undefined): void {
-    if (spelling === undefined) return
+  /** Counts a final row's spelling of its group's key, if that is not plain. */
+  noteSpelling(group: OpenGroup, row: Fields): void {
+    if (this.isPlainKey(row)) return
+    const spelling = spellingOf(row, this.grouping.by)!
     group.spellings ??= new Spellings(this.journal)
     group.finalSpellings ??= new Spellings(this.journal)
     group.spellings.change(spelling, 1)
@@ -148,13 +158,19 @@ class OpenGroups implements Groups<OpenGroup>, Keeper, ValueKeeping {
 
   private readonly make = (row: Fields, place: Place<OpenGroup>): OpenGroup => {
     const { by, kind } = this.grouping
-    const key = keyOf(row, by)
+    const key = this.keyReaders.map((read) => plainSpelling(read(row)))
     // A plain key has rounded its bigints and decimals, and would not find this group again.
-    const exact = spellingOf(row, by) ?? key
+    const exact = this.isPlainKey(row) ? key : spellingOf(row, by)!
     // The key of `distinct` is all its input's columns, which may be others in a later run.
-    const group = new OpenGroup(++this.lastId, key, place, kind === "distinct" ? shapeOf(by).make(exact) : exact)
-    this.summarising.forEach((how, i) => group.accumulators.push(this.summaryOf(how, group.storedKey, i)))
-    return group
+    const stored = kind === "distinct" ? shapeOf(by).make(exact) : exact
+    const summaries = this.summarising.map((how, i) => this.summaryOf(how, stored, i))
+    return new OpenGroup(++this.lastId, key, place, stored, summaries)
+  }
+
+  private isPlainKey(row: Fields): boolean {
+    const { keyReaders } = this
+    for (let i = 0; i < keyReaders.length; i++) if (!isPlain(keyReaders[i]!(row))) return false
+    return true
   }
 
   private summaryOf(how: Summarising, key: Key | Fields, position: number): Summary {
@@ -167,7 +183,6 @@ class OpenGroups implements Groups<OpenGroup>, Keeper, ValueKeeping {
 class EventGroupBy extends GroupBy<OpenGroup> {
   private readonly read: Array<unknown>
   private readonly needsOpenRows: boolean
-  private readonly keyReaders: ReadonlyArray<CellReader>
   private pass = 0
   private readonly restored: Array<OpenGroup> = []
 
@@ -183,7 +198,6 @@ class EventGroupBy extends GroupBy<OpenGroup> {
     super(grouping, input, flow, open, context)
     this.read = valueList(grouping.aggregators.length)
     this.needsOpenRows = context.events.needsOpenRows
-    this.keyReaders = grouping.by.map(cellReader)
     open.onRestore((group) => this.restored.push(group))
   }
 
@@ -198,7 +212,7 @@ class EventGroupBy extends GroupBy<OpenGroup> {
 
   append(row: Fields, rank: Rank): void {
     const { read } = this
-    const { aggregators, by } = this.grouping
+    const { aggregators } = this.grouping
     try {
       for (let i = 0; i < aggregators.length; i++) {
         const aggregator = aggregators[i]!
@@ -217,7 +231,7 @@ class EventGroupBy extends GroupBy<OpenGroup> {
     }
     group.size++
     group.finalRows++
-    if (!this.isPlainKey(row)) this.open.count(group, spellingOf(row, by))
+    this.open.noteSpelling(group, row)
     try {
       for (let i = 0; i < read.length; i++) if (read[i] !== null) group.accumulators[i]!.keep(read[i])
     } catch (cause) {
@@ -237,7 +251,7 @@ class EventGroupBy extends GroupBy<OpenGroup> {
     }
     for (let groups = open.takeClosed(watermark); groups !== undefined; groups = open.takeClosed(watermark)) {
       // `final` passes them on as they come, here or in a later table, and their order must not depend on batching.
-      groups.sort((a, b) => compareRanks(a.key, b.key) || compareRanks(this.identityOf(a), this.identityOf(b)))
+      groups.sort(this.byKey)
       for (const group of groups) {
         if (this.needsOpenRows) this.output.remove(group.id)
         const row = group.size === 0 ? undefined : this.rowOf(group, true)
@@ -246,14 +260,13 @@ class EventGroupBy extends GroupBy<OpenGroup> {
     }
   }
 
+  private readonly byKey = (a: OpenGroup, b: OpenGroup): number =>
+    (typeof a.token === "number" && typeof b.token === "number" ? a.token - b.token : 0) ||
+    compareRanks(a.key, b.key) ||
+    compareRanks(this.identityOf(a), this.identityOf(b))
+
   private closes({ place: { window } }: OpenGroup, watermark: number): boolean {
     return window.value < watermark && window.value > this.closure!.gap
-  }
-
-  private isPlainKey(row: Fields): boolean {
-    const { keyReaders } = this
-    for (let i = 0; i < keyReaders.length; i++) if (!isPlain(keyReaders[i]!(row))) return false
-    return true
   }
 
   private readonly finalUndo = {

@@ -16,7 +16,23 @@ import { ById } from "./state.js"
 /** Stops a function that never ends before it has used up the memory. */
 const MOST_ROWS = 1_000_000
 
-export type Expansion = ReadonlyArray<readonly [tag: unknown, row: Fields]>
+/** The rows that one row gives, and their tags. It is used again for each. */
+export class Expansion {
+  readonly rows: Array<Fields> = []
+  readonly tags: Array<unknown> = [null]
+  size = 0
+
+  add(tag: unknown, row: Fields): void {
+    this.tags[this.size] = tag
+    this.rows[this.size++] = row
+  }
+
+  clear(): void {
+    // One large expansion must not keep its rows alive.
+    if (this.size > 64) this.rows.length = this.tags.length = 0
+    this.size = 0
+  }
+}
 
 const expandedFlow = (flow: Flow): Flow => {
   const { runOf } = flow
@@ -25,13 +41,14 @@ const expandedFlow = (flow: Flow): Flow => {
 
 export class FlatMap extends Operator implements Receiver {
   private readonly emitted: ById<ReadonlyArray<number>>
+  private readonly expansion = new Expansion()
   private lastId = 0
 
   constructor(
     heading: Heading,
     private readonly guard: Guard,
     journal: Journal,
-    private readonly expand: (row: Fields) => Expansion,
+    private readonly expand: (row: Fields, into: Expansion) => void,
     private readonly learner: Learner | undefined = undefined
   ) {
     super({ ...heading, key: [], indexed: false, flow: heading.flow && expandedFlow(heading.flow) })
@@ -43,46 +60,48 @@ export class FlatMap extends Operator implements Receiver {
   }
 
   put(id: number, row: Fields, rank: Rank): void {
-    let rows: Expansion = []
-    try {
-      rows = this.expand(row)
-      this.guard.clear(id)
-    } catch (cause) {
-      this.guard.fail(id, row, rank, cause)
-    }
+    const count = this.expanded(row, rank, id)
     if (this.learner?.isBehind) this.learner.check(false)
-    else this.emit(id, rows, rank)
+    else this.emit(id, count, rank)
   }
 
   remove(id: number): void {
     this.guard.clear(id)
-    this.emit(id, [], null)
+    this.emit(id, 0, null)
   }
 
   append(row: Fields, rank: Rank): void {
-    let rows: Expansion = []
-    try {
-      rows = this.expand(row)
-    } catch (cause) {
-      this.guard.failFinal(row, rank, cause)
-    }
+    const count = this.expanded(row, rank, undefined)
     if (this.learner?.isBehind) return this.learner.check(false)
+    const { rows, tags } = this.expansion
     const identity = identityOf(rank)
-    for (let i = 0; i < rows.length; i++)
-      this.output.append!(rows[i]![1], withIdentity(rank, compound([identity, rows[i]![0]])))
+    for (let i = 0; i < count; i++) this.output.append!(rows[i]!, withIdentity(rank, compound([identity, tags[i]])))
   }
 
   override step(): void {
     this.learner?.check(true)
   }
 
-  private emit(id: number, rows: Expansion, rank: Rank): void {
+  /** Expands a row, which has no id if it is final. Returns how many rows that gives. */
+  private expanded(row: Fields, rank: Rank, id: number | undefined): number {
+    this.expansion.clear()
+    try {
+      this.expand(row, this.expansion)
+      if (id !== undefined) this.guard.clear(id)
+      return this.expansion.size
+    } catch (cause) {
+      if (id === undefined) this.guard.failFinal(row, rank, cause)
+      else this.guard.fail(id, row, rank, cause)
+      return 0
+    }
+  }
+
+  private emit(id: number, count: number, rank: Rank): void {
+    const { rows, tags } = this.expansion
     const old = this.emitted.get(id) ?? []
-    const ids = rows.map((_, i) => old[i] ?? ++this.lastId)
+    const ids = Array.from({ length: count }, (_, i) => old[i] ?? ++this.lastId)
     if (ids.length !== old.length) this.emitted.swap(id, ids.length === 0 ? undefined : ids)
-    rows.forEach(([tag, row], i) =>
-      this.output.put(ids[i]!, row, withIdentity(rank, compound([identityOf(rank), tag])))
-    )
+    ids.forEach((own, i) => this.output.put(own, rows[i]!, withIdentity(rank, compound([identityOf(rank), tags[i]]))))
     for (let i = ids.length; i < old.length; i++) this.output.remove(old[i]!)
   }
 }
@@ -91,17 +110,14 @@ export const flatMap = (input: Plan, f: (row: Fields) => Iterable<unknown>): Pla
   unary(input, "flatMap", (heading, context) => {
     const learner = context.learner(heading, (row) => f(row)[Symbol.iterator]().next().value)
     const rowsFor = onOwnRow(heading, f)
-    const expand = (row: Fields): Expansion => {
+    const expand = (row: Fields, into: Expansion): void => {
       const results = rowsFor(row)
       if (typeof results?.[Symbol.iterator] !== "function")
         throw new TypeError(`Return an array of rows, not ${show(results)}`)
-      const rows: Array<[number, Fields]> = []
       for (const result of results) {
-        if (rows.push([rows.length, learner.own(asRow(result), row)]) > MOST_ROWS) {
-          throw new RangeError(`One row may give at most ${MOST_ROWS} others`)
-        }
+        into.add(into.size, learner.own(asRow(result), row))
+        if (into.size > MOST_ROWS) throw new RangeError(`One row may give at most ${MOST_ROWS} others`)
       }
-      return rows
     }
     return new FlatMap(learner.heading, context.guard("flatMap", heading), context.journal, expand, learner)
   })

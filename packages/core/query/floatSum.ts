@@ -59,50 +59,64 @@ export const roundQuotient = ({ exponent, mantissa }: Binary, divisor: bigint): 
 /** Its parts; then, if there are any, its huge values and its counts of NaN and of the two infinities. */
 export type FloatState = readonly [parts: ReadonlyArray<number>, ...rare: [] | [bigint, number, number, number]]
 
+/** What few sums have. */
+class Rare {
+  huge = 0n
+  nans = 0
+  infinities = 0
+  negativeInfinities = 0
+}
+
+const noRare = new Rare()
+const noParts: Array<number> = [0.5].slice(1)
+
 export class FloatSum {
-  private readonly parts = [0.5, 0.5]
+  /** The whole sum, for as long as one double holds it, as it does for integers. Otherwise 0, and the sum is in `parts`. */
+  private only = 0
+  private parts = noParts
   private length = 0
-  private huge = 0n
-  private nans = 0
-  private infinities = 0
-  private negativeInfinities = 0
+  private rare = noRare
 
   /** Adds a value, or with a sign of -1 takes it out. */
   add(value: number, sign: number): void {
-    if (Math.abs(value) < HUGE) this.grow(value * sign)
-    else if (value === Infinity) this.infinities += sign
-    else if (value === -Infinity) this.negativeInfinities += sign
-    else if (Number.isNaN(value)) this.nans += sign
-    else this.huge += BigInt(value * sign)
+    if (Math.abs(value) < HUGE) return this.grow(value * sign)
+    if (this.rare === noRare) this.rare = new Rare()
+    const { rare } = this
+    if (value === Infinity) rare.infinities += sign
+    else if (value === -Infinity) rare.negativeInfinities += sign
+    else if (Number.isNaN(value)) rare.nans += sign
+    else rare.huge += BigInt(value * sign)
   }
 
   /** The sum if it is NaN or an infinity because a value is; otherwise 0. */
   get unbounded(): number {
-    if (this.nans > 0) return NaN
-    return (this.infinities > 0 ? Infinity : 0) + (this.negativeInfinities > 0 ? -Infinity : 0)
+    const { infinities, nans, negativeInfinities } = this.rare
+    if (nans > 0) return NaN
+    return (infinities > 0 ? Infinity : 0) + (negativeInfinities > 0 ? -Infinity : 0)
   }
 
   /** The sum of the finite values. */
   exact(): Binary {
-    let sum: Binary = { mantissa: this.huge, exponent: 0 }
+    let sum = addBinary({ mantissa: this.rare.huge, exponent: 0 }, toBinary(this.only))
     for (let i = 0; i < this.length; i++) sum = addBinary(sum, toBinary(this.parts[i]!))
     return sum
   }
 
   /** The double nearest to the sum divided by a count. */
   dividedBy(count: number): number {
+    if (this.rare === noRare && this.length === 0) return this.only / count
     if (this.unbounded !== 0) return this.unbounded
-    if (this.huge === 0n) {
+    if (this.rare.huge === 0n) {
       // One operation on exact operands is rounded correctly by the hardware.
-      if (this.length < 2) return this.length === 0 ? 0 : this.parts[0]! / count
+      if (this.length < 2) return (this.length === 0 ? this.only : this.parts[0]!) / count
       if (count === 1) return this.rounded()
     }
     return roundQuotient(this.exact(), BigInt(count))
   }
 
   state(): FloatState {
-    const { huge, infinities, nans, negativeInfinities } = this
-    const parts = this.parts.slice(0, this.length)
+    const { huge, infinities, nans, negativeInfinities } = this.rare
+    const parts = this.length === 0 ? [this.only] : this.parts.slice(0, this.length)
     return huge === 0n && nans + infinities + negativeInfinities === 0
       ? [parts]
       : [parts, huge, nans, infinities, negativeInfinities]
@@ -110,13 +124,22 @@ export class FloatSum {
 
   restore([parts, huge = 0n, nans = 0, infinities = 0, negativeInfinities = 0]: FloatState): void {
     for (const part of parts) this.grow(part)
-    this.huge = huge
-    this.nans = nans
-    this.infinities = infinities
-    this.negativeInfinities = negativeInfinities
+    if (huge !== 0n || nans + infinities + negativeInfinities > 0)
+      this.rare = Object.assign(new Rare(), { huge, nans, infinities, negativeInfinities })
   }
 
   private grow(value: number): void {
+    if (this.length === 0) {
+      const { only } = this
+      const sum = only + value
+      if (sum - only === value && sum - value === only) {
+        this.only = sum
+        return
+      }
+      if (this.parts === noParts) this.parts = [0.5, 0.5]
+      this.parts[this.length++] = only
+      this.only = 0
+    }
     const { parts } = this
     let carry = value
     let length = 0

@@ -67,7 +67,7 @@ const gridOf = (options: WindowOptions): Grid => {
 
 const CACHED = 16
 
-/** The bounds of windows as cells. Rows share them, which saves two dates a row: no operator changes a value. */
+/** The bounds of windows as cells, and then the start in milliseconds. Rows share them, which saves two dates a row: no operator changes a value. */
 class Bounds {
   /** By the window's number, modulo their length. */
   private readonly windows = new Float64Array(CACHED).fill(NaN)
@@ -84,7 +84,11 @@ class Bounds {
         : typeof known[0] === "object" && known[0] instanceof Date === like instanceof Date
     if (this.windows[at] === window && isAlike) return known
     this.windows[at] = window
-    this.cells[at] = [timeLike(like, this.grid.startOf(window)), timeLike(like, this.grid.endOf(window))]
+    this.cells[at] = [
+      timeLike(like, this.grid.startOf(window)),
+      timeLike(like, this.grid.endOf(window)),
+      this.grid.startOf(window)
+    ]
     return this.cells[at]
   }
 }
@@ -133,15 +137,14 @@ export const window = (input: Plan, column: string, given: WindowOptions): Plan 
       const value = contentOf(cell(row))
       return value === null ? undefined : extend(row, bounds.of(grid.lastAt(timeIn(value)), value))
     }
-    const inWindows = (row: Fields): Expansion => {
+    const inWindows = (row: Fields, into: Expansion): void => {
       const value = contentOf(cell(row))
-      const rows: Array<[number, Fields]> = []
-      if (value === null) return rows
+      if (value === null) return
       const millis = timeIn(value)
       for (let window = grid.firstAt(millis), last = grid.lastAt(millis); window <= last; window++) {
-        rows.push([grid.startOf(window), extend(row, bounds.of(window, value))])
+        const cells = bounds.of(window, value)
+        into.add(cells[2], extend(row, cells))
       }
-      return rows
     }
     const guard = context.guard("window", from)
     const operator = grid.hops

@@ -68,7 +68,18 @@ export const fromJson = (json: unknown): unknown => {
   }
 }
 
+/** The text of `toJson`. A query's state is mostly numbers in arrays, for which this makes no second tree on the way. */
+const toText = (value: unknown, depth: number): string => {
+  if (typeof value === "number" && Number.isFinite(value) && !Object.is(value, -0)) return `${value}`
+  if (value === null) return "null"
+  if (value instanceof Date) return `["t","${value.getTime()}"]`
+  if (!Array.isArray(value) || depth > MOST_NESTING) return JSON.stringify(toJson(value, depth))
+  let text = '["a"'
+  for (let i = 0; i < value.length; i++) text += `,${toText(value[i], depth + 1)}`
+  return `${text}]`
+}
+
 export const codec: Codec = {
-  encode: (value) => JSON.stringify(toJson(value)),
+  encode: (value) => toText(value, 0),
   decode: (text) => fromJson(JSON.parse(text))
 }
