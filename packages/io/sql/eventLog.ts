@@ -19,6 +19,8 @@ const PAGE_ROWS = 20_000
 /** Cutting takes two statements, so it waits until it is worth them. */
 const SPENT_ROWS = 16_384
 const SPENT_COMMITS = 64
+/** So many rows take longer to write than the log takes to empty. */
+const WORTH_SKIPPING = 128
 
 interface Facts {
   /** How many rows it has ever been given. */
@@ -123,20 +125,23 @@ export class EventLog implements StoredFeed {
     return Effect.gen(this, function* () {
       const { log, summary, table } = this
       const entries: Array<Entry> = []
-      yield* forEachPart({ table }, partsOfBatches(change.batches, change), ({ bytes, rows }) =>
+      // Rows that nobody needs are not written. The log has no gaps, so all that came before them goes.
+      const skips = change.needed - summary.facts.count >= WORTH_SKIPPING
+      const first = skips ? change.needed : summary.facts.count
+      yield* forEachPart({ table }, partsOfBatches(change.batches, first, change), ({ bytes, rows }) =>
         Effect.succeed(entries.push({ version, kind: rows, bytes }))
       )
-      const count = entries.reduce((sum, { kind }) => sum + kind, summary.facts.count)
-      const own: Start = { version, seq: summary.head + 1, first: summary.facts.count }
-      const spent = this.spentCommits(change.needed)
+      const count = entries.reduce((sum, { kind }) => sum + kind, first)
+      const own: Start = { version, seq: summary.head + 1, first }
+      const spent = skips ? this.starts.length : this.spentCommits(change.needed)
       const starts = toggled(summary.facts.starts, [
         ...this.starts.slice(0, spent),
         ...(entries.length > 0 ? [own] : [])
       ])
       const statements: Step["statements"] = (run) =>
         Effect.gen(this, function* () {
-          const grown = yield* log.append(run, { ...summary, facts: { count, starts, table: change.facts } }, entries)
-          const next = spent === 0 ? grown : yield* this.cut(run, grown, (this.starts[spent] ?? own).seq)
+          const left = yield* this.cut(run, spent)
+          const next = yield* log.append(run, { ...left, facts: { count, starts, table: change.facts } }, entries)
           yield* log.save(run, next)
           return Effect.sync(() => {
             if (spent > 0) this.starts = this.starts.slice(spent)
@@ -168,8 +173,12 @@ export class EventLog implements StoredFeed {
     return spent >= SPENT_COMMITS || rows >= SPENT_ROWS ? spent : 0
   }
 
-  private cut(run: Run, summary: Summary<Facts>, seq: number): Effect.Effect<Summary<Facts>, StoreError> {
-    return Effect.iterate(summary, {
+  /** Drops so many of the first commits. */
+  private cut(run: Run, commits: number): Effect.Effect<Summary<Facts>, StoreError> {
+    if (commits === 0) return Effect.succeed(this.summary)
+    const seq = this.starts[commits]?.seq
+    if (seq === undefined) return this.log.dropAll(run, this.summary)
+    return Effect.iterate(this.summary, {
       while: ({ tail }) => tail < seq,
       body: (left) => this.log.dropBefore(run, left, seq)
     })

@@ -167,6 +167,11 @@ export class Log<Facts> {
     })
   }
 
+  dropAll(run: Run, summary: Summary<Facts>): Effect.Effect<Summary<Facts>, StoreError> {
+    const { head, tail } = summary
+    return Effect.as(run(`DELETE ${RANGE}`, this.key, tail, head), { ...summary, tail: head + 1, bytes: 0 })
+  }
+
   /** Drops a slice's worth of the entries beyond the head. It gives `true` if there were any. */
   dropUnsaved(run: Run, { head }: Summary<Facts>): Effect.Effect<boolean, StoreError> {
     return Effect.gen(this, function* () {

@@ -14,15 +14,17 @@ export interface Stamp {
 /** A part's own facts. If its rows have ranks, those are one more column, the last. */
 type Events = readonly [first: number, columns: ReadonlyArray<string>, revision: number, watermarks: unknown]
 
+/** The parts of the rows after the first `count` that the table has ever had. */
 export function* partsOfBatches(
   batches: ReadonlyArray<Batch>,
+  count: number,
   { columns, revision, watermarks }: Stamp
 ): Generator<Part, void> {
   const { read } = shapeOf(columns)
   const values = valueList(columns.length)
   for (const batch of batches) {
     const { ranks, rows } = batch
-    for (let start = 0, end = 0; start < rows.length; start = end) {
+    for (let start = Math.max(0, count - batch.first), end = start; start < rows.length; start = end) {
       const cells = columns.map((): Array<unknown> => [])
       const written: Runs = []
       for (let text = 0; end < rows.length && !isFull(end - start, columns.length, text); end++) {
