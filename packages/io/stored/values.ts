@@ -68,18 +68,27 @@ export const fromJson = (json: unknown): unknown => {
   }
 }
 
-/** The text of `toJson`. A query's state is mostly numbers in arrays, for which this makes no second tree on the way. */
+/** A query's state is mostly numbers in arrays. So here an array has no tag, and a value with a tag is put in an object. */
 const toText = (value: unknown, depth: number): string => {
   if (typeof value === "number" && Number.isFinite(value) && !Object.is(value, -0)) return `${value}`
   if (value === null) return "null"
-  if (value instanceof Date) return `["t","${value.getTime()}"]`
-  if (!Array.isArray(value) || depth > MOST_NESTING) return JSON.stringify(toJson(value, depth))
-  let text = '["a"'
-  for (let i = 0; i < value.length; i++) text += `,${toText(value[i], depth + 1)}`
+  if (value instanceof Date) return `{"":["t","${value.getTime()}"]}`
+  if (!Array.isArray(value) || depth > MOST_NESTING) {
+    const json = toJson(value, depth)
+    return JSON.stringify(Array.isArray(json) ? { "": json } : json)
+  }
+  let text = "["
+  for (let i = 0; i < value.length; i++)
+    text += i === 0 ? toText(value[i], depth + 1) : `,${toText(value[i], depth + 1)}`
   return `${text}]`
+}
+
+const fromText = (json: unknown): unknown => {
+  if (Array.isArray(json)) return json.map(fromText)
+  return typeof json === "object" && json !== null ? fromJson((json as { "": unknown })[""]) : json
 }
 
 export const codec: Codec = {
   encode: (value) => toText(value, 0),
-  decode: (text) => fromJson(JSON.parse(text))
+  decode: (text) => fromText(JSON.parse(text))
 }
