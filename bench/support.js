@@ -6,11 +6,14 @@ import { Dataflow } from "../dist/index.js"
 
 export { random } from "./random.js"
 
-/** In bytes, after a full collection. */
-export const heapUsed = () => {
+/** The bytes of the heap and of array buffers, after a full collection. */
+export const retained = () => {
   setFlagsFromString("--expose-gc")
-  runInNewContext("gc")()
-  return process.memoryUsage().heapUsed
+  const collect = runInNewContext("gc")
+  collect()
+  collect()
+  const { arrayBuffers, heapUsed } = process.memoryUsage()
+  return heapUsed + arrayBuffers
 }
 
 export const times = (length, f) => Array.from({ length }, (_, i) => f(i))

@@ -7,7 +7,7 @@ import { join } from "node:path"
 import * as today from "../../dist/index.js"
 import { firstRelease } from "../firstRelease.js"
 import { Bid, commits, DISORDER, take } from "../nexmark/events.js"
-import { heapUsed, rounds } from "../support.js"
+import { retained, rounds } from "../support.js"
 
 const EVENTS = 500_000
 const WINDOW = 10_000
@@ -158,7 +158,7 @@ const heapGrowth = (query) => async () => {
       Effect.repeatN(
         Effect.suspend(() => append(source.next().value)),
         events / 1000 - 1
-      ).pipe(Effect.map(() => heaps.push(heapUsed())))
+      ).pipe(Effect.map(() => heaps.push(retained())))
     )
   await inMemory(today, run(today, query, feed))
   const cost = (100 * heaps[1]) / Math.max(1.1 * heaps[0], heaps[0] + 5e6)

@@ -1,8 +1,6 @@
 import { Schema } from "effect"
-import * as v8 from "node:v8"
-import * as vm from "node:vm"
 import { Snapshot, Table } from "../../dist/index.js"
-import { program, random, ROUNDS, times } from "../support.js"
+import { program, random, retained, ROUNDS, times } from "../support.js"
 
 const columns = times(10, (i) => `c${i}`)
 
@@ -15,15 +13,6 @@ const total = (rows) => {
   let sum = 0
   for (const row of rows) for (const column of columns) sum += row[column]
   return sum
-}
-
-const retained = () => {
-  v8.setFlagsFromString("--expose-gc")
-  const collect = vm.runInNewContext("gc")
-  collect()
-  collect()
-  const { arrayBuffers, heapUsed } = process.memoryUsage()
-  return heapUsed + arrayBuffers
 }
 
 export default [

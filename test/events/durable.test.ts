@@ -221,6 +221,26 @@ liveFlow("stored size and what a start reads follow the state, not the events th
   }
 })
 
+liveFlow("of a large commit, only the rows that are kept or still to be read are written", function* () {
+  const [place, store] = [newFile(), watchedStore()]
+  const live = (body) => livesOn(place)(body, { keep: { rows: 3 } }, { intercept: store.intercept })
+  yield* live(function* (hits) {
+    yield* openTotals(hits)
+    yield* appendEach(hits, hitsFrom(0, 2))
+    store.written = 0
+    yield* Table.append(hits, hitsFrom(2, 5000))
+    expect(store.written).toBeLessThan(1000)
+  })
+  // The query is away, so these are all stored for it.
+  yield* live(function* (hits) {
+    expect((yield* rowsOf(hits)).map(({ at }) => at)).toEqual([4999, 5000, 5001])
+    yield* Table.append(hits, hitsFrom(5002, 5000))
+  })
+  yield* live(function* (hits) {
+    expect(yield* totalsOf(hits)).toEqual(total(10_002))
+  })
+})
+
 describe("what is durable", () => {
   liveFlow("an unnamed query is refused, unless it starts afresh in each process", function* () {
     const live = livesOn(newFile())
