@@ -16,8 +16,12 @@ const sumOf = (items, weigh) => [...items].reduce((sum, item) => sum + weigh(ite
 
 const grouped = (bids, keysOf) => {
   const groups = new Map()
-  for (const bid of bids)
-    for (const key of keysOf(bid)) groups.get(key)?.push(bid.price) ?? groups.set(key, [bid.price])
+  for (const bid of bids) {
+    for (const key of keysOf(bid)) {
+      if (!groups.has(key)) groups.set(key, [])
+      groups.get(key).push(bid.price)
+    }
+  }
   return groups
 }
 

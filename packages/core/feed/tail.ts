@@ -22,7 +22,7 @@ export const withBatches = (snapshot: SnapshotImpl, batches: Iterable<Batch>): S
       const row = indexIn(batch, i)
       if (snapshot.has(row)) continue
       shape.read(batch.rows[i]!, values, 0)
-      editor.putValues(row, values)
+      editor.putChecked(row, values)
       if (needsRanks && batch.ranks !== undefined) editor.setRank(row, batch.ranks[i])
     }
   }

@@ -101,8 +101,13 @@ export class Editor {
 
   /** Writes a whole row, given in column order. */
   putValues(row: number, values: ReadonlyArray<unknown>): void {
-    const { draft } = this
     this.check(row, values)
+    this.putChecked(row, values)
+  }
+
+  /** The same for a row that has passed its schema before, whose filters need not give the same answer twice. */
+  putChecked(row: number, values: ReadonlyArray<unknown>): void {
+    const { draft } = this
     if (draft.layout.key.length > 0) {
       const key = this.keyOf(values)
       const exists = row < draft.next && draft.has(row)
