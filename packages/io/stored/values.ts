@@ -68,27 +68,31 @@ export const fromJson = (json: unknown): unknown => {
   }
 }
 
-/** A query's state is mostly numbers in arrays. So here an array has no tag, and a value with a tag is put in an object. */
-const toText = (value: unknown, depth: number): string => {
-  if (typeof value === "number" && Number.isFinite(value) && !Object.is(value, -0)) return `${value}`
-  if (value === null) return "null"
-  if (value instanceof Date) return `{"":["t","${value.getTime()}"]}`
+/**
+ * A query's state is mostly numbers in arrays. So here an array has no tag, and is not even copied if JSON has all its items.
+ * A value with a tag is put in an object.
+ */
+const toLean = (value: unknown, depth: number): unknown => {
   if (!Array.isArray(value) || depth > MOST_NESTING) {
     const json = toJson(value, depth)
-    return JSON.stringify(Array.isArray(json) ? { "": json } : json)
+    return Array.isArray(json) ? { "": json } : json
   }
-  let text = "["
-  for (let i = 0; i < value.length; i++)
-    text += i === 0 ? toText(value[i], depth + 1) : `,${toText(value[i], depth + 1)}`
-  return `${text}]`
+  let items: Array<unknown> = value
+  for (let i = 0; i < value.length; i++) {
+    const item = toLean(value[i], depth + 1)
+    if (item === value[i]) continue
+    if (items === value) items = [...value]
+    items[i] = item
+  }
+  return items
 }
 
-const fromText = (json: unknown): unknown => {
-  if (Array.isArray(json)) return json.map(fromText)
+const fromLean = (json: unknown): unknown => {
+  if (Array.isArray(json)) return json.map(fromLean)
   return typeof json === "object" && json !== null ? fromJson((json as { "": unknown })[""]) : json
 }
 
 export const codec: Codec = {
-  encode: (value) => toText(value, 0),
-  decode: (text) => fromText(JSON.parse(text))
+  encode: (value) => JSON.stringify(toLean(value, 0)),
+  decode: (text) => fromLean(JSON.parse(text))
 }
