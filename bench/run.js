@@ -21,8 +21,8 @@ const measure = (workload, contestant, scale, expected) => {
     if (Math.abs(checksum - expected[i].checksum) <= 1e-7 * Math.max(1, Math.abs(checksum))) return
     throw new Error(`${workload.name}: ${contestant} has the checksum ${checksum}, not ${expected[i].checksum}`)
   })
-  const costs = rounds.slice(1).map(({ cost }) => cost)
-  return costs.sort((a, b) => a - b)[costs.length >> 1]
+  const timed = rounds.slice(1).map(({ cost }) => cost)
+  return timed.sort((a, b) => a - b)[timed.length >> 1]
 }
 
 const figure = ({ count, unit }, cost) => {
@@ -32,6 +32,9 @@ const figure = ({ count, unit }, cost) => {
 }
 
 const verdict = (reached, aimed) => (aimed ? "aim reached" : reached ? "reached" : "MISSED")
+
+/** Of the peers, which several workloads may share. */
+const costs = new Map()
 
 console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}\n`)
 for (const workload of workloads.filter(
@@ -46,7 +49,8 @@ for (const workload of workloads.filter(
   const ours = measure(workload, "tidetable", 1, expected)
   const cells = [name.padEnd(34), figure(workload, ours).padStart(17)]
   for (const peer of flags.includes("--alone") ? [] : Object.keys(peers)) {
-    const theirs = measure(workload, peer, 1, expected)
+    if (!costs.has(peers[peer])) costs.set(peers[peer], measure(workload, peer, 1, expected))
+    const theirs = costs.get(peers[peer])
     const ratio = theirs / ours
     cells.push(`${peer} ${figure(workload, theirs)}`.padEnd(30), `${ratio.toFixed(2)}×`.padStart(7))
     if (must !== undefined) cells.push(`${verdict(ratio >= must, ratio >= aim)} (${must}×, aim ${aim}×)`)

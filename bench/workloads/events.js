@@ -31,6 +31,8 @@ const windowOf = ({ dateTime }, every = WINDOW) => Math.floor(dateTime / every)
 /** `closed` ends a query whose windows close. Its checksum is the sum of what `weigh` gives for its rows. */
 const queries = {
   q2: {
+    // A round of fewer is over before V8 has compiled the code of a commit.
+    events: 2_000_000,
     must: 4,
     aim: 15,
     query: ({ Query }, bids) =>
@@ -104,12 +106,12 @@ const queries = {
 }
 
 /** Runs a query with a subscriber, while `feed` appends. Yields the checksum of what the subscriber has heard. */
-const run = (library, { query, weigh }, feed, { durable = false, isOrdinary = false } = {}) =>
+const run = (library, { query, weigh }, feed, { isOrdinary = false, ...options } = {}) =>
   Effect.gen(function* () {
     const { Query, Table } = library
     const bids = yield* isOrdinary
       ? Table.make({ schema: Bid })
-      : Table.events({ name: "bids", schema: Bid, time: "dateTime", lateness: DISORDER, durable })
+      : Table.events({ name: "bids", schema: Bid, time: "dateTime", lateness: DISORDER, ...options })
     const plan = query(library, Query.from(bids), isOrdinary ? (open) => open : Query.final)
     const keep = isOrdinary || query === queries["by channel"].query ? undefined : { rows: 1000 }
     const result = yield* Table.derive(plan, { name: "result", keep })
@@ -136,20 +138,22 @@ const onSqlite = async (effect) => {
   }
 }
 
-const timed = (contest) => async () => {
-  const all = take(commits(), EVENTS)
-  const once = await contest((append) => Effect.forEach(all, append, { discard: true }))
-  return rounds(once)
-}
+const timed =
+  ({ events = EVENTS }, contest) =>
+  async () => {
+    const all = take(commits(), events)
+    const once = await contest((append) => Effect.forEach(all, append, { discard: true }))
+    return rounds(once)
+  }
 
 const ordinary = (query) =>
-  timed(async (feed) => {
+  timed(query, async (feed) => {
     const library = await firstRelease()
     return () => inMemory(library, run(library, query, feed, { isOrdinary: true }))
   })
 
 const plain = (query) => () => {
-  const checksum = query.plain(take(commits(), EVENTS).flatMap(({ bids }) => bids))
+  const checksum = query.plain(take(commits(), query.events ?? EVENTS).flatMap(({ bids }) => bids))
   return rounds(() => checksum)
 }
 
@@ -171,22 +175,22 @@ const heapGrowth = (query) => async () => {
 
 export default Object.entries(queries).flatMap(([name, query]) => {
   const { aim = 20, must = 5 } = query
-  const common = { count: EVENTS, plain: plain(query), peers: { "first release": ordinary(query) } }
+  const common = { count: query.events ?? EVENTS, plain: plain(query), peers: { "first release": ordinary(query) } }
   return [
     {
       ...common,
       name: `events, ${name}`,
       must,
       aim,
-      tidetable: timed((feed) => () => inMemory(today, run(today, query, feed)))
+      tidetable: timed(query, (feed) => () => inMemory(today, run(today, query, feed)))
     },
-    {
+    ...Object.entries({ durable: undefined, "durable, keeping 10": { rows: 10 } }).map(([variant, keep]) => ({
       ...common,
-      name: `events, ${name}, durable`,
+      name: `events, ${name}, ${variant}`,
       must: Math.round((100 * must) / 3) / 100,
       aim: Math.round((100 * aim) / 3) / 100,
-      tidetable: timed((feed) => () => onSqlite(run(today, query, feed, { durable: true })))
-    },
+      tidetable: timed(query, (feed) => () => onSqlite(run(today, query, feed, { durable: true, keep })))
+    })),
     {
       name: `events, ${name}, heap at 10M`,
       unit: "% of its limit",
