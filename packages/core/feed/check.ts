@@ -4,8 +4,9 @@ import { compiled, constructorOf } from "../structure/compile.js"
 import { notARow } from "../structure/editor.js"
 import { kept } from "../structure/kept.js"
 import type { Layout } from "../structure/layout.js"
+import { testsAsCode } from "../structure/rules.js"
 import { Instant } from "../values/instant.js"
-import { cellOf, type Fields } from "../values/kinds.js"
+import { cellOf, type Fields, isDate } from "../values/kinds.js"
 
 /** Gives a row of just the layout's columns, which shares nothing with the input. It throws a `RowError` that names `index`. */
 export type RowCheck = (input: unknown, index: number) => Fields
@@ -13,29 +14,26 @@ export type RowCheck = (input: unknown, index: number) => Fields
 type CellsCheck = (input: Fields, index: number) => Fields
 
 const cellsCheckOf = ({ fields, names, shape }: Layout): CellsCheck => {
-  const refuse = (i: number, value: unknown, row: number): never => {
-    throw new RowError({ row, column: names[i], value, reason: fields[i]!.rule.explain(value) })
+  const checked = (i: number, value: unknown, row: number): unknown => {
+    const field = fields[i]!
+    if (!field.rule.accepts(value))
+      throw new RowError({ row, column: field.name, value, reason: field.rule.explain(value) })
+    return value instanceof Date ? new Instant(value.getTime()) : kept(value, field, row)
   }
-  const own = (i: number, value: unknown, row: number): unknown =>
-    value instanceof Date ? new Instant(value.getTime()) : kept(value, fields[i]!, row)
-  const looping: CellsCheck = (input, row) =>
-    shape.make(
-      fields.map(({ name, rule }, i) => {
-        const value = cellOf(input, name)
-        return rule.accepts(value) ? own(i, value, row) : refuse(i, value, row)
-      })
-    )
-  const checks = { accepts: fields.map(({ rule }) => rule.accepts), own, refuse }
+  const looping: CellsCheck = (input, row) => shape.make(names.map((name, i) => checked(i, cellOf(input, name), row)))
   const code = (literals: ReadonlyArray<string>): string => {
-    const statements = literals.map(
-      (name, i) =>
-        `const v${i} = input[${name}] ?? null; if (!accepts[${i}](v${i})) refuse(${i}, v${i}, row); ` +
-        `this[${name}] = typeof v${i} === "object" ? own(${i}, v${i}, row) : v${i}`
-    )
-    return `${constructorOf("Row", "input, row, { accepts, own, refuse }", statements)} return Row`
+    const statements = literals.map((name, i) => {
+      const [v, { accepts }] = [`v${i}`, fields[i]!.rule]
+      const slowly = `checked(${i}, ${v} ?? null, row)`
+      const test = testsAsCode.get(accepts)?.(v)
+      const date = `${v} instanceof Date && (time = ${v}.getTime()) === time ? new Instant(time) : ${slowly}`
+      const cell = accepts === isDate ? date : test === undefined ? slowly : `${test} ? ${v} : ${slowly}`
+      return `const ${v} = input[${name}]; this[${name}] = ${cell}`
+    })
+    return `${constructorOf("Row", "input, row, checked", ["let time", ...statements])} return Row`
   }
-  const Row = compiled<new (input: Fields, row: number, own: typeof checks) => Fields>(names, {}, code)
-  return Row === undefined ? looping : (input, row) => new Row(input, row, checks)
+  const Row = compiled<new (input: Fields, row: number, check: typeof checked) => Fields>(names, { Instant }, code)
+  return Row === undefined ? looping : (input, row) => new Row(input, row, checked)
 }
 
 export const rowCheckOf = (layout: Layout): RowCheck => {

@@ -2,6 +2,7 @@
  * The last rows of an event table, kept as the objects that they came as. Most snapshots of a busy table are never looked
  * at, so a snapshot puts its rows in pages only when it is first read.
  */
+import { cellReader } from "../structure/compile.js"
 import { Editor } from "../structure/editor.js"
 import type { Layout } from "../structure/layout.js"
 import type { Rank } from "../structure/rank.js"
@@ -33,8 +34,9 @@ export const withBatches = (snapshot: SnapshotImpl, batches: Iterable<Batch>): S
 export const later = (latest: number, time: number): number => (time > latest ? time : latest)
 
 export const latestIn = (rows: ReadonlyArray<Fields>, from: number, to: number, column: string): number => {
+  const cell = cellReader(column)
   let latest = -Infinity
-  for (let i = from; i < to; i++) latest = later(latest, timeOf(rows[i]![column]))
+  for (let i = from; i < to; i++) latest = later(latest, timeOf(cell(rows[i]!)))
   return latest
 }
 

@@ -8,14 +8,7 @@ import * as Tree from "../structure/tree.js"
 import { toDecimal, toNumber } from "../values/decimal.js"
 import { cellOf, isEmpty, type Numeric } from "../values/kinds.js"
 import { compare, same, spelling, type Token } from "../values/order.js"
-import {
-  type Accumulator,
-  type Aggregator,
-  numeric,
-  SkippingNone,
-  type Summary,
-  SummarySkippingNone
-} from "./accumulators.js"
+import { type Accumulator, type Aggregator, numeric, SkippingNone, type Summary } from "./accumulators.js"
 import type { Journal } from "./journal.js"
 import { ByKey } from "./state.js"
 
@@ -100,15 +93,21 @@ export class First<T> implements Summary {
 
 const itself = (value: unknown): unknown => value
 
+/** So the first is a `None` only if all are. */
+const noneLast =
+  (order: Tree.Compare<unknown>): Tree.Compare<unknown> =>
+  (a, b) =>
+    (typeof a === "number" && typeof b === "number" ? 0 : +isEmpty(a) - +isEmpty(b)) || order(a, b)
+
 const extreme = (name: string, column: string, order: Tree.Compare<unknown>): Aggregator => ({
   name,
   columns: [column],
   read: cellReader(column),
   start: (journal) => new SkippingNone(journal, new Ordered(journal, order, (tree) => Tree.at(tree, 0)), Option.none),
-  overEvents: () => ({
-    keeps: "state",
-    start: (journal) => new SummarySkippingNone(journal, new First(journal, order, itself), Option.none)
-  })
+  overEvents: () => {
+    const withNone = noneLast(order)
+    return { keeps: "state", start: (journal) => new First(journal, withNone, itself) }
+  }
 })
 
 export const min = (column: string): Aggregator => extreme("min", column, strictly)

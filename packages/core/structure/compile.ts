@@ -42,7 +42,16 @@ export const constructorOf = (name: string, parameters: string, statements: Read
 
 export type CellReader = (row: Fields) => unknown
 
+const readers = new Map<string, CellReader>()
+
 /** `cellOf` for one column. */
-export const cellReader = (column: string): CellReader =>
-  compiled<CellReader>([column], {}, ([name]) => `return (row) => row[${name}] ?? null`) ??
-  ((row) => cellOf(row, column))
+export const cellReader = (column: string): CellReader => {
+  let reader = readers.get(column)
+  if (reader !== undefined) return reader
+  reader =
+    compiled<CellReader>([column], {}, ([name]) => `return (row) => row[${name}] ?? null`) ??
+    ((row) => cellOf(row, column))
+  if (readers.size === MOST_CACHED) readers.clear()
+  readers.set(column, reader)
+  return reader
+}

@@ -38,6 +38,18 @@ export const isDecimalType = (ast: AST.AST): boolean =>
 export const isValidDateType = (ast: AST.AST): boolean =>
   AST.isRefinement(ast) && ast.filter === (Schema.Date.ast as AST.Refinement).filter && isDateType(ast.from)
 
+const isString = (value: unknown): boolean => typeof value === "string"
+const isNumber = (value: unknown): boolean => typeof value === "number"
+const isBoolean = (value: unknown): boolean => typeof value === "boolean"
+
+/** The commonest tests of values that are no objects, as code about a variable. Compiled checks use them in place of a call. */
+export const testsAsCode = new Map<Rule["accepts"], (variable: string) => string>([
+  [isString, (v) => `typeof ${v} === "string"`],
+  [isNumber, (v) => `typeof ${v} === "number"`],
+  [isBoolean, (v) => `typeof ${v} === "boolean"`],
+  [Number.isSafeInteger, (v) => `Number.isSafeInteger(${v})`]
+])
+
 const compile = (ast: AST.AST): Rule["accepts"] => {
   if (ast === Schema.Int.ast) return Number.isSafeInteger
   if (isValidDateType(ast)) return isDate
@@ -45,11 +57,11 @@ const compile = (ast: AST.AST): Rule["accepts"] => {
   if (isDecimalType(ast)) return BigDecimal.isBigDecimal
   switch (ast._tag) {
     case "StringKeyword":
-      return (value) => typeof value === "string"
+      return isString
     case "NumberKeyword":
-      return (value) => typeof value === "number"
+      return isNumber
     case "BooleanKeyword":
-      return (value) => typeof value === "boolean"
+      return isBoolean
     case "BigIntKeyword":
       return (value) => typeof value === "bigint"
     case "Literal":

@@ -4,6 +4,7 @@ import type * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { QueryError, RowError } from "../../core/index.js"
 import {
+  cellReader,
   type FeedWriter,
   type Fields,
   inTable,
@@ -102,6 +103,7 @@ export class Intake {
       return first < this.writer.snapshot.next
     }
     const { clock, column, lateness, maxAhead } = timing
+    const cell = cellReader(column)
     const latest = Math.max(clock.unsafeCurrentTimeMillis(), Date.now()) + maxAhead
     // Within one lane's rows the table's watermark cannot overtake the lane's, so it need not be worked out for each.
     const ofTable = watermark.value
@@ -109,7 +111,7 @@ export class Intake {
     let isWritten = false
     for (const input of inputs) {
       const row = check(input, first + rows.length)
-      const time = timeOf(row[column])
+      const time = timeOf(cell(row))
       const bound = Math.max(ofLane, ofTable)
       isWritten = true
       if (time >= bound && time <= latest) rows.push(row)
