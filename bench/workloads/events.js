@@ -32,7 +32,7 @@ const windowOf = ({ dateTime }, every = WINDOW) => Math.floor(dateTime / every)
 const queries = {
   q2: {
     // A round of fewer is over before V8 has compiled the code of a commit.
-    events: 2_000_000,
+    events: 1_000_000,
     must: 4,
     aim: 15,
     query: ({ Query }, bids) =>

@@ -70,12 +70,16 @@ export class Run {
     if (skipped >= 0) return new Run(from, batch.rows.slice(skipped), batch.ranks?.slice(skipped))
     // Its last rows may be those of a commit that was rolled back.
     const isLatest = this.first + this.rows.length === batch.first
-    const run = isLatest && from - this.first <= SLACK - skipped ? this : this.copy(from, batch.first, isLatest)
-    for (let i = 0; i < batch.rows.length; i++) {
-      run.rows.push(batch.rows[i]!)
-      run.ranks?.push(rankIn(batch, i))
+    if (!isLatest || from - this.first > SLACK - skipped) {
+      const { ranks, rows } = this.between(from, batch.first)
+      const added = ranks && (batch.ranks ?? batch.rows.map((_, i) => rankIn(batch, i)))
+      return new Run(from, rows.concat(batch.rows), ranks?.concat(added), isLatest ? this.paged : undefined)
     }
-    return run
+    for (let i = 0; i < batch.rows.length; i++) {
+      this.rows.push(batch.rows[i]!)
+      this.ranks?.push(rankIn(batch, i))
+    }
+    return this
   }
 
   inPages(layout: Layout, from: number, to: number): SnapshotImpl {
@@ -87,11 +91,6 @@ export class Run {
     const result = withBatches(editor.finish(), [this.between(isUseful ? paged.next : from, to)])
     if (paged === undefined || paged.next <= to) this.paged = result
     return result
-  }
-
-  private copy(from: number, to: number, isLatest: boolean): Run {
-    const { ranks, rows } = this.between(from, to)
-    return new Run(from, rows, ranks, isLatest ? this.paged : undefined)
   }
 }
 

@@ -4,8 +4,10 @@ import { Instant } from "./instant.js"
 import { contentOf } from "./kinds.js"
 
 /** A cell's time in milliseconds, or NaN if it holds none. */
-export const timeOf = (cell: unknown): number => {
-  if (cell instanceof Instant) return cell.getTime()
+export const timeOf = (cell: unknown): number => (cell instanceof Instant ? cell.getTime() : timeOfOther(cell))
+
+/** Apart, so that V8 inlines the usual case, and makes no object of its number. */
+const timeOfOther = (cell: unknown): number => {
   if (cell instanceof Date) return cell.getTime()
   const value = typeof cell === "number" ? cell : contentOf(cell)
   if (typeof value === "number") return Number.isSafeInteger(Math.trunc(value)) ? value : NaN
