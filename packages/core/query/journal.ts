@@ -3,6 +3,16 @@ export interface Undoable<A, B> {
   undo(a: A, b: B): void
 }
 
+const assigners = new Map<string, Undoable<unknown, unknown>>()
+
+const assignerOf = (field: string): Undoable<unknown, unknown> => {
+  let assigner = assigners.get(field)
+  if (assigner !== undefined) return assigner
+  assigner = { undo: (target, value) => Reflect.set(target as object, field, value) }
+  assigners.set(field, assigner)
+  return assigner
+}
+
 /**
  * The undo log of a commit. Whatever changes state in place records how to take it back, and a savepoint is a position
  * in the log. Entries lie flat in one array, so recording allocates nothing.
@@ -20,6 +30,12 @@ export class Journal {
     entries[this.length++] = target
     entries[this.length++] = a
     entries[this.length++] = b
+  }
+
+  /** Assigns a field, and records how to take that back. */
+  set<T, Field extends keyof T & string>(target: T, field: Field, value: T[Field]): void {
+    this.record(assignerOf(field), target, target[field])
+    target[field] = value
   }
 
   savepoint(): number {

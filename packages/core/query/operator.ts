@@ -178,6 +178,12 @@ export const requireColumns = (operator: string, heading: Heading, names: Readon
   throw new QueryError({ operator, column, reason: `There is no such column. The columns are ${showNames(columns)}` })
 }
 
+export const requireDistinct = (operator: string, columns: ReadonlyArray<string>): void => {
+  const column = columns.find((name, i) => columns.indexOf(name) !== i)
+  if (column === undefined) return
+  throw new QueryError({ operator, column, reason: "The result would have this column twice. Rename one" })
+}
+
 /** The token of a row's values in some columns. */
 export const tokenIn = (row: Fields, columns: ReadonlyArray<string>): Token =>
   columns.length === 1
@@ -196,3 +202,7 @@ export const tokenReader = (columns: ReadonlyArray<string>): ((row: Fields) => T
 /** The same for a join, where it is `null`, which meets nothing, if any of the cells is empty. */
 export const joinToken = (row: Fields, columns: ReadonlyArray<string>): Token =>
   columns.length > 1 && columns.some((column) => isEmpty(cellOf(row, column))) ? null : tokenIn(row, columns)
+
+/** `joinToken` for one list of columns. */
+export const joinTokenReader = (columns: ReadonlyArray<string>): ((row: Fields) => Token) =>
+  columns.length === 1 ? tokenReader(columns) : (row) => joinToken(row, columns)
