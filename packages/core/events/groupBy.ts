@@ -18,7 +18,7 @@ import { shapeOf, valueList } from "../structure/shape.js"
 import { copyOf } from "../values/copy.js"
 import type { Fields } from "../values/kinds.js"
 import { messageOf } from "../values/text.js"
-import { TwoSummaries, type ValueKeeping, ValueSet } from "./summaries.js"
+import { summaryOf, type ValueKeeping, ValueSet } from "./summaries.js"
 import { ByWindow, closingColumn, Closure, type Place } from "./windows.js"
 
 type Key = ReadonlyArray<unknown>
@@ -163,7 +163,9 @@ class OpenGroups implements Groups<OpenGroup>, Keeper, ValueKeeping {
     const exact = this.isPlainKey(row) ? key : spellingOf(row, by)!
     // The key of `distinct` is all its input's columns, which may be others in a later run.
     const stored = kind === "distinct" ? shapeOf(by).make(exact) : exact
-    const summaries = this.summarising.map((how, i) => this.summaryOf(how, stored, i))
+    const summaries = this.summarising.map((how, i) =>
+      summaryOf(how, this, !this.input.isFinal, (value, count): State => [stored, count, i, value])
+    )
     return new OpenGroup(++this.lastId, key, place, stored, summaries)
   }
 
@@ -171,12 +173,6 @@ class OpenGroups implements Groups<OpenGroup>, Keeper, ValueKeeping {
     const { keyReaders } = this
     for (let i = 0; i < keyReaders.length; i++) if (!isPlain(keyReaders[i]!(row))) return false
     return true
-  }
-
-  private summaryOf(how: Summarising, key: Key | Fields, position: number): Summary {
-    if (how.keeps === "values") return new ValueSet(how, this, (value, count): State => [key, count, position, value])
-    const { journal } = this
-    return this.input.isFinal ? how.start(journal) : new TwoSummaries(how.start(journal), how.start(journal))
   }
 }
 

@@ -23,7 +23,7 @@ export const limit = (input: Plan, count: number, offset: number, per: ReadonlyA
       const closing = closure && {
         closure,
         columns: [column!] as const,
-        flow: { isFinal: false, perEvent: most === Infinity, time: from.time, marks: closure.marks, runOf: undefined }
+        flow: closure.flowOf(most === Infinity)
       }
       const groups = closure ? " of each open window" : per.length > 0 ? " of each group, for ever" : ""
       const all = closure ? "the rows of open windows" : "every event"

@@ -5,7 +5,7 @@ import type { Entry, Ledger } from "../query/ledger.js"
 import type { Token } from "../values/order.js"
 
 /** For a group that also has rows that can change. Those count in the result, and are no part of what is stored. */
-export class TwoSummaries implements Summary {
+class TwoSummaries implements Summary {
   constructor(
     private readonly all: Summary,
     private readonly final: Summary
@@ -117,4 +117,16 @@ export class ValueSet implements Summary {
   }
 
   restore(): void {}
+}
+
+/** With `isOpen`, its group may also have rows that can change. */
+export const summaryOf = (
+  how: Summarising,
+  keeping: ValueKeeping,
+  isOpen: boolean,
+  stateOf: ValueSet["stateOf"]
+): Summary => {
+  if (how.keeps === "values") return new ValueSet(how, keeping, stateOf)
+  const { journal } = keeping
+  return isOpen ? new TwoSummaries(how.start(journal), how.start(journal)) : how.start(journal)
 }

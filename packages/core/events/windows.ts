@@ -1,5 +1,5 @@
 /** What the operators share whose state ends when a window closes. */
-import { type Flow, Mark, WINDOW_END, WINDOW_START } from "../query/flow.js"
+import { type Flow, Mark, type Span, WINDOW_END, WINDOW_START } from "../query/flow.js"
 import type { Journal } from "../query/journal.js"
 import { tokenReader } from "../query/operator.js"
 import { byNumber } from "../feed/feed.js"
@@ -20,7 +20,18 @@ export const closingColumn = (flow: Flow | undefined, key: ReadonlyArray<string>
 /** Less than any two times differ by. */
 const INSTANT = 1e-3
 
-/** When an operator's windows close, and its own watermarks, which are held back to the earliest open one. */
+/** How much later than the value in one column of time that in another is, at least and at most. */
+const distance = (
+  from: "time" | "start" | "end",
+  to: string,
+  { longest, shortest }: Span
+): readonly [number, number] => {
+  if (from === "time") return to === WINDOW_START ? [INSTANT - longest, 0] : [INSTANT, longest]
+  if (from === "start") return to === WINDOW_END ? [shortest, longest] : [0, longest - INSTANT]
+  return [-longest, to === WINDOW_START ? -shortest : -INSTANT]
+}
+
+/** The watermark that an operator waits for in one column, and its other watermarks, which are held back to match. */
 export class Closure {
   /** For those of the input's columns that the operator passes on. */
   readonly marks = new Map<string, Mark>()
@@ -29,28 +40,36 @@ export class Closure {
   private readonly offsets = new Map<Mark, number>()
 
   constructor(
-    input: Flow,
+    private readonly input: Flow,
     column: string,
     passes: (column: string) => boolean,
     /** That of another input, which must have got as far. */
-    other?: Mark
+    other?: Mark,
+    /** How much later than a forgotten row a result may be that would have depended on it. */
+    reach = 0
   ) {
     const own = input.marks.get(column)!
-    this.closing = new Mark(other === undefined ? [own] : [own, other])
+    this.closing = new Mark(
+      other === undefined ? [own] : [own, other],
+      Math.max(own.gap, other?.gap ?? -Infinity) + reach
+    )
     this.closing.rely()
-    const { longest, shortest } = own.span!
+    const from = !closes(input, column) ? "time" : column === WINDOW_START ? "start" : "end"
     for (const [name, mark] of input.marks) {
-      if (!passes(name)) continue
-      if (name === column) {
-        this.marks.set(name, this.closing)
-        continue
-      }
-      const [ofStart, ofEnd] = name === WINDOW_START ? [0, -shortest] : [longest - INSTANT, -INSTANT]
-      const latest = name === WINDOW_END ? longest : column === WINDOW_START ? ofStart : ofEnd
-      const held = new Mark([mark], Math.max(mark.gap, this.gap + latest))
+      if (name === column && passes(name)) this.marks.set(name, this.closing)
+      if (name === column || !passes(name) || (from === "time" && !closes(input, name))) continue
+      const [least, most] = distance(from, name, (from === "time" ? mark : own).span!)
+      const held = new Mark([mark], Math.max(mark.gap, this.gap + most))
       this.marks.set(name, held)
-      this.offsets.set(held, name === WINDOW_END ? shortest : column === WINDOW_START ? 0 : -longest)
+      this.offsets.set(held, least)
     }
+  }
+
+  /** That of an operator whose rows keep their times, and are open until the watermark has passed them. */
+  flowOf(perEvent: boolean): Flow {
+    const { marks } = this
+    const time = [this.input.time, ...marks.keys()].find((name) => name !== undefined && marks.has(name))
+    return { isFinal: false, perEvent, time, marks, runOf: undefined }
   }
 
   /** Windows up to this one may lack rows. They never close, so they are never taken for final. */
@@ -58,9 +77,9 @@ export class Closure {
     return this.closing.gap
   }
 
-  /** Follows the inputs. The windows below the value that it returns are closed. */
-  advance(): number {
-    this.closing.follow()
+  /** Follows the inputs, but no further than `most`. The windows below the value that it returns are closed. */
+  advance(most = Infinity): number {
+    this.closing.follow(most)
     const { watermark } = this.closing
     for (const [mark, offset] of this.offsets) mark.follow(watermark + offset)
     return watermark
