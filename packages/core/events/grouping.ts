@@ -1,6 +1,6 @@
 /** The plans of `groupBy`, `aggregate` and `distinct`, each with one operator for events and one for other rows. */
-import { QueryError } from "../errors.js"
 import type { Aggregator } from "../query/accumulators.js"
+import { fitted, labelOfAggregates } from "../query/aggregates.js"
 import { type Grouping, groupRows } from "../query/groupBy.js"
 import {
   type Context,
@@ -9,6 +9,7 @@ import {
   type Plan,
   type Receiver,
   requireColumns,
+  requireDistinct,
   unary
 } from "../query/operator.js"
 import { showNames } from "../values/text.js"
@@ -23,21 +24,16 @@ export const groupBy = (
   aggregates: Readonly<Record<string, Aggregator>>
 ): Plan => {
   const kind = by.length === 0 ? "aggregate" : "groupBy"
-  const [names, aggregators] = [Object.keys(aggregates), Object.values(aggregates)]
-  const list = aggregators.map(
-    ({ columns, name }, i) => `${names[i]} = ${name}(${columns.length === 0 ? "" : showNames(columns)})`
-  )
-  const label = [by.length === 0 ? kind : `${kind} ${showNames(by)}`, list.join(", ")].filter(Boolean).join(": ")
-  const plan = unary(input, label, (heading, context) => {
-    requireColumns(kind, heading, [...by, ...aggregators.flatMap((aggregator) => aggregator.columns)])
+  const [names, given] = [Object.keys(aggregates), Object.values(aggregates)]
+  const label = [by.length === 0 ? kind : `${kind} ${showNames(by)}`, labelOfAggregates(aggregates)]
+  const plan = unary(input, label.filter(Boolean).join(": "), (heading, context) => {
+    requireColumns(kind, heading, by)
+    const aggregators = fitted(kind, given, heading)
     const columns = [...by, ...names]
-    const column = columns.find((name, i) => columns.indexOf(name) !== i)
-    if (column !== undefined) {
-      throw new QueryError({ operator: kind, column, reason: "The result would have this column twice. Rename one" })
-    }
+    requireDistinct(kind, columns)
     return group({ kind, by, columns, aggregators }, heading, context)
   })
-  return { ...plan, details: aggregators.map(({ details }) => details ?? null) }
+  return { ...plan, details: given.map((aggregator) => aggregator?.details ?? null) }
 }
 
 export const distinct = (input: Plan): Plan => {

@@ -10,6 +10,7 @@ import { show } from "../values/text.js"
 import { type FloatState, FloatSum } from "./floatSum.js"
 import type { Flow } from "./flow.js"
 import type { Journal } from "./journal.js"
+import type { Heading } from "./operator.js"
 
 export interface Accumulator {
   /** Adds a value, or with a sign of -1 removes one that it added. Records how to take that back. */
@@ -52,6 +53,8 @@ export interface Aggregator {
   readonly tryOut?: (value: unknown) => void
   /** Its options, as JSON. */
   readonly details?: unknown
+  /** Gives the one to use on rows with a heading, if that is another. */
+  readonly fit?: (heading: Heading) => Aggregator
 }
 
 /** For an aggregate whose accumulator never grows. */

@@ -6,7 +6,7 @@ import { cellReader } from "../structure/compile.js"
 import { compareRanks, identityOf, type Rank } from "../structure/rank.js"
 import * as Tree from "../structure/tree.js"
 import { toDecimal, toNumber } from "../values/decimal.js"
-import { cellOf, isEmpty, type Numeric } from "../values/kinds.js"
+import { isEmpty, type Numeric } from "../values/kinds.js"
 import { compare, same, spelling, type Token } from "../values/order.js"
 import { type Accumulator, type Aggregator, numeric, SkippingNone, type Summary } from "./accumulators.js"
 import type { Journal } from "./journal.js"
@@ -208,16 +208,37 @@ export const quantile = (name: string, column: string, q: number): Aggregator =>
 
 type Candidate = readonly [by: unknown, identity: Rank, value: unknown]
 
+/** The value of a column in the row that comes first in an order, among those that `counts`. */
+const firstIn = (
+  name: string,
+  [column, by]: readonly [string, string],
+  order: Tree.Compare<Candidate>,
+  counts: (value: unknown) => boolean
+): Aggregator => {
+  const [valueIn, byIn] = [cellReader(column), cellReader(by)]
+  const pick = (first: Candidate): unknown => first[2]
+  return {
+    name,
+    columns: [column, by],
+    read: (row, rank) =>
+      isEmpty(byIn(row)) || !counts(valueIn(row)) ? null : [byIn(row), identityOf(rank), valueIn(row)],
+    start: (journal) => new Ordered(journal, order, (tree) => pick(Tree.at(tree, 0)!)),
+    overEvents: () => ({ keeps: "state", start: (journal) => new First(journal, order, pick) })
+  }
+}
+
 /** The value of one column at the lowest or highest of another. Of rows that tie, the lowest identity wins. */
 export const valueAt = (name: "minBy" | "maxBy", column: string, by: string): Aggregator => {
   const sign = name === "minBy" ? 1 : -1
   const order = (a: Candidate, b: Candidate): number =>
     sign * compare(a[0], b[0]) || compareRanks(a[1], b[1]) || strictly(a[2], b[2])
-  return {
-    name,
-    columns: [column, by],
-    read: (row, rank) => (isEmpty(cellOf(row, by)) ? null : [cellOf(row, by), identityOf(rank), cellOf(row, column)]),
-    start: (journal) => new Ordered(journal, order, (tree) => Tree.at(tree, 0)![2]),
-    overEvents: () => ({ keeps: "state", start: (journal) => new First(journal, order, (first) => first[2]) })
-  }
+  return firstIn(name, [column, by], order, () => true)
+}
+
+/** The first or the last value of a column that is not empty. A `None` counts only where all are. */
+export const valueAtEnd = (name: "first" | "last", column: string, by: string): Aggregator => {
+  const sign = name === "first" ? 1 : -1
+  const order = (a: Candidate, b: Candidate): number =>
+    +isEmpty(a[2]) - +isEmpty(b[2]) || sign * (compare(a[0], b[0]) || compareRanks(a[1], b[1])) || strictly(a[2], b[2])
+  return firstIn(name, [column, by], order, (value) => value !== null)
 }
