@@ -1,16 +1,17 @@
 /**
- * Summaries for `Query.groupBy` and `Query.aggregate`. Each follows its group by the change, skips empty cells, and
+ * Summaries for `Query.groupBy`, `aggregate`, `sessions` and `over`. Each follows its group by the change, skips empty cells, and
  * depends only on the rows now present. Over no values, a count is 0 and the others are empty.
  */
 import * as accumulators from "./query/accumulators.js"
+import * as composed from "./query/aggregates.js"
 import * as own from "./query/custom.js"
-import type { Aggregate, From } from "./query/model.js"
+import type { Aggregate, Filtered, From, Lag } from "./query/model.js"
 import * as ordered from "./query/ordered.js"
 import * as spread from "./query/variance.js"
 import type { Stored } from "./types.js"
 
 export type { Reducer } from "./query/custom.js"
-export type { Aggregate } from "./query/model.js"
+export type { Aggregate, Lag } from "./query/model.js"
 
 const typed = <T>(aggregator: accumulators.Aggregator): T => aggregator as T
 
@@ -38,17 +39,43 @@ export const min = <const C extends string>(column: C): Aggregate<C, never, From
 export const max = <const C extends string>(column: C): Aggregate<C, never, From<"value", C>> =>
   typed(ordered.max(column))
 
-/** The value of `column` in the row with the lowest `by`. Of rows that tie, that with the lowest identity counts. */
+/**
+ * The value of `column` in the row with the lowest `by`, even if that value is empty. Rows with an empty `by` are passed over.
+ * Of rows that tie, that with the lowest identity counts.
+ */
 export const minBy = <const C extends string, const By extends string>(
   column: C,
   by: By
 ): Aggregate<C | By, never, From<"value", C, By>> => typed(ordered.valueAt("minBy", column, by))
 
-/** The value of `column` in the row with the highest `by`: the latest price, say. Ties go as for `minBy`. */
+/** The value of `column` in the row with the highest `by`: the top bidder, say. Ties and empty cells go as for `minBy`. */
 export const maxBy = <const C extends string, const By extends string>(
   column: C,
   by: By
 ): Aggregate<C | By, never, From<"value", C, By>> => typed(ordered.valueAt("maxBy", column, by))
+
+/** The first value of `column` in the order of `by`, passing over empty cells. Of rows that tie, the earlier counts. */
+export const first = <const C extends string, const By extends string>(
+  column: C,
+  by: By
+): Aggregate<C | By, never, From<"value", C, By>> => typed(ordered.valueAtEnd("first", column, by))
+
+/** The last value of `column` in the order of `by`, as `first`: a closing price, say. Of rows that tie, the later counts. */
+export const last = <const C extends string, const By extends string>(
+  column: C,
+  by: By
+): Aggregate<C | By, never, From<"value", C, By>> => typed(ordered.valueAtEnd("last", column, by))
+
+/** Only in `Query.over`: the cell of the row so many before, from 1 to 10,000, whatever the frame. Empty if there is none. */
+export const lag = <const C extends string>(column: C, rows = 1): Lag<C> =>
+  new composed.Lag(column, rows) as unknown as Lag<C>
+
+/** An aggregate of only those rows that pass a test, as SQL's `FILTER` is. */
+export const where = <Reads extends string, Numbers extends string, Result, Of, A>(
+  aggregate: Aggregate<Reads, Numbers, Result, Of>,
+  predicate: (row: A) => boolean
+): Aggregate<Reads, Numbers, Filtered<Result>, A & Of> =>
+  typed(composed.where(aggregate, predicate as (row: unknown) => boolean))
 
 export interface SpreadOptions {
   /** Divides by the count, not by one less. Without it, a single value has no variance. */

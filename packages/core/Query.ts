@@ -2,80 +2,39 @@
  * Tables described in terms of others. `Table.derive` keeps one current at a cost set by the change, and `run` gives
  * the same rows once, from snapshots. The functions that a query is given should be pure.
  */
-import { dual } from "effect/Function"
-import { sortKeys } from "./edits/columns.js"
-import type { SortBy } from "./edits/types.js"
 import { QueryError } from "./errors.js"
-import * as enriching from "./events/enrich.js"
 import * as finalising from "./events/final.js"
 import * as grouping from "./events/grouping.js"
-import * as joining from "./events/join.js"
 import * as limiting from "./events/limit.js"
 import * as feeds from "./events/source.js"
 import { type Snapshot, snapshotOf, type Source } from "./model.js"
+import { isDataFirst, operator, type Other, planFor } from "./operators/dual.js"
 import type { Aggregator } from "./query/accumulators.js"
 import { Evaluation } from "./query/evaluation.js"
 import * as explaining from "./query/explain.js"
 import * as expanding from "./query/flatMap.js"
-import type { How, JoinOptions as PlannedJoin } from "./query/joinRows.js"
-import type {
-  EnrichHow,
-  EnrichOptions,
-  Joined,
-  JoinedKey,
-  JoinOptions,
-  On,
-  SameColumns,
-  United
-} from "./query/joinTypes.js"
+import type { SameColumns, United } from "./query/joinTypes.js"
 import { Journal } from "./query/journal.js"
-import type {
-  Aggregates,
-  Extended,
-  Formulas,
-  Grouped,
-  KeyWithout,
-  Query,
-  TimeColumnOf,
-  Windowed
-} from "./query/model.js"
-import { PlannedQuery, planOf, queryOf } from "./query/model.js"
-import type { Plan } from "./query/operator.js"
+import type { Aggregates, Extended, Formulas, Grouped, KeyWithout, Query, Ranked, RankedKey } from "./query/model.js"
+import { planOf, queryOf } from "./query/model.js"
+import * as ordering from "./query/orderBy.js"
+import { ranking } from "./query/ranking.js"
 import * as rowwise from "./query/rowwise.js"
 import * as sources from "./query/source.js"
 import * as uniting from "./query/union.js"
-import * as windowing from "./query/window.js"
-import type { WindowOptions } from "./query/window.js"
 import { columnList } from "./structure/layout.js"
 import { SnapshotImpl } from "./structure/snapshot.js"
 import type { ColumnOf, Columns, StoredRow } from "./types.js"
 import type { Fields } from "./values/kinds.js"
 
+export { omit, pick, rename } from "./operators/columns.js"
+export { enrich, join, joinAsOf, joinWithin } from "./operators/joins.js"
+export { dedupe, over, type OverOptions, type SessionOptions, sessions, window } from "./operators/time.js"
+export type { CalendarOptions } from "./query/calendar.js"
 export type { RowFault } from "./query/faults.js"
+export type { WindowOptions } from "./query/grid.js"
 export type { Query } from "./query/model.js"
-export type { WindowOptions } from "./query/window.js"
-
-const isDataFirst = (args: IArguments): boolean => args[0] instanceof PlannedQuery
-
-/** An operator in both forms, from a function on plans. */
-const operator = <F, Args extends ReadonlyArray<unknown>>(
-  arity: number | typeof isDataFirst,
-  f: (input: Plan, ...args: Args) => Plan
-): F => dual(arity as number, (self: PlannedQuery, ...args: Args) => new PlannedQuery(f(self.plan, ...args))) as F
-
-const planFor = (input: object): Plan => (input instanceof PlannedQuery ? input.plan : feeds.from(input))
-
-interface LooseJoinOptions {
-  readonly on: Record<string, string>
-  readonly how?: How
-  readonly prefix?: string
-}
-
-const joinOptions = ({ how = "inner", on, prefix = "" }: LooseJoinOptions): PlannedJoin => ({
-  on: Object.entries(on ?? {}),
-  how,
-  prefix
-})
+export type { OrderOptions } from "./query/orderBy.js"
 
 /** The rows of a table or a snapshot. */
 export const from = <A, K, Live extends boolean>(source: Source<A, K, Live>): Query<A, K, Live> =>
@@ -128,8 +87,6 @@ export const flatMap: {
 export const distinct = <A, Live extends boolean>(self: Query<A, unknown, Live>): Query<A, never, Live> =>
   queryOf(grouping.distinct(planOf(self)))
 
-type Other<B, KB, LiveB extends boolean> = Query<B, KB, LiveB> | Source<B, KB, LiveB>
-
 /** The rows of both, which have the same columns. Repeats stay; `distinct` drops them. */
 export const union: {
   <A, B, LiveB extends boolean>(
@@ -142,84 +99,6 @@ export const union: {
 } = operator(2, (input, other: object) => uniting.union(input, planFor(other)))
 
 /**
- * Pairs each row with the rows of `other` that equal it in the `on` columns. An empty cell joins nothing.
- *
- * Rows are flat: the left columns, then the right ones, each behind `prefix` if there is one. A name that both sides
- * have needs a prefix, unless it is joined to its namesake. Where an inner or left join is on the key of `other`, and in
- * a semi or anti join, the result keeps the left key. Any join but a full one keeps the left order.
- */
-export const join: {
-  <
-    A,
-    B,
-    KB,
-    LiveB extends boolean,
-    const O extends On<A, B>,
-    H extends How = "inner",
-    const Prefix extends string = ""
-  >(
-    other: Other<B, KB, LiveB>,
-    options: JoinOptions<A, B, O, H, Prefix>
-  ): <K, Live extends boolean>(
-    self: Query<A, K, Live>
-  ) => Query<Joined<A, B, O, H, Prefix>, JoinedKey<K, KB, O, H>, Live | LiveB>
-  <
-    A,
-    K,
-    Live extends boolean,
-    B,
-    KB,
-    LiveB extends boolean,
-    const O extends On<A, B>,
-    H extends How = "inner",
-    const Prefix extends string = ""
-  >(
-    self: Query<A, K, Live>,
-    other: Other<B, KB, LiveB>,
-    options: JoinOptions<A, B, O, H, Prefix>
-  ): Query<Joined<A, B, O, H, Prefix>, JoinedKey<K, KB, O, H>, Live | LiveB>
-} = operator(3, (input, other: object, options: LooseJoinOptions) =>
-  joining.join(input, planFor(other), joinOptions(options))
-)
-
-/**
- * Looks each event up by the key of an ordinary table, as that stood when the event was appended, and never revises it.
- * So it keeps nothing, where a `join` would keep every event. Its rows are made as a join's are.
- *
- * With `time`, the table has several rows for a key, such as rates with the date from which they hold, and an event takes
- * the latest at or before its own time.
- */
-export const enrich: {
-  <
-    A,
-    B,
-    LiveB extends boolean,
-    const O extends On<A, B>,
-    H extends EnrichHow = "inner",
-    const Prefix extends string = ""
-  >(
-    table: Source<B, unknown, LiveB>,
-    options: EnrichOptions<A, B, O, H, Prefix>
-  ): <K, Live extends boolean>(self: Query<A, K, Live>) => Query<Joined<A, B, O, H, Prefix>, K, Live | LiveB>
-  <
-    A,
-    K,
-    Live extends boolean,
-    B,
-    LiveB extends boolean,
-    const O extends On<A, B>,
-    H extends EnrichHow = "inner",
-    const Prefix extends string = ""
-  >(
-    self: Query<A, K, Live>,
-    table: Source<B, unknown, LiveB>,
-    options: EnrichOptions<A, B, O, H, Prefix>
-  ): Query<Joined<A, B, O, H, Prefix>, K, Live | LiveB>
-} = operator(3, (input, table: object, options: LooseJoinOptions & { time?: Record<string, string> }) =>
-  enriching.enrich(input, table, { ...joinOptions(options), time: options.time && Object.entries(options.time) })
-)
-
-/**
  * Gives each row once, when it can no longer change: a window's rows when the watermark has closed it. Its result is an
  * event table. `Table.derive` refuses it for rows that can never be final. Over snapshots, every row is.
  */
@@ -229,59 +108,45 @@ export const final = <A, K, Live extends boolean>(self: Query<A, K, Live>): Quer
 /**
  * Sorts by one column or several, as `Value.compare` does; ties go by identity. The order lasts through `where`,
  * `select`, `withColumns`, `flatMap`, `window`, `limit`, and the left side of any join but a full one. `explain` marks
- * where it is lost.
+ * where it is lost. `order` is a direction, or options, for each column that does not say otherwise.
  */
 export const orderBy: {
   <A>(
-    by: NoInfer<SortBy<ColumnOf<A>>>,
-    direction?: "asc" | "desc"
+    by: NoInfer<ordering.OrderBy<ColumnOf<A>>>,
+    order?: ordering.Order
   ): <K, Live extends boolean>(self: Query<A, K, Live>) => Query<A, K, Live>
   <A, K, Live extends boolean>(
     self: Query<A, K, Live>,
-    by: NoInfer<SortBy<ColumnOf<A>>>,
-    direction?: "asc" | "desc"
+    by: NoInfer<ordering.OrderBy<ColumnOf<A>>>,
+    order?: ordering.Order
   ): Query<A, K, Live>
-} = operator(isDataFirst, (input, by: SortBy<string>, direction?: "asc" | "desc") =>
-  rowwise.orderBy(input, sortKeys(by, direction) as ReadonlyArray<[string, "asc" | "desc"]>)
-)
+} = operator(isDataFirst, ordering.orderBy)
 
-export interface LimitOptions<A> {
+export interface LimitOptions<A, R extends string = never> {
   /** How many rows to pass over first. */
   readonly offset?: number
   /** Counts within each group of these columns, which gives the top rows of each. */
   readonly per?: Columns<A>
+  /** The name of a new column for each row's position, from 1. It counts the rows that `offset` passes over. */
+  readonly rank?: R
 }
 
 /** The first rows in order or, without one, by identity. */
 export const limit: {
-  <A>(
+  <A, const R extends string = never>(
     count: number,
-    options?: NoInfer<LimitOptions<A>>
-  ): <K, Live extends boolean>(self: Query<A, K, Live>) => Query<A, K, Live>
-  <A, K, Live extends boolean>(
+    options?: LimitOptions<NoInfer<A>, R>
+  ): <K, Live extends boolean>(self: Query<A, K, Live>) => Query<Ranked<A, NoInfer<R>>, RankedKey<K, NoInfer<R>>, Live>
+  <A, K, Live extends boolean, const R extends string = never>(
     self: Query<A, K, Live>,
     count: number,
-    options?: NoInfer<LimitOptions<A>>
-  ): Query<A, K, Live>
-} = operator(isDataFirst, (input, count: number, options?: LimitOptions<Fields>) =>
-  limiting.limit(input, count, options?.offset ?? 0, columnList(options?.per))
-)
-
-/**
- * Adds `windowStart` and `windowEnd`, to group by. A window includes its start and not its end. With `every` they hop,
- * and a row comes once for each that it lies in, up to 10,000. A row with an empty time lies in none.
- */
-export const window: {
-  <A, const C extends TimeColumnOf<A> & keyof A>(
-    column: C,
-    options: WindowOptions
-  ): <Live extends boolean>(self: Query<A, unknown, Live>) => Query<Windowed<A, C>, never, Live>
-  <A, Live extends boolean, const C extends TimeColumnOf<A> & keyof A>(
-    self: Query<A, unknown, Live>,
-    column: C,
-    options: WindowOptions
-  ): Query<Windowed<A, C>, never, Live>
-} = operator(3, windowing.window)
+    options?: LimitOptions<NoInfer<A>, R>
+  ): Query<Ranked<A, NoInfer<R>>, RankedKey<K, NoInfer<R>>, Live>
+} = operator(isDataFirst, (input, count: number, options?: LimitOptions<Fields, string>) => {
+  const [offset, per] = [options?.offset ?? 0, columnList(options?.per)]
+  const limited = limiting.limit(input, count, offset, per)
+  return options?.rank === undefined ? limited : ranking(limited, options.rank, offset, per)
+})
 
 /** One row for each distinct value of a column or of several, keyed by those columns. Empty cells form one group. */
 export const groupBy: {

@@ -1,10 +1,11 @@
 /** The types of a join's options and of its rows, and of a union's. */
+import type { DurationInput } from "effect/Duration"
 import type { Some } from "effect/Option"
 import type { Simplify } from "effect/Types"
 import type { ColumnOf, NamesIn } from "../types.js"
 import type { Numeric } from "../values/kinds.js"
 import type { How } from "./joinRows.js"
-import type { TimeColumnOf } from "./model.js"
+import type { Overlaid, TimeColumnOf } from "./model.js"
 
 type Widened<V> = V extends Some<infer Content> ? V | Kind<Content> : Kind<V>
 
@@ -57,6 +58,33 @@ export type EnrichOptions<A, B, O, H extends How, Prefix extends string> = JoinO
   /** The event's time, with the table's column that says from when a row holds. */
   readonly time?: NoInfer<TimePair<A, B>>
 }
+
+type Timed<A, T> = {
+  /** The left side's column of time, with the right side's. */
+  readonly time: T
+} & NoInfer<
+  Unless<
+    Exclude<keyof T, TimeColumnOf<A>>,
+    `The left side has no column of time "${Exclude<keyof T, TimeColumnOf<A>> & string}"`
+  >
+>
+
+export type AsOfOptions<A, B, O, T, H extends How, Prefix extends string> = JoinOptions<A, B, O, H, Prefix> &
+  Timed<A, T> & {
+    /** A right row that is older than this is no match. */
+    readonly within?: DurationInput
+  }
+
+export type WithinOptions<A, B, O, T, H extends How, Prefix extends string> = JoinOptions<A, B, O, H, Prefix> &
+  Timed<A, T> & {
+    /** How much earlier than the left row a right row may be, and how much later. */
+    readonly before: DurationInput
+    readonly after: DurationInput
+  }
+
+export type JoinedWithin<A, B, O, T, H, Prefix extends string> = H extends "full"
+  ? Overlaid<Joined<A, B, O, H, Prefix>, { readonly [C in keyof T]: A[C & keyof A] | B[T[C] & keyof B] }>
+  : Joined<A, B, O, H, Prefix>
 
 export type Joined<A, B, O, H, Prefix extends string> = H extends "semi" | "anti"
   ? A

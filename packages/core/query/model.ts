@@ -57,6 +57,17 @@ export interface From<
   readonly [AggregateTypeId]: readonly [How, C, Needs, Own]
 }
 
+/** No row of a group may pass a filter, and then all but a count is empty. */
+export type Filtered<Result> =
+  Result extends From<keyof Follows<never, never>, string, string, unknown> ? Result | null : Result
+
+declare const LagTypeId: unique symbol
+
+/** An earlier row's cell in the column `C`. */
+export interface Lag<out C extends string> {
+  readonly [LagTypeId]: C
+}
+
 /** What a cell that is not empty counts as: an option is its content. */
 type Content<V> = V extends Option.Some<infer Inner> ? Inner : V extends Option.None<unknown> ? never : NonNullable<V>
 
@@ -73,6 +84,11 @@ export type TimeColumnOf<A> = Where<A, Date | DateTime.DateTime | number>
 
 /** Named aggregates that fit rows `A`. */
 export type Aggregates<A> = Readonly<Record<string, Aggregate<ColumnOf<A>, NumericColumnOf<A>, unknown, A>>>
+
+/** The same for `over`. */
+export type FrameAggregates<A> = Readonly<
+  Record<string, Aggregate<ColumnOf<A>, NumericColumnOf<A>, unknown, A> | Lag<ColumnOf<A>>>
+>
 
 type Sum<V> = [V] extends [number]
   ? number
@@ -109,6 +125,42 @@ export type Grouped<A, By, G, Empty = never> = Types.Simplify<
   { readonly [C in NamesIn<By>]: A[C & keyof A] } & { readonly [Name in keyof G]: ResultOf<A, G[Name], Empty> }
 >
 
+export type Sessioned<A, C extends keyof A, Per, G> = Types.Simplify<
+  { readonly [Name in NamesIn<Per>]: A[Name & keyof A] } & {
+    readonly windowStart: Time<Content<A[C]>>
+    readonly windowEnd: Time<Content<A[C]>>
+  } & { readonly [Name in keyof G]: ResultOf<A, G[Name], never> }
+>
+
+export type SessionKey<Per> = Per extends readonly []
+  ? "windowStart"
+  : readonly [...(Per extends ReadonlyArray<unknown> ? Per : [Per]), "windowStart"]
+
+/** A row with the columns of `B`, in place of its own of the same names. */
+export type Overlaid<A, B> = Types.Simplify<{ readonly [C in keyof A as C extends keyof B ? never : C]: A[C] } & B>
+
+export type Framed<A, G> = Overlaid<
+  A,
+  { readonly [Name in keyof G]: G[Name] extends Lag<infer C> ? A[C & keyof A] | null : ResultOf<A, G[Name], never> }
+>
+
+export type Ranked<A, R extends string> = [R] extends [never] ? A : Overlaid<A, { readonly [_ in R]: number }>
+
+export type Picked<A, C extends string> = Types.Simplify<{ readonly [Name in C]: A[Name & keyof A] }>
+
+export type Omitted<A, C> = Types.Simplify<{ readonly [Name in keyof A as Name extends C ? never : Name]: A[Name] }>
+
+type NewName<C, Names> = C extends keyof Names ? Names[C] & string : C
+
+export type RenamedRow<A, Names> = Types.Simplify<{ readonly [C in keyof A as NewName<C, Names>]: A[C] }>
+
+export type RenamedKey<K, Names> = K extends string
+  ? NewName<K, Names>
+  : { readonly [I in keyof K]: NewName<K[I], Names> }
+
+/** The key, if all its columns are among `Names`. */
+export type KeyWithin<K, Names> = [NamesIn<K>] extends [Names] ? K : never
+
 export type Formulas<A> = Readonly<Record<string, (row: A) => unknown>>
 
 export type Extended<A, F> = Types.Simplify<
@@ -119,3 +171,5 @@ export type Extended<A, F> = Types.Simplify<
 
 /** The key, unless one of its columns is among `Names`. */
 export type KeyWithout<K, Names> = [NamesIn<K> & Names] extends [never] ? K : never
+
+export type RankedKey<K, R> = [R] extends [never] ? K : KeyWithout<K, R>

@@ -1,9 +1,8 @@
 /**
- * `where`, `select`, `withColumns` and `orderBy`: a row in gives a row or none out, under the same id.
+ * `where`, `select` and `withColumns`: a row in gives a row or none out, under the same id.
  * State: none. Cost: one call of the user's function for each changed row.
  */
-import { type CellReader, cellReader } from "../structure/compile.js"
-import { identityOf, type Rank, Sorted } from "../structure/rank.js"
+import type { Rank } from "../structure/rank.js"
 import { type Extend, extendOf, valueList } from "../structure/shape.js"
 import { copyOf } from "../values/copy.js"
 import type { Fields } from "../values/kinds.js"
@@ -11,7 +10,7 @@ import { showNames } from "../values/text.js"
 import { asRow, type Learner, onOwnRow } from "./columns.js"
 import type { Guard } from "./faults.js"
 import { withoutMarks } from "./flow.js"
-import { type Context, type Heading, Operator, type Plan, type Receiver, requireColumns, unary } from "./operator.js"
+import { type Context, type Heading, Operator, type Plan, type Receiver, unary } from "./operator.js"
 
 type Transform = (row: Fields) => Fields | undefined
 
@@ -104,52 +103,3 @@ export const withColumns = (input: Plan, formulas: Readonly<Record<string, (row:
     })
   })
 }
-
-/** It only gives each row a rank. The order itself is kept by whatever needs it: a `limit`, or the result. */
-class OrderBy extends Operator implements Receiver {
-  private readonly readers: ReadonlyArray<CellReader>
-
-  constructor(
-    heading: Heading,
-    columns: ReadonlyArray<string>,
-    private readonly descending: ReadonlyArray<boolean>
-  ) {
-    super({ ...heading, sorted: true })
-    this.readers = columns.map(cellReader)
-  }
-
-  put(id: number, row: Fields, rank: Rank): void {
-    this.output.put(id, row, this.rankOf(row, rank))
-  }
-
-  remove(id: number): void {
-    this.output.remove(id)
-  }
-
-  append(row: Fields, rank: Rank): void {
-    this.output.append!(row, this.rankOf(row, rank))
-  }
-
-  private rankOf(row: Fields, rank: Rank): Rank {
-    const { readers } = this
-    const values = readers.length === 1 ? [readers[0]!(row)] : readers.map((read) => read(row))
-    return new Sorted(values, this.descending, identityOf(rank))
-  }
-}
-
-export const orderBy = (input: Plan, keys: ReadonlyArray<readonly [column: string, direction: "asc" | "desc"]>): Plan =>
-  unary(
-    input,
-    `orderBy ${keys.map(([column, way]) => `${showNames([column])} ${way}`).join(", ")}`,
-    (heading, _, upstream) => {
-      const columns = keys.map(([column]) => column)
-      requireColumns("orderBy", heading, columns)
-      const operator = new OrderBy(
-        heading,
-        columns,
-        keys.map(([, direction]) => direction === "desc")
-      )
-      operator.recall = upstream.recall
-      return operator
-    }
-  )

@@ -2,68 +2,19 @@
  * `window`: gives a row the start and the end of each window that its time lies in.
  * State: none for tumbling windows; for hopping ones, that of `flatMap`. Cost: the windows of each changed row.
  */
-import * as Duration from "effect/Duration"
-import * as Option from "effect/Option"
 import { QueryError } from "../errors.js"
 import { cellReader } from "../structure/compile.js"
 import { copyOf } from "../values/copy.js"
 import { contentOf, type Fields } from "../values/kinds.js"
 import { show } from "../values/text.js"
 import { timeLike, timeOf } from "../values/time.js"
+import { calendarGrid, type CalendarOptions, zoneName } from "./calendar.js"
 import { type Expansion, FlatMap } from "./flatMap.js"
-import { type Flow, Mark, type Span, WINDOW_END, WINDOW_START } from "./flow.js"
+import { type Flow, Mark, WINDOW_END, WINDOW_START } from "./flow.js"
+import { type Grid, regularGrid, type WindowOptions } from "./grid.js"
 import { type Plan, requireColumns, unary } from "./operator.js"
 import { extender, Rowwise } from "./rowwise.js"
-
-export interface WindowOptions {
-  /** How long each window is. */
-  readonly size: Duration.DurationInput
-  /** How far apart their starts are. Without it they tumble: each starts where the last one ends. */
-  readonly every?: Duration.DurationInput
-  /** A time at which one starts: the start of 1970 in UTC unless set. */
-  readonly origin?: Date | number
-}
-
-const MOST_WINDOWS = 10_000
-
-const refusal = (reason: string): QueryError => new QueryError({ operator: "window", reason })
-
-const millisOf = (name: string, input: Duration.DurationInput): number => {
-  const millis = Option.match(Duration.decodeUnknown(input), { onNone: () => NaN, onSome: Duration.toMillis })
-  if (millis > 0 && millis < Infinity) return millis
-  throw refusal(`${name} must be a finite duration above zero, such as "5 minutes", not ${String(input)}`)
-}
-
-/** Where windows lie in time. They are numbered in the order of their starts. */
-interface Grid {
-  readonly span: Span
-  /** Whether a time can lie in several, or in none. */
-  readonly hops: boolean
-  /** The first window that ends after a time, and the last that starts at or before it. */
-  firstAt(time: number): number
-  lastAt(time: number): number
-  startOf(window: number): number
-  endOf(window: number): number
-}
-
-const gridOf = (options: WindowOptions): Grid => {
-  const size = millisOf("size", options.size)
-  const every = millisOf("every", options.every ?? options.size)
-  const origin = timeOf(options.origin ?? 0)
-  if (Number.isNaN(origin)) throw refusal(`origin must be a time, not ${show(options.origin)}`)
-  if (size / every > MOST_WINDOWS)
-    throw refusal(`A row would lie in more than ${MOST_WINDOWS} windows. Raise \`every\``)
-  const hops = options.every !== undefined
-  const lastAt = (time: number): number => Math.floor((time - origin) / every)
-  return {
-    span: { shortest: size, longest: size },
-    hops,
-    firstAt: hops ? (time) => Math.floor((time - origin - size) / every) + 1 : lastAt,
-    lastAt,
-    startOf: (window) => origin + window * every,
-    endOf: (window) => origin + (window * every + size)
-  }
-}
+import { timeReader } from "./times.js"
 
 const CACHED = 16
 
@@ -112,12 +63,36 @@ const withBounds = (flow: Flow, time: Mark, grid: Grid): { readonly flow: Flow; 
   }
 }
 
-export const window = (input: Plan, column: string, given: WindowOptions): Plan => {
+interface Windows {
+  readonly label: string
+  readonly details: unknown
+  /** Throws for options that cannot work. */
+  readonly grid: () => Grid
+}
+
+const regular = (options: WindowOptions): Windows => ({
+  label: `${String(options.size)}${options.every === undefined ? "" : ` every ${String(options.every)}`}`,
+  details: timeOf(options.origin ?? 0),
+  grid: () => regularGrid(options)
+})
+
+const ofCalendar = (options: CalendarOptions & Partial<WindowOptions>): Windows => ({
+  label: `a ${String(options.calendar)} in ${zoneName(options)}`,
+  details: options.calendar === "week" ? (options.weekStart ?? "monday") : null,
+  grid: () => {
+    if ((options.size ?? options.every ?? options.origin) === undefined) return calendarGrid(options)
+    throw new QueryError({ operator: "window", reason: "`calendar` goes with no `size`, `every` or `origin`" })
+  }
+})
+
+export const window = (input: Plan, column: string, given: WindowOptions | CalendarOptions): Plan => {
   // Operators are built later, and more than once.
-  const options = copyOf(given)
-  const hop = options.every === undefined ? "" : ` every ${String(options.every)}`
-  const plan = unary(input, `window ${show(column)} of ${String(options.size)}${hop}`, (from, context) => {
-    const grid = gridOf(options)
+  const windows =
+    "calendar" in given && given.calendar !== undefined
+      ? ofCalendar({ ...given })
+      : regular(copyOf(given as WindowOptions))
+  const plan = unary(input, `window ${show(column)} of ${windows.label}`, (from, context) => {
+    const grid = windows.grid()
     requireColumns("window", from, [column])
     const extended = extender(from, [WINDOW_START, WINDOW_END])
     const { extend } = extended
@@ -126,21 +101,17 @@ export const window = (input: Plan, column: string, given: WindowOptions): Plan 
     const heading = timed === undefined ? extended.heading : { ...extended.heading, flow: timed.flow }
     const bounds = new Bounds(grid)
     const cell = cellReader(column)
-    const timeIn = (value: unknown): number => {
-      const millis = timeOf(value)
-      if (!Number.isNaN(millis)) return millis
-      throw new TypeError(
-        `A time is a date or a number of milliseconds, but column ${show(column)} holds ${show(value)}`
-      )
-    }
+    const timeIn = timeReader(column)
     const inWindow = (row: Fields): Fields | undefined => {
-      const value = contentOf(cell(row))
-      return value === null ? undefined : extend(row, bounds.of(grid.lastAt(timeIn(value)), value))
+      const millis = timeIn(row)
+      if (millis === undefined) return undefined
+      if (Math.abs(millis) > grid.reach) throw new RangeError(`No calendar reaches as far as ${show(cell(row))}`)
+      return extend(row, bounds.of(grid.lastAt(millis), contentOf(cell(row))))
     }
     const inWindows = (row: Fields, into: Expansion): void => {
+      const millis = timeIn(row)
+      if (millis === undefined) return
       const value = contentOf(cell(row))
-      if (value === null) return
-      const millis = timeIn(value)
       for (let window = grid.firstAt(millis), last = grid.lastAt(millis); window <= last; window++) {
         const cells = bounds.of(window, value)
         into.add(cells[2], extend(row, cells))
@@ -152,5 +123,5 @@ export const window = (input: Plan, column: string, given: WindowOptions): Plan 
       : new Rowwise(heading, guard, inWindow)
     return timed === undefined ? operator : Object.assign(operator, { step: timed.advance })
   })
-  return { ...plan, details: timeOf(options.origin ?? 0) }
+  return { ...plan, details: windows.details }
 }

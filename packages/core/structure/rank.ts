@@ -4,15 +4,33 @@
  * An identity is a key's value, a row index, or a list of identities (several key columns; both sides of a join). A
  * rank is an identity, or `Sorted` values that come before one. So ties always break the same way, whatever the history.
  */
+import { contentOf, isEmpty } from "../values/kinds.js"
 import { compare, type Ordering, same, SelfComparing } from "../values/order.js"
 import { Interned, MOST_WALKED } from "./identity.js"
 
 export type Rank = unknown
 
+/** How one of the sorted values goes. A boolean says only whether it is descending. */
+export type Way =
+  boolean | { readonly descending: boolean; readonly emptyLast: boolean; readonly locale: string | null }
+
+export const isDescending = (way: Way | undefined): boolean => (typeof way === "object" ? way.descending : way === true)
+
+const collators = new Map<string, Intl.Collator>()
+
+const compareBy = ({ descending, emptyLast, locale }: Exclude<Way, boolean>, first: Rank, second: Rank): Ordering => {
+  const [a, b] = descending ? [contentOf(second), contentOf(first)] : [contentOf(first), contentOf(second)]
+  if (a === null || b === null)
+    return emptyLast ? compare(isEmpty(first), isEmpty(second)) : compare(isEmpty(second), isEmpty(first))
+  if (locale === null || typeof a !== "string" || typeof b !== "string") return compareItems(a, b, 0)
+  if (!collators.has(locale)) collators.set(locale, new Intl.Collator(locale))
+  return compare(collators.get(locale)!.compare(a, b), 0)
+}
+
 export class Sorted extends SelfComparing {
   constructor(
     readonly values: ReadonlyArray<unknown>,
-    readonly descending: ReadonlyArray<boolean>,
+    readonly ways: ReadonlyArray<Way>,
     readonly identity: Rank
   ) {
     super()
@@ -27,16 +45,22 @@ export const identityOf = (rank: Rank): Rank => (rank instanceof Sorted ? rank.i
 
 /** Another identity, at the same place in the order. */
 export const withIdentity = (rank: Rank, identity: Rank): Rank =>
-  rank instanceof Sorted && rank.values.length > 0 ? new Sorted(rank.values, rank.descending, identity) : identity
+  rank instanceof Sorted && rank.values.length > 0 ? new Sorted(rank.values, rank.ways, identity) : identity
 
 const compareLists = (
   a: ReadonlyArray<Rank>,
   b: ReadonlyArray<Rank>,
-  descending: ReadonlyArray<boolean> | undefined,
+  ways: ReadonlyArray<Way> | undefined,
   walked: number
 ): Ordering => {
   for (let i = 0; i < a.length && i < b.length; i++) {
-    const order = descending?.[i] === true ? compareItems(b[i], a[i], walked) : compareItems(a[i], b[i], walked)
+    const way = ways?.[i]
+    const order =
+      typeof way === "object"
+        ? compareBy(way, a[i], b[i])
+        : way === true
+          ? compareItems(b[i], a[i], walked)
+          : compareItems(a[i], b[i], walked)
     if (order !== 0) return order
   }
   return compare(a.length, b.length)
@@ -74,5 +98,5 @@ const compareDeeply = (first: Rank, second: Rank): Ordering => {
 export const compareRanks = (a: Rank, b: Rank): Ordering => {
   if (!(a instanceof Sorted)) return b instanceof Sorted ? 1 : compareItems(a, b, 0)
   if (!(b instanceof Sorted)) return -1
-  return compareLists(a.values, b.values, a.descending, 0) || compareItems(a.identity, b.identity, 0)
+  return compareLists(a.values, b.values, a.ways, 0) || compareItems(a.identity, b.identity, 0)
 }

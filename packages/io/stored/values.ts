@@ -26,7 +26,7 @@ export const toJson = (value: unknown, depth = 0): unknown => {
   const inner = (part: unknown): unknown => toJson(part, depth + 1)
   if (Option.isOption(value)) return ["s", ...Option.toArray(value).map(inner)]
   if (Array.isArray(value)) return ["a", ...Array.from(value, inner)]
-  if (value instanceof Sorted) return ["r", ...[value.values, value.descending, value.identity].map(inner)]
+  if (value instanceof Sorted) return ["r", ...[value.values, value.ways, value.identity].map(inner)]
   if (value instanceof Interned) return ["c", ...value.parts.map(inner)]
   if (typeof value === "object" && [Object.prototype, null].includes(Object.getPrototypeOf(value)))
     return ["o", ...Object.entries(value).map(([name, part]) => [name, inner(part)])]
