@@ -1,6 +1,6 @@
 /** The operators of a query over events, built for the columns that are known, and what they have kept. */
 import { QueryError } from "../errors.js"
-import type { FeedSnapshot, Times } from "../feed/feed.js"
+import type { FeedSnapshot } from "../feed/feed.js"
 import type { Keep } from "../feed/kept.js"
 import { FeedWriter, type Past } from "../feed/writer.js"
 import { Learner, type Learnt } from "../query/columns.js"
@@ -52,11 +52,6 @@ const withOpenRows = (nodes: ReadonlyArray<Plan>): ReadonlySet<Plan> => {
     if (needed.has(node) && node.ignoresOpenRows !== true) for (const input of node.inputs) needed.add(input)
   }
   return needed
-}
-
-const sameTimes = (times: Times, flow: Flow): boolean => {
-  for (const [column, { watermark }] of flow.marks) if (times.get(column) !== watermark) return false
-  return true
 }
 
 export class Graph {
@@ -174,12 +169,14 @@ export class Graph {
 
   private finishFeed(writer: FeedWriter, flow: Flow): void {
     const { lost, watermarks } = writer.snapshot.feed
-    const marks = [...flow.marks]
-    const newlyLost = marks.filter(([column, { isLost }]) => isLost && !lost.includes(column)).map(([column]) => column)
-    writer.finish(
-      sameTimes(watermarks, flow) ? watermarks : new Map(marks.map(([column, { watermark }]) => [column, watermark])),
-      newlyLost.length === 0 ? lost : [...lost, ...newlyLost]
-    )
+    const times = new Map<string, number>()
+    let [allLost, isSame] = [lost, true]
+    flow.marks.forEach(({ isLost, watermark }, column) => {
+      times.set(column, watermark)
+      isSame &&= watermarks.get(column) === watermark
+      if (isLost && !lost.includes(column)) allLost = [...allLost, column]
+    })
+    writer.finish(isSame ? watermarks : times, allLost)
   }
 
   private keepEveryEvent(operator: string, remedy: string): void {

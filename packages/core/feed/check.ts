@@ -5,7 +5,7 @@ import { notARow } from "../structure/editor.js"
 import { kept } from "../structure/kept.js"
 import type { Layout } from "../structure/layout.js"
 import { testsAsCode } from "../structure/rules.js"
-import { Instant } from "../values/instant.js"
+import { instantOf } from "../values/instant.js"
 import { cellOf, type Fields, isDate } from "../values/kinds.js"
 
 /** Gives a row of just the layout's columns, which shares nothing with the input. It throws a `RowError` that names `index`. */
@@ -18,7 +18,7 @@ const cellsCheckOf = ({ fields, names, shape }: Layout): CellsCheck => {
     const field = fields[i]!
     if (!field.rule.accepts(value))
       throw new RowError({ row, column: field.name, value, reason: field.rule.explain(value) })
-    return value instanceof Date ? new Instant(value.getTime()) : kept(value, field, row)
+    return value instanceof Date ? instantOf(value.getTime()) : kept(value, field, row)
   }
   const looping: CellsCheck = (input, row) => shape.make(names.map((name, i) => checked(i, cellOf(input, name), row)))
   const code = (literals: ReadonlyArray<string>): string => {
@@ -26,13 +26,13 @@ const cellsCheckOf = ({ fields, names, shape }: Layout): CellsCheck => {
       const [v, { accepts }] = [`v${i}`, fields[i]!.rule]
       const slowly = `checked(${i}, ${v} ?? null, row)`
       const test = testsAsCode.get(accepts)?.(v)
-      const date = `${v} instanceof Date && (time = ${v}.getTime()) === time ? new Instant(time) : ${slowly}`
+      const date = `${v} instanceof Date && (time = ${v}.getTime()) === time ? instantOf(time) : ${slowly}`
       const cell = accepts === isDate ? date : test === undefined ? slowly : `${test} ? ${v} : ${slowly}`
       return `const ${v} = input[${name}]; this[${name}] = ${cell}`
     })
     return `${constructorOf("Row", "input, row, checked", ["let time", ...statements])} return Row`
   }
-  const Row = compiled<new (input: Fields, row: number, check: typeof checked) => Fields>(names, { Instant }, code)
+  const Row = compiled<new (input: Fields, row: number, check: typeof checked) => Fields>(names, { instantOf }, code)
   return Row === undefined ? looping : (input, row) => new Row(input, row, checked)
 }
 

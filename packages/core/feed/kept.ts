@@ -30,9 +30,9 @@ const alsoForgetting = (
   latestOf: (column: string) => number
 ): Times => {
   if (count === 0 || flow.marks.size === 0) return forgotten
-  return new Map(
-    Array.from(flow.marks.keys(), (column) => [column, Math.max(forgotten.get(column) ?? -Infinity, latestOf(column))])
-  )
+  const times = new Map<string, number>()
+  flow.marks.forEach((_, column) => times.set(column, Math.max(forgotten.get(column) ?? -Infinity, latestOf(column))))
+  return times
 }
 
 /** The next snapshot of a table that keeps its last `most` rows. `feed` counts the batch already. */

@@ -36,7 +36,11 @@ export const later = (latest: number, time: number): number => (time > latest ? 
 export const latestIn = (rows: ReadonlyArray<Fields>, from: number, to: number, column: string): number => {
   const cell = cellReader(column)
   let latest = -Infinity
-  for (let i = from; i < to; i++) latest = later(latest, timeOf(cell(rows[i]!)))
+  for (let i = from, last: unknown = null; i < to; i++) {
+    const value = cell(rows[i]!)
+    if (value !== last) latest = later(latest, timeOf(value))
+    last = value
+  }
   return latest
 }
 

@@ -23,3 +23,11 @@ export class Instant {
     }
   }
 }
+
+let last = new Instant(0)
+
+/** Events that follow each other closely have the same time, and share it. */
+export const instantOf = (millis: number): Instant => {
+  if (last.getTime() !== millis) last = new Instant(millis)
+  return last
+}

@@ -7,6 +7,7 @@ export class Silence {
   /** For each lane, how many writes or sources have rows for it now. */
   private readonly busy = new Map<string, number>()
   private readonly news = Effect.unsafeMakeLatch(false)
+  private readonly several = Effect.unsafeMakeLatch(false)
   private lastOfAny = 0
 
   constructor(readonly watch: Stopwatch) {}
@@ -19,6 +20,11 @@ export class Silence {
   /** Waits for the table's next commit. */
   get awaitNews(): Effect.Effect<void> {
     return Effect.zipRight(this.news.close, this.news.await)
+  }
+
+  /** Waits for the next commit after which the table has several lanes. */
+  get awaitSeveralLanes(): Effect.Effect<void> {
+    return Effect.zipRight(this.several.close, this.several.await)
   }
 
   /** When a lane was last heard of, if it has been in this process. */
@@ -54,5 +60,6 @@ export class Silence {
     if (lastHeard.size > lanes.size + 1)
       for (const lane of lastHeard.keys()) if (!lanes.has(lane)) lastHeard.delete(lane)
     this.news.unsafeOpen()
+    if (lanes.size > 1) this.several.unsafeOpen()
   }
 }

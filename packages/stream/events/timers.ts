@@ -89,7 +89,7 @@ export const warnOfSlowLanes = (intake: Intake): Effect.Effect<never> => {
             `${show(table.name)} for a minute, so no window closes. Retire it, or set \`idle\``
         )
       } else if (lane !== undefined) return
-      yield* silence.awaitNews
+      yield* silence.awaitSeveralLanes
     })
   )
 }
