@@ -6,6 +6,8 @@ export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
     globalSetup: "scripts/bundle.js",
+    // By default one core is left idle, which on two is half.
+    maxWorkers: "100%",
     testTimeout: 60_000,
     poolOptions: { forks: { execArgv: ["--expose-gc"] } }
   }
