@@ -74,7 +74,7 @@ export const lag = <const C extends string>(column: C, rows = 1): Lag<C> =>
 export const where = <Reads extends string, Numbers extends string, Result, Of, A>(
   aggregate: Aggregate<Reads, Numbers, Result, Of>,
   predicate: (row: A) => boolean
-): Aggregate<Reads, Numbers, Filtered<Result>, A & Of> =>
+): Aggregate<Reads, Numbers, Filtered<Result>, A & NoInfer<Of>> =>
   typed(composed.where(aggregate, predicate as (row: unknown) => boolean))
 
 export interface SpreadOptions {

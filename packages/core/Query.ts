@@ -8,7 +8,7 @@ import * as grouping from "./events/grouping.js"
 import * as limiting from "./events/limit.js"
 import * as feeds from "./events/source.js"
 import { type Snapshot, snapshotOf, type Source } from "./model.js"
-import { isDataFirst, operator, type Other, planFor } from "./operators/dual.js"
+import { isDataFirst, operator, type Other, type Pending, planFor } from "./operators/dual.js"
 import type { Aggregator } from "./query/accumulators.js"
 import { Evaluation } from "./query/evaluation.js"
 import * as explaining from "./query/explain.js"
@@ -24,7 +24,7 @@ import * as sources from "./query/source.js"
 import * as uniting from "./query/union.js"
 import { columnList } from "./structure/layout.js"
 import { SnapshotImpl } from "./structure/snapshot.js"
-import type { ColumnOf, Columns, StoredRow } from "./types.js"
+import type { ColumnOf, Columns, Hint, StoredRow } from "./types.js"
 import type { Fields } from "./values/kinds.js"
 
 export { omit, pick, rename } from "./operators/columns.js"
@@ -55,6 +55,8 @@ export const select: {
   <A, B extends object>(
     f: (row: A) => B
   ): <Live extends boolean>(self: Query<A, unknown, Live>) => Query<StoredRow<B>, never, Live>
+  // No call fits this. It is here for the message of one that fits neither form.
+  (column: Hint<"To keep columns by name, use Query.pick">, ...columns: ReadonlyArray<never>): never
   <A, Live extends boolean, B extends object>(
     self: Query<A, unknown, Live>,
     f: (row: A) => B
@@ -89,10 +91,10 @@ export const distinct = <A, Live extends boolean>(self: Query<A, unknown, Live>)
 
 /** The rows of both, which have the same columns. Repeats stay; `distinct` drops them. */
 export const union: {
-  <A, B, LiveB extends boolean>(
+  <A, B = Pending, LiveB extends boolean = boolean>(
     other: Other<B, unknown, LiveB> & SameColumns<A, B>
   ): <Live extends boolean>(self: Query<A, unknown, Live>) => Query<United<A, B>, never, Live | LiveB>
-  <A, Live extends boolean, B, LiveB extends boolean>(
+  <A = Pending, Live extends boolean = boolean, B = Pending, LiveB extends boolean = boolean>(
     self: Query<A, unknown, Live>,
     other: Other<B, unknown, LiveB> & SameColumns<A, B>
   ): Query<United<A, B>, never, Live | LiveB>
@@ -115,7 +117,7 @@ export const orderBy: {
     by: NoInfer<ordering.OrderBy<ColumnOf<A>>>,
     order?: ordering.Order
   ): <K, Live extends boolean>(self: Query<A, K, Live>) => Query<A, K, Live>
-  <A, K, Live extends boolean>(
+  <A = Pending, K = unknown, Live extends boolean = boolean>(
     self: Query<A, K, Live>,
     by: NoInfer<ordering.OrderBy<ColumnOf<A>>>,
     order?: ordering.Order
@@ -137,7 +139,7 @@ export const limit: {
     count: number,
     options?: LimitOptions<NoInfer<A>, R>
   ): <K, Live extends boolean>(self: Query<A, K, Live>) => Query<Ranked<A, NoInfer<R>>, RankedKey<K, NoInfer<R>>, Live>
-  <A, K, Live extends boolean, const R extends string = never>(
+  <A = Pending, K = unknown, Live extends boolean = boolean, const R extends string = never>(
     self: Query<A, K, Live>,
     count: number,
     options?: LimitOptions<NoInfer<A>, R>
@@ -154,7 +156,12 @@ export const groupBy: {
     by: By,
     aggregates: G
   ): <Live extends boolean>(self: Query<A, unknown, Live>) => Query<Grouped<A, By, G>, By, Live>
-  <A, Live extends boolean, const By extends Columns<A>, G extends Aggregates<A>>(
+  <
+    A = Pending,
+    Live extends boolean = boolean,
+    const By extends Columns<A> = Columns<A>,
+    G extends Aggregates<A> = Aggregates<A>
+  >(
     self: Query<A, unknown, Live>,
     by: By,
     aggregates: G
@@ -168,7 +175,7 @@ export const aggregate: {
   <A, G extends Aggregates<A>>(
     aggregates: G
   ): <Live extends boolean>(self: Query<A, unknown, Live>) => Query<Grouped<A, never, G, null>, never, Live>
-  <A, Live extends boolean, G extends Aggregates<A>>(
+  <A = Pending, Live extends boolean = boolean, G extends Aggregates<A> = Aggregates<A>>(
     self: Query<A, unknown, Live>,
     aggregates: G
   ): Query<Grouped<A, never, G, null>, never, Live>
@@ -186,8 +193,13 @@ const readSnapshot = (source: object): SnapshotImpl => {
  * The result of a query over snapshots. Throws a `QueryError` if the query does not fit them, or if a function throws;
  * with `onError: "skip"`, that row is left out instead.
  */
-export const run = <A, K>(self: Query<A, K, false>, options?: { readonly onError?: "fail" | "skip" }): Snapshot<A, K> =>
-  snapshotOf(new Evaluation(planOf(self), readSnapshot, new Journal(), options?.onError === "skip").result)
+export const run = <A, K>(
+  self: Query<A, K, false> | Hint<"Query.run reads only snapshots. Use Table.derive">,
+  options?: { readonly onError?: "fail" | "skip" }
+): Snapshot<A, K> =>
+  snapshotOf(
+    new Evaluation(planOf(self as Query<A, K>), readSnapshot, new Journal(), options?.onError === "skip").result
+  )
 
 /**
  * The plan as a tree of text, with the last operator at the top. It marks each operator at which an order is lost,

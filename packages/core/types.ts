@@ -41,3 +41,13 @@ export type Input<A> = string extends keyof A
 
 /** A cell to write. */
 export type CellInput<A> = { [C in ColumnOf<A>]: readonly [column: C, row: number, value: A[C]] }[ColumnOf<A>]
+
+declare const HintTypeId: unique symbol
+
+/** No value has this type. Beside the type that is expected, it puts advice into the compiler's message. */
+export interface Hint<out Advice extends string> {
+  readonly [HintTypeId]: Advice
+}
+
+/** A demand that cannot be met, and that says why, if there are any `Names`. */
+export type Unless<Names, Message> = [Names] extends [never] ? unknown : { readonly error: Message }

@@ -13,6 +13,12 @@ export const operator = <F, Args extends ReadonlyArray<unknown>>(
   f: (input: Plan, ...args: Args) => Plan
 ): F => dual(arity as number, (self: PlannedQuery, ...args: Args) => new PlannedQuery(f(self.plan, ...args))) as F
 
+/**
+ * The default type of an input's rows. Where the input is an operator's call written inline, the compiler first checks the
+ * other arguments with this type, and only then with the real one. So every column and option must fit it.
+ */
+export type Pending = never
+
 /** An operator's second input. */
 export type Other<B, KB, LiveB extends boolean> = Query<B, KB, LiveB> | Source<B, KB, LiveB>
 

@@ -19,7 +19,7 @@ import type { Query } from "../query/model.js"
 import * as asOf from "../time/asOf.js"
 import type { TimeJoinOptions } from "../time/sides.js"
 import * as nearby from "../time/within.js"
-import { operator, type Other, planFor } from "./dual.js"
+import { operator, type Other, type Pending, planFor } from "./dual.js"
 
 interface LooseJoinOptions {
   readonly on: Record<string, string>
@@ -49,10 +49,10 @@ const timeJoinOptions = (options: LooseJoinOptions): TimeJoinOptions => ({
 export const join: {
   <
     A,
-    B,
-    KB,
-    LiveB extends boolean,
-    const O extends On<A, B>,
+    B = Pending,
+    KB = unknown,
+    LiveB extends boolean = boolean,
+    const O extends On<A, B> = On<A, B>,
     H extends How = "inner",
     const Prefix extends string = ""
   >(
@@ -62,13 +62,13 @@ export const join: {
     self: Query<A, K, Live>
   ) => Query<Joined<A, B, O, H, Prefix>, JoinedKey<K, KB, O, H>, Live | LiveB>
   <
-    A,
-    K,
-    Live extends boolean,
-    B,
-    KB,
-    LiveB extends boolean,
-    const O extends On<A, B>,
+    A = Pending,
+    K = unknown,
+    Live extends boolean = boolean,
+    B = Pending,
+    KB = unknown,
+    LiveB extends boolean = boolean,
+    const O extends On<A, B> = On<A, B>,
     H extends How = "inner",
     const Prefix extends string = ""
   >(
@@ -90,9 +90,9 @@ export const join: {
 export const enrich: {
   <
     A,
-    B,
-    LiveB extends boolean,
-    const O extends On<A, B>,
+    B = Pending,
+    LiveB extends boolean = boolean,
+    const O extends On<A, B> = On<A, B>,
     H extends EnrichHow = "inner",
     const Prefix extends string = ""
   >(
@@ -100,12 +100,12 @@ export const enrich: {
     options: EnrichOptions<A, B, O, H, Prefix>
   ): <K, Live extends boolean>(self: Query<A, K, Live>) => Query<Joined<A, B, O, H, Prefix>, K, Live | LiveB>
   <
-    A,
-    K,
-    Live extends boolean,
-    B,
-    LiveB extends boolean,
-    const O extends On<A, B>,
+    A = Pending,
+    K = unknown,
+    Live extends boolean = boolean,
+    B = Pending,
+    LiveB extends boolean = boolean,
+    const O extends On<A, B> = On<A, B>,
     H extends EnrichHow = "inner",
     const Prefix extends string = ""
   >(
@@ -124,11 +124,11 @@ export const enrich: {
 export const joinAsOf: {
   <
     A,
-    B,
-    KB,
-    LiveB extends boolean,
-    const O extends On<A, B>,
-    const T extends TimePair<A, B>,
+    B = Pending,
+    KB = unknown,
+    LiveB extends boolean = boolean,
+    const O extends On<A, B> = On<A, B>,
+    const T extends TimePair<A, B> = TimePair<A, B>,
     H extends "inner" | "left" = "inner",
     const Prefix extends string = ""
   >(
@@ -136,14 +136,14 @@ export const joinAsOf: {
     options: AsOfOptions<A, B, O, T, H, Prefix>
   ): <K, Live extends boolean>(self: Query<A, K, Live>) => Query<Joined<A, B, O, H, Prefix>, K, Live | LiveB>
   <
-    A,
-    K,
-    Live extends boolean,
-    B,
-    KB,
-    LiveB extends boolean,
-    const O extends On<A, B>,
-    const T extends TimePair<A, B>,
+    A = Pending,
+    K = unknown,
+    Live extends boolean = boolean,
+    B = Pending,
+    KB = unknown,
+    LiveB extends boolean = boolean,
+    const O extends On<A, B> = On<A, B>,
+    const T extends TimePair<A, B> = TimePair<A, B>,
     H extends "inner" | "left" = "inner",
     const Prefix extends string = ""
   >(
@@ -162,11 +162,11 @@ export const joinAsOf: {
 export const joinWithin: {
   <
     A,
-    B,
-    KB,
-    LiveB extends boolean,
-    const O extends On<A, B>,
-    const T extends TimePair<A, B>,
+    B = Pending,
+    KB = unknown,
+    LiveB extends boolean = boolean,
+    const O extends On<A, B> = On<A, B>,
+    const T extends TimePair<A, B> = TimePair<A, B>,
     H extends How = "inner",
     const Prefix extends string = ""
   >(
@@ -176,14 +176,14 @@ export const joinWithin: {
     self: Query<A, K, Live>
   ) => Query<JoinedWithin<A, B, O, T, H, Prefix>, H extends "semi" | "anti" ? K : never, Live | LiveB>
   <
-    A,
-    K,
-    Live extends boolean,
-    B,
-    KB,
-    LiveB extends boolean,
-    const O extends On<A, B>,
-    const T extends TimePair<A, B>,
+    A = Pending,
+    K = unknown,
+    Live extends boolean = boolean,
+    B = Pending,
+    KB = unknown,
+    LiveB extends boolean = boolean,
+    const O extends On<A, B> = On<A, B>,
+    const T extends TimePair<A, B> = TimePair<A, B>,
     H extends How = "inner",
     const Prefix extends string = ""
   >(

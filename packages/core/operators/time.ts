@@ -19,9 +19,13 @@ import { columnList } from "../structure/layout.js"
 import * as deduping from "../time/dedupe.js"
 import * as framing from "../time/over.js"
 import * as parting from "../time/sessions.js"
-import type { ColumnOf, Columns } from "../types.js"
+import type { ColumnOf, Columns, Hint } from "../types.js"
 import type { Fields } from "../values/kinds.js"
-import { operator } from "./dual.js"
+import { operator, type Pending } from "./dual.js"
+
+type SizeOrCalendar =
+  | (WindowOptions & { readonly [_ in keyof CalendarOptions]?: never })
+  | (CalendarOptions & { readonly [_ in keyof WindowOptions]?: never })
 
 /**
  * Adds `windowStart` and `windowEnd`, to group by. A window includes its start and not its end. With `every` they hop,
@@ -30,13 +34,13 @@ import { operator } from "./dual.js"
  */
 export const window: {
   <A, const C extends TimeColumnOf<A> & keyof A>(
-    column: C,
-    options: WindowOptions | CalendarOptions
+    column: C | Hint<"a column of Date, DateTime or milliseconds">,
+    options: SizeOrCalendar
   ): <Live extends boolean>(self: Query<A, unknown, Live>) => Query<Windowed<A, C>, never, Live>
-  <A, Live extends boolean, const C extends TimeColumnOf<A> & keyof A>(
+  <A = Pending, Live extends boolean = boolean, const C extends TimeColumnOf<A> & keyof A = TimeColumnOf<A> & keyof A>(
     self: Query<A, unknown, Live>,
-    column: C,
-    options: WindowOptions | CalendarOptions
+    column: C | Hint<"a column of Date, DateTime or milliseconds">,
+    options: SizeOrCalendar
   ): Query<Windowed<A, C>, never, Live>
 } = operator(3, windowing.window)
 
@@ -53,19 +57,19 @@ export interface SessionOptions<Per> {
  */
 export const sessions: {
   <A, const C extends TimeColumnOf<A> & keyof A, G extends Aggregates<A>, const Per extends Columns<A> = readonly []>(
-    column: C,
+    column: C | Hint<"a column of Date, DateTime or milliseconds">,
     options: SessionOptions<Per>,
     aggregates: G
   ): <Live extends boolean>(self: Query<A, unknown, Live>) => Query<Sessioned<A, C, Per, G>, SessionKey<Per>, Live>
   <
-    A,
-    Live extends boolean,
-    const C extends TimeColumnOf<A> & keyof A,
-    G extends Aggregates<A>,
+    A = Pending,
+    Live extends boolean = boolean,
+    const C extends TimeColumnOf<A> & keyof A = TimeColumnOf<A> & keyof A,
+    G extends Aggregates<A> = Aggregates<A>,
     const Per extends Columns<A> = readonly []
   >(
     self: Query<A, unknown, Live>,
-    column: C,
+    column: C | Hint<"a column of Date, DateTime or milliseconds">,
     options: SessionOptions<Per>,
     aggregates: G
   ): Query<Sessioned<A, C, Per, G>, SessionKey<Per>, Live>
@@ -101,7 +105,7 @@ export const over: {
     options: NoInfer<OverOptions<A>>,
     aggregates: G
   ): <K, Live extends boolean>(self: Query<A, K, Live>) => Query<Framed<A, G>, KeyWithout<K, keyof G>, Live>
-  <A, K, Live extends boolean, G extends FrameAggregates<A>>(
+  <A = Pending, K = unknown, Live extends boolean = boolean, G extends FrameAggregates<A> = FrameAggregates<A>>(
     self: Query<A, K, Live>,
     options: NoInfer<OverOptions<A>>,
     aggregates: G
@@ -119,7 +123,7 @@ export const dedupe: {
     columns: NoInfer<Columns<A>>,
     options: { readonly within: DurationInput }
   ): <K, Live extends boolean>(self: Query<A, K, Live>) => Query<A, K, Live>
-  <A, K, Live extends boolean>(
+  <A = Pending, K = unknown, Live extends boolean = boolean>(
     self: Query<A, K, Live>,
     columns: NoInfer<Columns<A>>,
     options: { readonly within: DurationInput }

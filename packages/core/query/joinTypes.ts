@@ -2,7 +2,7 @@
 import type { DurationInput } from "effect/Duration"
 import type { Some } from "effect/Option"
 import type { Simplify } from "effect/Types"
-import type { ColumnOf, NamesIn } from "../types.js"
+import type { ColumnOf, NamesIn, Unless } from "../types.js"
 import type { Numeric } from "../values/kinds.js"
 import type { How } from "./joinRows.js"
 import type { Overlaid, TimeColumnOf } from "./model.js"
@@ -11,9 +11,15 @@ type Widened<V> = V extends Some<infer Content> ? V | Kind<Content> : Kind<V>
 
 type Kind<V> = V extends Numeric ? Numeric : V extends string ? string : V extends boolean ? boolean : V
 
-/** The columns of `B` that could equal a value `V`. */
+/** The columns of `B` that could equal a value `V`. While either side is `Pending`, any could. */
 type Comparable<B, V> = {
-  [C in ColumnOf<B>]: [Extract<Widened<NonNullable<B[C]>>, Widened<NonNullable<V>>>] extends [never] ? never : C
+  [C in ColumnOf<B>]: [B] extends [never]
+    ? C
+    : [V] extends [never]
+      ? C
+      : [Extract<Widened<NonNullable<B[C]>>, Widened<NonNullable<V>>>] extends [never]
+        ? never
+        : C
 }[ColumnOf<B>]
 
 /** Left columns, each with the right column that it must equal. */
@@ -32,9 +38,6 @@ type Clashes<A, B, O, H, Prefix extends string> = H extends "semi" | "anti"
   : string extends keyof A | keyof B
     ? never
     : keyof A & keyof Added<B, O, Prefix> & string
-
-/** A demand that cannot be met, and that says why, if there are any `Names`. */
-type Unless<Names, Message> = [Names] extends [never] ? unknown : { readonly error: Message }
 
 export type JoinOptions<A, B, O, H extends How, Prefix extends string> = {
   readonly on: O
@@ -66,7 +69,8 @@ type Timed<A, T> = {
   Unless<
     Exclude<keyof T, TimeColumnOf<A>>,
     `The left side has no column of time "${Exclude<keyof T, TimeColumnOf<A>> & string}"`
-  >
+  > &
+    Unless<[keyof T] extends [never] ? "time" : never, "time needs a left column, with a right one">
 >
 
 export type AsOfOptions<A, B, O, T, H extends How, Prefix extends string> = JoinOptions<A, B, O, H, Prefix> &

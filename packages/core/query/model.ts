@@ -4,7 +4,7 @@ import type * as DateTime from "effect/DateTime"
 import type * as Option from "effect/Option"
 import * as Pipeable from "effect/Pipeable"
 import type * as Types from "effect/Types"
-import type { ColumnOf, NamesIn, Stored } from "../types.js"
+import type { ColumnOf, Hint, NamesIn, Stored } from "../types.js"
 import type { Numeric } from "../values/kinds.js"
 import type { Plan } from "./operator.js"
 
@@ -65,6 +65,7 @@ declare const LagTypeId: unique symbol
 
 /** An earlier row's cell in the column `C`. */
 export interface Lag<out C extends string> {
+  readonly [AggregateTypeId]: Hint<"Aggregate.lag works only by itself in Query.over">
   readonly [LagTypeId]: C
 }
 
@@ -82,13 +83,13 @@ type Where<A, V> = string extends keyof A
 export type NumericColumnOf<A> = Where<A, Numeric>
 export type TimeColumnOf<A> = Where<A, Date | DateTime.DateTime | number>
 
+type AggregateOf<A> = Aggregate<ColumnOf<A>, NumericColumnOf<A> | (string & Hint<"a column of numbers">), unknown, A>
+
 /** Named aggregates that fit rows `A`. */
-export type Aggregates<A> = Readonly<Record<string, Aggregate<ColumnOf<A>, NumericColumnOf<A>, unknown, A>>>
+export type Aggregates<A> = Readonly<Record<string, AggregateOf<A>>>
 
 /** The same for `over`. */
-export type FrameAggregates<A> = Readonly<
-  Record<string, Aggregate<ColumnOf<A>, NumericColumnOf<A>, unknown, A> | Lag<ColumnOf<A>>>
->
+export type FrameAggregates<A> = Readonly<Record<string, AggregateOf<A> | Lag<ColumnOf<A>>>>
 
 type Sum<V> = [V] extends [number]
   ? number

@@ -34,8 +34,11 @@ interface Arguments<A, K> {
   readonly keys: IdentityOf<A, K>
 }
 
-/** Several of something. A string is iterable too, but is never meant as its letters. */
-type Several<Item> = Iterable<Item> & object
+/**
+ * Several of something. A string is iterable too, but is never meant as its letters. Arrays are named so that the compiler
+ * points at the cell that is wrong.
+ */
+type Several<Item> = ReadonlyArray<Item> | (Iterable<Item> & object)
 
 /** A write of several cells, rows or keys. */
 interface Batch<Kind extends keyof Arguments<unknown, unknown>> {
