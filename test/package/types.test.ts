@@ -1,5 +1,6 @@
 import * as fs from "node:fs"
 import { join } from "node:path"
+import ts from "typescript"
 import { expect, it } from "vitest"
 import { sh } from "../support/processes.js"
 import { moduleOf, pages, samplesOf } from "../support/samples.js"
@@ -21,17 +22,24 @@ it("the type tests, the examples and every sample in the docs compile, and the s
   fs.rmSync(folder, { recursive: true })
 }, 180_000)
 
-it("a query that does not compile says why, in words", async () => {
-  const source = fs.readFileSync("test/types/queries.ts", "utf8")
-  const folder = "test/types/samples"
-  fs.mkdirSync(folder, { recursive: true })
-  fs.writeFileSync(join(folder, "refused.ts"), source.replaceAll("@ts-expect-error", ""))
-  const output = await sh(".", "npx", "tsc").catch((error) => error.message)
-  fs.rmSync(folder, { recursive: true })
-  const phrases = [...source.matchAll(/@ts-expect-error: (.+)/g)].map(([, phrase]) => phrase)
-  expect(phrases).toHaveLength(8)
-  expect(
-    phrases.filter((phrase) => !output.includes(phrase)),
-    output
-  ).toEqual([])
+it("a mistake that does not compile says why, in words", () => {
+  const files = ["test/types/mistakes.ts", "test/types/queries.ts"]
+  const { options } = ts.parseJsonConfigFileContent(
+    ts.readConfigFile("tsconfig.json", ts.sys.readFile).config,
+    ts.sys,
+    "."
+  )
+  const host = ts.createCompilerHost(options)
+  host.readFile = (file) => ts.sys.readFile(file)?.replaceAll("@ts-expect-error: ", "Says: ")
+  const program = ts.createProgram(files, options, host)
+  for (const file of files) {
+    const source = program.getSourceFile(file)
+    const errors = program.getSemanticDiagnostics(source)
+    const marks = [...source.text.matchAll(/Says: (.+)\n.+/g)]
+    expect(marks.length).toBeGreaterThanOrEqual(8)
+    for (const { 0: lines, 1: phrase, index } of marks) {
+      const first = errors.find(({ start }) => start > index && start < index + lines.length)
+      expect.soft(ts.flattenDiagnosticMessageText(first?.messageText, "\n"), lines).toContain(phrase)
+    }
+  }
 }, 180_000)

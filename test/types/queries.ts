@@ -77,11 +77,11 @@ Query.join(from, stock, { on: { sku: "sku", skew: "sku" } })
 Query.join(from, stock, { on: { sku: "price" } })
 // @ts-expect-error: Only one side of the union has a column
 Query.union(from, stock)
-// @ts-expect-error: '"sku"' is not assignable to parameter of type '"at" | "id"'
+// @ts-expect-error: a column of Date, DateTime or milliseconds
 Query.window(from, "sku", { size: 1 })
 // @ts-expect-error: "prize"
 Query.orderBy(from, "prize")
-// @ts-expect-error: Type '"sku"' is not assignable to type '"id" | "n"'
+// @ts-expect-error: a column of numbers
 Query.aggregate(from, { total: Aggregate.sum("sku") })
 Query.aggregate(from, {
   // @ts-expect-error: 'number' is not assignable to type 'string'
