@@ -14,22 +14,25 @@ const roundsOf = (workload, contestant, scale) => {
   return JSON.parse(output.trim().split("\n").at(-1))
 }
 
-/** The median cost after the warm-up, once every round's checksum agrees with plain JavaScript's. */
+/** The round of median cost after the warm-up, once every round's checksum agrees with the expected one. */
 const measure = (workload, contestant, scale, expected) => {
   const rounds = roundsOf(workload, contestant, scale)
   rounds.forEach(({ checksum }, i) => {
     if (Math.abs(checksum - expected[i].checksum) <= 1e-7 * Math.max(1, Math.abs(checksum))) return
     throw new Error(`${workload.name}: ${contestant} has the checksum ${checksum}, not ${expected[i].checksum}`)
   })
-  const timed = rounds.slice(1).map(({ cost }) => cost)
-  return timed.sort((a, b) => a - b)[timed.length >> 1]
+  const timed = rounds.slice(1)
+  return timed.sort((a, b) => a.cost - b.cost)[timed.length >> 1]
 }
 
-const figure = ({ count, unit }, cost) => {
+const costFigure = ({ count, unit }, cost) => {
   if (count === undefined) return `${cost.toFixed(cost < 100 ? 1 : 0)} ${unit}`
   const rate = (count * 1000) / cost
   return unit === undefined ? `${(rate / 1000).toFixed(rate < 1e4 ? 1 : 0)}k/s` : `${rate.toFixed(0)} ${unit}`
 }
+
+const figure = (workload, { cost, heap }) =>
+  costFigure(workload, cost) + (heap === undefined ? "" : `, ${(heap / 1e6).toFixed(1)} MB`)
 
 const verdict = (reached, aimed) => (aimed ? "aim reached" : reached ? "reached" : "MISSED")
 
@@ -51,13 +54,13 @@ for (const workload of workloads.filter(
   for (const peer of flags.includes("--alone") ? [] : Object.keys(peers)) {
     if (!costs.has(peers[peer])) costs.set(peers[peer], measure(workload, peer, 1, expected))
     const theirs = costs.get(peers[peer])
-    const ratio = theirs / ours
+    const ratio = theirs.cost / ours.cost
     cells.push(`${peer} ${figure(workload, theirs)}`.padEnd(30), `${ratio.toFixed(2)}×`.padStart(7))
     if (must !== undefined) cells.push(`${verdict(ratio >= must, ratio >= aim)} (${must}×, aim ${aim}×)`)
   }
-  if (limit) cells.push(`${verdict(ours <= limit.must, ours <= limit.aim)} (${limit.must}, aim ${limit.aim})`)
+  if (limit) cells.push(`${verdict(ours.cost <= limit.must, ours.cost <= limit.aim)} (${limit.must}, aim ${limit.aim})`)
   if (growth !== undefined && !flags.includes("--no-growth")) {
-    const factor = measure(workload, "tidetable", 10, roundsOf(workload, "plain", 10)) / ours
+    const factor = measure(workload, "tidetable", 10, roundsOf(workload, "plain", 10)).cost / ours.cost
     cells.push(`| at 10× the size ${factor.toFixed(2)}×, ${verdict(factor <= growth)} (${growth}×)`)
   }
   console.log(cells.join("  "))

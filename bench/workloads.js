@@ -1,8 +1,10 @@
+import asOf from "./workloads/asOf.js"
 import csv from "./workloads/csv.js"
 import durable from "./workloads/durable.js"
 import events from "./workloads/events.js"
 import formula from "./workloads/formula.js"
 import memory from "./workloads/memory.js"
+import nexmark from "./workloads/nexmark.js"
 import pipe from "./workloads/pipe.js"
 import query from "./workloads/query.js"
 import text from "./workloads/text.js"
@@ -18,6 +20,8 @@ export default [
   ...top,
   ...text,
   ...events,
+  ...nexmark,
+  ...asOf,
   ...csv,
   ...durable,
   ...view,
