@@ -22,6 +22,8 @@ const DAY = 24 * HOUR
 const FIRST_WEEKDAY = 3
 /** Calendars stop two years short of the ends of `Date`, so that each window has bounds. */
 const LAST_TIME = 8.64e15 - 2 * 366 * DAY
+/** No zone changed its offset before this. Effect takes a year before 1 for one after it, so it is not asked about those. */
+const FIRST_CHANGE = Date.UTC(1700, 0)
 const MOST_CACHED = 10_000
 
 /** Periods by number, in local time written as UTC. */
@@ -64,7 +66,8 @@ const zoneOf = (zone: unknown): DateTime.TimeZone => {
 
 /** The first instant at which the local time has reached a value. It may skip that value, or pass it twice. */
 const firstInstantAt = (local: number, timeZone: DateTime.TimeZone): number => {
-  const localAt = (time: number): number => time + DateTime.zonedOffset(DateTime.unsafeMakeZoned(time, { timeZone }))
+  const localAt = (time: number): number =>
+    time + DateTime.zonedOffset(DateTime.unsafeMakeZoned(Math.max(time, FIRST_CHANGE), { timeZone }))
   const guesses = [local - DAY, local + DAY].map((near) => local - (localAt(near) - near))
   let [low, high] = [Math.min(...guesses), Math.max(...guesses)]
   if (localAt(low) >= local) return low
