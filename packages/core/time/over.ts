@@ -19,7 +19,7 @@ import { timeReader } from "../query/times.js"
 import { identityOf, type Rank } from "../structure/rank.js"
 import { type Extend, shapeOf } from "../structure/shape.js"
 import { cellOf, type Fields } from "../values/kinds.js"
-import type { Token } from "../values/order.js"
+import { same, type Token } from "../values/order.js"
 import { show, showNames } from "../values/text.js"
 import { type Extent, Frame, type Framed, FramedLine } from "./frame.js"
 import { Item, TimedInput } from "./input.js"
@@ -38,6 +38,7 @@ interface Setting extends Timing, Extent {
   readonly orderBy: string
   readonly per: ReadonlyArray<string>
   readonly aggregators: ReadonlyArray<Aggregator>
+  readonly names: ReadonlyArray<string>
   /** For each new column, its `lag` or the position of its aggregate. */
   readonly columns: ReadonlyArray<Lag | number>
   /** How many earlier rows a result may depend on, whatever their times. */
@@ -107,12 +108,14 @@ class Over extends Operator implements Owner {
       if (item.isDone) this.enter(item).done++
       else if (isOpen) changes.note(this.enter(item), item)
     }
-    if (isOpen) for (const item of added) changes.note(this.enter(item), item)
+    if (isOpen) for (const item of added) this.enter(item)
     for (const item of removed) {
-      changes.note(this.leave(item), item)
+      if (!this.handOn(item)) changes.note(item.line as FramedLine, item)
+      this.leave(item)
       this.guard.clear(item.serial)
       this.open.hide(item)
     }
+    if (isOpen) for (const item of added) if (item.own === undefined) changes.note(item.line as FramedLine, item)
     for (const [line, items] of changes) this.follow(line, items)
     if (closure !== undefined) this.advance(closure.advance())
     this.open.flush(this.output)
@@ -135,17 +138,29 @@ class Over extends Operator implements Owner {
     return line
   }
 
-  private leave(item: Framed): FramedLine {
+  private leave(item: Framed): void {
     const line = item.line as FramedLine
     line.frame.beforeDeleting(item)
     line.delete(item)
     this.lines.dropIfSpent(line)
-    return line
+  }
+
+  /** A row that changes only in cells that no result reads keeps its results, and so do all other rows. */
+  private handOn({ identity, next, own, row, time, values }: Framed): boolean {
+    const { columns, extend, names } = this.setting
+    if (own === undefined || next === undefined || next.isGone || next.time !== time) return false
+    const readsAlike = (of: Lag | number): boolean =>
+      of instanceof Lag ? same(cellOf(row, of.column), cellOf(next.row, of.column)) : same(values[of], next.values[of])
+    if (!same(identity, next.identity) || !columns.every(readsAlike)) return false
+    const results = names.map((name) => cellOf(own, name))
+    this.journal.set(next, "own", extend(next.row, results))
+    this.open.show(next, next.own!, next.rank)
+    return true
   }
 
   /** Emits the rows that some changes to a line can have affected. */
   private follow(line: FramedLine, changes: Array<Framed>): void {
-    const { closure, range, reach, rows } = this.setting
+    const { range, reach, rows } = this.setting
     const reachesAll = rows === Infinity && range === Infinity
     let [left, since] = [0, NaN]
     line.sweep(changes, (item, change) => {
@@ -153,7 +168,7 @@ class Over extends Operator implements Owner {
       if (left-- <= 0 && !reachesAll && !(range < Infinity && item.time - since < range)) return false
       line.frame.moveTo(item)
       const row = this.rowOf(item, false)
-      if (closure !== undefined) this.journal.set(item, "own", row)
+      this.journal.set(item, "own", row)
       if (row === undefined) this.open.hide(item)
       else this.open.show(item, row, item.rank)
       return true
@@ -222,7 +237,11 @@ const extentOf = ({ range, rows }: OverOptions): Omit<Extent, "keepsDone"> => {
   return { rows: rows ?? Infinity, range: range === undefined ? Infinity : millisOf("over", "range", range) }
 }
 
-export const over = (input: Plan, options: OverOptions, given: Readonly<Record<string, Aggregator | Lag>>): Plan => {
+export const over = (
+  input: Plan,
+  options: OverOptions,
+  given: Readonly<Record<string, Aggregator | Lag>> = {}
+): Plan => {
   const { orderBy, per, range, rows } = options
   const [names, all] = [Object.keys(given), Object.values(given)]
   const frame = rows !== undefined ? `${rows} rows` : range !== undefined ? String(range) : "all earlier rows"
@@ -235,6 +254,8 @@ export const over = (input: Plan, options: OverOptions, given: Readonly<Record<s
       const from = upstream!.heading
       const lags = all.filter((aggregator) => aggregator instanceof Lag)
       const others = all.filter((aggregator) => !(aggregator instanceof Lag))
+      if (typeof orderBy !== "string")
+        throw refusal(`\`orderBy\` names the one column by which rows follow each other, not ${show(orderBy)}`)
       const asked = extentOf(options)
       const extent = others.length === 0 ? { rows: 1, range: Infinity } : asked
       requireColumns("over", from, [orderBy, ...per, ...lags.map(({ column }) => column)])
@@ -249,7 +270,7 @@ export const over = (input: Plan, options: OverOptions, given: Readonly<Record<s
       let position = 0
       const columns = all.map((aggregator) => (aggregator instanceof Lag ? aggregator : position++))
       const setting = { ...timing, ...extent, keepsDone, orderBy, per, aggregators, columns, reach, closure, extend }
-      return new Over({ ...heading, indexed: false, flow }, upstream!, setting, context)
+      return new Over({ ...heading, indexed: false, flow }, upstream!, { ...setting, names }, context)
     }
   }
 }

@@ -242,7 +242,7 @@ export const sessions = (
   column: string,
   given: unknown,
   per: ReadonlyArray<string>,
-  aggregates: Readonly<Record<string, Aggregator>>
+  aggregates: Readonly<Record<string, Aggregator>> = {}
 ): Plan => {
   const [names, all] = [Object.keys(aggregates), Object.values(aggregates)]
   const groups = per.length === 0 ? "" : ` per ${showNames(per)}`
