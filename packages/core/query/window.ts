@@ -70,10 +70,14 @@ interface Windows {
   readonly grid: () => Grid
 }
 
-const regular = (options: WindowOptions): Windows => ({
+const regular = (options: WindowOptions & Partial<CalendarOptions>): Windows => ({
   label: `${String(options.size)}${options.every === undefined ? "" : ` every ${String(options.every)}`}`,
   details: timeOf(options.origin ?? 0),
-  grid: () => regularGrid(options)
+  grid: () => {
+    if ((options.timeZone ?? options.weekStart) === undefined) return regularGrid(options)
+    const reason = '`timeZone` and `weekStart` go with `calendar`. Write { calendar: "day" }, say, in place of `size`'
+    throw new QueryError({ operator: "window", reason })
+  }
 })
 
 const ofCalendar = (options: CalendarOptions & Partial<WindowOptions>): Windows => ({
@@ -85,11 +89,12 @@ const ofCalendar = (options: CalendarOptions & Partial<WindowOptions>): Windows 
   }
 })
 
-export const window = (input: Plan, column: string, given: WindowOptions | CalendarOptions): Plan => {
+export const window = (input: Plan, column: string, options?: WindowOptions | CalendarOptions): Plan => {
+  const given = options ?? {}
   // Operators are built later, and more than once.
   const windows =
     "calendar" in given && given.calendar !== undefined
-      ? ofCalendar({ ...given })
+      ? ofCalendar({ ...(given as CalendarOptions) })
       : regular(copyOf(given as WindowOptions))
   const plan = unary(input, `window ${show(column)} of ${windows.label}`, (from, context) => {
     const grid = windows.grid()
