@@ -198,6 +198,8 @@ for (const [i, [name, cells]] of Object.entries(cellKinds).entries()) {
   )
 }
 
+const MANY_CHOICES = ["top", "rank", "join", "joinAsOf", "joinWithin", "over", "running", "sessions"]
+
 for (const [i, op] of Object.keys(steps).entries()) {
   const alone = fc.record({
     graph: fc.tuple(nodeOf(op)),
@@ -209,7 +211,7 @@ for (const [i, op] of Object.keys(steps).entries()) {
     `${op} alone equals a naive evaluator while each commit rewrites most rows`,
     apart(i, alone),
     (input) => agreesWithNaive(cellKinds.integers, input),
-    op === "top" || op === "join" ? 40 : 5
+    MANY_CHOICES.includes(op) ? 40 : 5
   )
 }
 

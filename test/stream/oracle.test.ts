@@ -1,15 +1,14 @@
-import { Effect, FastCheck as fc, Schema } from "effect"
+import { Effect, FastCheck as fc } from "effect"
 import { Dataflow, Query, Table } from "tidetable"
 import { expect, it } from "vitest"
-import { literal, openDuckDb } from "../support/duckdb.js"
+import { openDuckDb } from "../support/duckdb.js"
 import { apart, property, range, rowsOf, run } from "../support/harness.js"
 import { inputsOf } from "../support/naive.js"
-import { COLUMNS, sqlSteps } from "../support/sqlSteps.js"
+import { COLUMNS, linesOf, schema, sqlSteps as otherSteps } from "../support/sqlSteps.js"
+import { sqlTimeSteps, TIES_BY_CELLS } from "../support/sqlTimeSteps.js"
 
 const duckDb = await openDuckDb()
-
-const Maybe = Schema.NullOr(Schema.Number)
-const schema = Schema.Struct({ k: Maybe, s: Schema.NullOr(Schema.String), t: Maybe, v: Maybe })
+const sqlSteps = { ...otherSteps, ...sqlTimeSteps(TIES_BY_CELLS) }
 
 /** A join on `k` is a lookup in the first table, and has many matches in the second. */
 const inputs = [
@@ -68,11 +67,6 @@ const sqlOf = (graph) => {
     names.push(`node${i}`)
   }
   return `WITH ${definitions.join(",\n")} ${selections.join("\nUNION ALL ")} ORDER BY node, place`
-}
-
-const linesOf = (rows, sorted) => {
-  const lines = rows.map((row) => COLUMNS.map((column) => literal(row[column])).join())
-  return sorted ? lines : lines.sort()
 }
 
 /** A write, as an effect on its table and as SQL. */

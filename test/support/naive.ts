@@ -56,6 +56,14 @@ const digits = {
   result: (state) => state.reduce((hash, x) => (hash * 3 + x) % 5, 1)
 }
 
+const endOf = (items, position) =>
+  items
+    .filter(({ row }) => row.a !== null && row.b !== null)
+    .toSorted((x, y) => x.row.b - y.row.b)
+    .at(position)?.row.a ?? null
+const onlyWhereA = (aggregate) => (cells) => Aggregate.where(aggregate, ({ a }) => cells.decode(a) !== 1)
+const whereA = (items) => items.filter(({ row }) => row.a !== 1)
+
 /** An aggregate reads the cells in `b`, or the numbers in `number`. Those that `pick` give a cell; the others a number. */
 const aggregates = [
   { of: Aggregate.count(), naive: (_, items) => items.length, ofNone: 0 },
@@ -87,7 +95,11 @@ const aggregates = [
     }),
     naive: (xs) => 2 * total(xs)
   },
-  { of: Aggregate.custom("number", digits), naive: (xs) => digits.result(xs) }
+  { of: Aggregate.custom("number", digits), naive: (xs) => digits.result(xs) },
+  { of: Aggregate.first("a", "b"), naive: (_, items) => endOf(items, 0), picks: true },
+  { of: Aggregate.last("a", "b"), naive: (_, items) => endOf(items, -1), picks: true },
+  { of: onlyWhereA(Aggregate.count()), naive: (_, items) => whereA(items).length, ofNone: 0 },
+  { of: onlyWhereA(Aggregate.last("a", "b")), naive: (_, items) => endOf(whereA(items), -1), picks: true }
 ]
 const aggregateOf = (n) => aggregates[n % aggregates.length]
 
@@ -103,7 +115,8 @@ const withNumber = (x, cells) => Query.withColumns(x, { number: ({ b }) => cells
 const asCell = (column, cells) => Query.withColumns({ [column]: (row) => cells.encode(wrapped(row[column]), 0) })
 
 const summary = (x, grouping, { cells, n }) => {
-  const { of, picks } = aggregateOf(n)
+  const { of: given, picks } = aggregateOf(n)
+  const of = typeof given === "function" ? given(cells) : given
   return picks ? grouping(x, of) : grouping(withNumber(x, cells), of).pipe(asCell("b", cells))
 }
 
@@ -116,6 +129,45 @@ const HOWS = ["inner", "left", "full", "semi", "anti"]
 const onOf = (n) => [{ a: "a" }, { b: "a" }, { a: "b", b: "a" }][Math.floor(n / 5) % 3]
 const limitOf = (n) => [n % 5, { offset: Math.floor(n / 5) % 3, per: Math.floor(n / 15) % 4 ? undefined : "a" }]
 const repeated = (x, times, step) => Array.from({ length: times }).reduce((input) => step(input), x)
+
+/** Choices with different strides are independent of each other. */
+const choice = (n, stride, ...options) => options[Math.floor(n / stride) % options.length]
+const ab = Query.pick("a", "b")
+const DAY = 86_400_000
+
+/** In German order, which is not that of their code units. */
+const WORDS = ["a", "Ä", "b", "C", "d", "é", "F", "ö", "Z"]
+const sortingOf = (n) => ({
+  direction: n % 2 ? "desc" : "asc",
+  empty: choice(n, 60, undefined, "first", "last"),
+  locale: choice(n, 180, undefined, undefined, "de")
+})
+
+/** The joins over time go by `number`, which is column b. */
+const timeJoinOf = (n) => ({
+  on: choice(n, 5, { a: "a" }, {}, { b: "a" }),
+  time: { number: "number" },
+  prefix: "r_"
+})
+const canMeet = (n, l, r) =>
+  l.row.b !== null &&
+  r.row.b !== null &&
+  Object.entries(timeJoinOf(n).on).every(([p, q]) => l.row[p] !== null && l.row[p] === r.row[q])
+const asOfOf = (n) => ({ how: n % 2 ? "left" : "inner", within: choice(n, 15, undefined, 0, 1, undefined, 2) })
+const withinOf = (n) => ({ how: HOWS[n % 5], before: choice(n, 15, 0, 1, 2), after: choice(n, 45, 1, 0, 3) })
+
+const frameOf = (n) => ({
+  ...choice(n, 15, {}, { rows: 1 }, { rows: 2 }, { range: 1 }, {}, { rows: 4 }, { range: 3 }),
+  per: choice(n, 105, undefined, "a")
+})
+const lagOf = (n) => choice(n, 210, undefined, 1, undefined, 3)
+const byTime = (items) => items.toSorted((x, y) => byValue(x.row.b, y.row.b) || byValue(x.id, y.id))
+/** The rows of an item's group, in order, up to and with the item. */
+const upTo = (item, items, per) => {
+  const line = byTime(items.filter(({ row }) => row[per] === item.row[per]))
+  return line.slice(0, line.indexOf(item) + 1)
+}
+const sessionsOf = (n) => ({ gap: choice(n, 15, 2, 1, 3, 2), per: choice(n, 60, undefined, "a") })
 
 /**
  * Each is given its two inputs, and `{ n, cells, skips }`: a number for its choices, the kind of cell, and whether bad
@@ -187,16 +239,25 @@ export const steps = {
     naive: (x, _, { n }) => unordered([{ id: [], row: { a: wrapped(x.items.length), b: summarise(x.items, n) } }])
   },
   orderBy: {
-    query: (x, _, { n }) => Query.orderBy(x, n % 7 > 1 ? "b" : ["a", ["b", "desc"]], n % 2 ? "desc" : "asc"),
+    query: (x, _, { cells, n }) => {
+      const options = sortingOf(n)
+      const sort = Query.orderBy(n % 7 > 1 ? "b" : ["a", ["b", "desc"]], options)
+      if (options.locale === undefined) return sort(x)
+      const word = (column) => (row) => WORDS[(cells.decode(row[column]) ?? NaN) - LOWEST] ?? null
+      return x.pipe(
+        Query.withColumns({ p: word("a"), q: word("b") }),
+        Query.orderBy(n % 7 > 1 ? "q" : ["p", ["q", "desc"]], options),
+        Query.omit("p", "q")
+      )
+    },
     naive: (x, _, { n }) => {
-      const sign = n % 2 ? -1 : 1
-      const orderOf = ({ a, b }) =>
-        n % 7 > 1
-          ? [[b, sign]]
-          : [
-              [a, sign],
-              [b, -1]
-            ]
+      const { direction, empty } = sortingOf(n)
+      const sign = direction === "desc" ? -1 : 1
+      const by = (value, sign) => [
+        [Number(value === null), { first: -1, last: 1 }[empty] ?? 0],
+        [value, sign]
+      ]
+      const orderOf = ({ a, b }) => (n % 7 > 1 ? by(b, sign) : [...by(a, sign), ...by(b, -1)])
       return { ...x, sorted: true, items: x.items.map((item) => ({ ...item, order: orderOf(item.row) })) }
     }
   },
@@ -245,6 +306,160 @@ export const steps = {
       return how === "full" ? unordered(items) : { items, keyed: false, sorted: x.sorted }
     }
   },
+  rank: {
+    query: (x, y, choices) => {
+      const [count, options] = limitOf(choices.n)
+      const input = choices.n % 11 > 2 ? steps.orderBy.query(x, y, choices) : x
+      return Query.limit(input, count, { ...options, rank: "b" }).pipe(asCell("b", choices.cells))
+    },
+    naive: (x, y, choices) => {
+      const [count, { offset, per }] = limitOf(choices.n)
+      const input = choices.n % 11 > 2 ? steps.orderBy.naive(x, y, choices) : x
+      const ranked = (item, i) => ({ ...item, row: { a: item.row.a, b: wrapped(i + 1) } })
+      return {
+        ...input,
+        items: groupsOf(input.items, (row) => row[per] ?? null).flatMap(([, items]) =>
+          inOrder(items)
+            .map(ranked)
+            .slice(offset, offset + count)
+        )
+      }
+    }
+  },
+  /** The key goes under another name, and comes back. */
+  rename: {
+    query: (x) => x.pipe(Query.rename({ a: "b", b: "c" }), Query.pick("c", "b"), Query.rename({ b: "a", c: "b" }), ab),
+    naive: (x) => x
+  },
+  omit: {
+    query: (x) => x.pipe(Query.withColumns({ c: ({ a }) => a }), Query.omit("a"), Query.rename({ b: "a", c: "b" })),
+    naive: (x) => rowwise(x, swapped)
+  },
+  calendar: {
+    query: (x, _, { cells }) =>
+      x.pipe(
+        Query.withColumns({ at: ({ b }) => (cells.decode(b) === null ? null : cells.decode(b) * 3 * DAY) }),
+        Query.window("at", { calendar: "week", weekStart: "sunday", timeZone: "America/Lima" }),
+        Query.select(({ a, windowEnd }) => ({ a, b: Math.floor(windowEnd / DAY / 7) })),
+        asCell("b", cells)
+      ),
+    // Days 3, 10 and 17 are Sundays, and begin in Lima five hours after they do in UTC.
+    naive: (x) =>
+      rowwise(
+        x,
+        ({ a, b }) => b !== null && { a, b: wrapped([-4, 3, 10, 17, 24].findIndex((day) => day >= 3 * b) - 1) }
+      )
+  },
+  joinAsOf: {
+    query: (x, y, { cells, n }) =>
+      Query.joinAsOf(withNumber(x, cells), withNumber(y, cells), { ...timeJoinOf(n), ...asOfOf(n) }).pipe(
+        Query.pick("a", choice(n, 75, "r_a", "r_b")),
+        Query.rename({ [choice(n, 75, "r_a", "r_b")]: "b" })
+      ),
+    naive: (x, y, { n }) => {
+      const { how, within = Infinity } = asOfOf(n)
+      const items = x.items.flatMap((l) => {
+        const reaches = (r) => canMeet(n, l, r) && r.row.b <= l.row.b && l.row.b - r.row.b <= within
+        const match = byTime(y.items.filter(reaches)).at(-1)
+        const b = match?.row[choice(n, 75, "a", "b")] ?? null
+        return match || how === "left" ? [{ ...l, row: { a: l.row.a, b } }] : []
+      })
+      return { ...x, items }
+    }
+  },
+  joinWithin: {
+    query: (x, y, { cells, n }) => {
+      const joined = Query.joinWithin(withNumber(x, cells), withNumber(y, cells), { ...timeJoinOf(n), ...withinOf(n) })
+      if (n % 5 >= 3) return Query.omit(joined, "number")
+      return Query.select(joined, (row) => ({ a: cells.encode(row.number, 0), b: row[choice(n, 135, "r_a", "r_b")] }))
+    },
+    naive: (x, y, { n }) => {
+      const { after, before, how } = withinOf(n)
+      const meet = (l, r) => canMeet(n, l, r) && l.row.b - before <= r.row.b && r.row.b <= l.row.b + after
+      const alone = x.items.filter((l) => !y.items.some((r) => meet(l, r)))
+      if (n % 5 >= 3) return { ...x, items: x.items.filter((l) => alone.includes(l) === (how === "anti")) }
+      const pair = (l, r, id) => ({
+        id,
+        order: l?.order,
+        row: { a: (l ?? r).row.b, b: r?.row[choice(n, 135, "a", "b")] ?? null }
+      })
+      const items = [
+        ...x.items.flatMap((l) => y.items.filter((r) => meet(l, r)).map((r) => pair(l, r, [l.id, r.id]))),
+        ...(how === "inner" ? [] : alone.map((l) => pair(l, undefined, [l.id])))
+      ]
+      if (how !== "full") return { items, keyed: false, sorted: x.sorted }
+      const unmatched = y.items.filter((r) => !x.items.some((l) => meet(l, r)))
+      return unordered([...items, ...unmatched.map((r) => pair(undefined, r, [null, r.id]))])
+    }
+  },
+  over: {
+    query: (x, _, choices) => {
+      const [frame, lag] = [frameOf(choices.n), lagOf(choices.n)]
+      const options = { ...frame, orderBy: frame.range ? "number" : "b" }
+      const framing = (input, b) => Query.over(input, options, lag ? { b, a: Aggregate.lag("b", lag) } : { b })
+      return ab(summary(withNumber(x, choices.cells), framing, choices))
+    },
+    naive: (x, _, { n }) => {
+      const [{ per, range, rows = Infinity }, lag] = [frameOf(n), lagOf(n)]
+      const items = x.items.map((item) => {
+        const earlier = upTo(item, x.items, per)
+        const isInRange = (other) => other === item || (other.row.b !== null && item.row.b - other.row.b < range)
+        const frame = range ? earlier.filter(isInRange) : earlier.slice(-rows)
+        const a = lag ? (earlier.at(-1 - lag)?.row.b ?? null) : item.row.a
+        return { ...item, row: { a, b: summarise(frame, n) } }
+      })
+      return { ...x, items, keyed: x.keyed && !lag }
+    }
+  },
+  /** By column a, so a row often changes and keeps its place. */
+  running: {
+    query: (x, _, choices) => {
+      const framing = (input, b) => Query.over(input, { orderBy: "a", rows: frameOf(choices.n).rows }, { b })
+      const framed = summary(Query.withColumns(x, { c: ({ b }) => b }), framing, choices)
+      return Query.select(framed, ({ b, c }) => ({ a: c, b }))
+    },
+    naive: (x, _, { n }) => {
+      const line = x.items.toSorted((p, q) => byValue(p.row.a, q.row.a) || byValue(p.id, q.id))
+      const frameAt = (i) => line.slice(0, i + 1).slice(-(frameOf(n).rows ?? Infinity))
+      const items = line.map((item, i) => ({ ...item, row: { a: item.row.b, b: summarise(frameAt(i), n) } }))
+      return { ...x, items, keyed: false }
+    }
+  },
+  lag: {
+    query: (x, _, { n }) =>
+      Query.over(x, { orderBy: "b", per: frameOf(n).per }, { b: Aggregate.lag("b", 1 + (n % 3)) }),
+    naive: (x, _, { n }) => ({
+      ...x,
+      items: x.items.map((item) => {
+        const b = upTo(item, x.items, frameOf(n).per).at(-2 - (n % 3))?.row.b ?? null
+        return { ...item, row: { a: item.row.a, b } }
+      })
+    })
+  },
+  sessions: {
+    query: (x, _, choices) =>
+      summary(
+        withNumber(x, choices.cells),
+        (input, b) => Query.sessions(input, "number", sessionsOf(choices.n), { b }),
+        choices
+      ).pipe(
+        Query.select(({ b, windowEnd, windowStart }) => ({ a: windowStart + 2 * windowEnd, b })),
+        asCell("a", choices.cells)
+      ),
+    naive: (x, _, { n }) => {
+      const { gap, per } = sessionsOf(n)
+      const timed = byTime(x.items.filter(({ row }) => row.b !== null))
+      const sessions = groupsOf(timed, (row) => row[per] ?? null).flatMap(([key, line]) => {
+        const starts = line.flatMap(({ row }, i) => (i === 0 || row.b - line[i - 1].row.b >= gap ? [i] : []))
+        return starts.map((from, i) => {
+          const members = line.slice(from, starts[i + 1])
+          const [start, end] = [members[0].row.b, members.at(-1).row.b + gap]
+          return { id: per ? [key, start] : start, row: { a: wrapped(start + 2 * end), b: summarise(members, n) } }
+        })
+      })
+      return unordered(sessions)
+    }
+  },
   /** So many operators that the border between two stages of the plan falls among its neighbours. */
   long: {
     query: (x, _, { n }) => repeated(x, 60 + (n % 6), Query.where(Boolean)),
@@ -277,7 +492,7 @@ export const graphs = fc
     maxLength: 7,
     size: "max"
   })
-  .filter((graph) => graph.filter(({ op }) => op === "join").length <= 3)
+  .filter((graph) => graph.filter(({ op }) => op === "join" || op === "joinWithin").length <= 3)
 
 /** The two nodes that a step reads. */
 export const inputsOf = (nodes, { x, y }) => [nodes.at(-1 - (x % nodes.length)), nodes.at(-1 - (y % nodes.length))]

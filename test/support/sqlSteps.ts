@@ -10,18 +10,33 @@
  *   order       the ORDER BY that the result must be in, if it is sorted
  *   multiplies  true if it can give the product of its inputs' sizes
  */
+import { Schema } from "effect"
 import { Aggregate, Query } from "tidetable"
+import { literal } from "./duckdb.js"
 
 export const COLUMNS = ["k", "s", "t", "v"]
 
-const oneOf = (n, ...choices) => choices[n % choices.length]
-const unlessEmpty = (value, f) => (value === null ? null : f(value))
+const Maybe = Schema.NullOr(Schema.Number)
+export const schema = Schema.Struct({ k: Maybe, s: Schema.NullOr(Schema.String), t: Maybe, v: Maybe })
+
+export const linesOf = (rows, sorted) => {
+  const lines = rows.map((row) => COLUMNS.map((column) => literal(row[column])).join())
+  return sorted ? lines : lines.sort()
+}
+
+export const oneOf = (n, ...choices) => choices[n % choices.length]
+export const unlessEmpty = (value, f) => (value === null ? null : f(value))
 
 /** DuckDB's means and variances may be off in the last digit. The odd offset keeps them clear of a rounding border. */
-const rounded = Query.withColumns({ v: ({ v }) => unlessEmpty(v, (v) => (Math.floor(v * 64 + 0.3713) / 64) % 32) })
-const roundedSql = (v) => `(floor((${v})::DOUBLE * 64 + 0.3713) / 64) % 32`
+export const rounded = Query.withColumns({
+  v: ({ v }) => unlessEmpty(v, (v) => (Math.floor(v * 64 + 0.3713) / 64) % 32)
+})
+export const roundedSql = (v) => `(floor((${v})::DOUBLE * 64 + 0.3713) / 64) % 32`
 
-const aggregates = {
+/** Some aggregates read this column. */
+export const withTwice = Query.withColumns({ twice: ({ v }) => unlessEmpty(v, (v) => 2 * v) })
+
+export const aggregates = {
   count: [Aggregate.count(), "count(*)"],
   "count of values": [Aggregate.count("s"), "count(s)"],
   countDistinct: [Aggregate.countDistinct("s"), "count(DISTINCT s)"],
@@ -36,7 +51,9 @@ const aggregates = {
   quantile: [Aggregate.quantile("v", 0.9), "quantile_cont(v, 0.9)"],
   variance: [Aggregate.variance("v"), "var_samp(v)"],
   "population variance": [Aggregate.variance("v", { population: true }), "var_pop(v)"],
-  stddev: [Aggregate.stddev("v"), "stddev_samp(v)"]
+  stddev: [Aggregate.stddev("v"), "stddev_samp(v)"],
+  "filtered count": [Aggregate.where(Aggregate.count(), ({ s }) => s === "a"), "count(*) FILTER (s = 'a')"],
+  "filtered sum": [Aggregate.where(Aggregate.sum("v"), ({ k }) => k > 1), "sum(v) FILTER (k > 1)"]
 }
 
 const grouped =
@@ -47,12 +64,7 @@ const grouped =
     for (const column of by) delete others[column]
     const [k, s] = [by.includes("k") ? "k" : "max(k)", by.includes("s") ? "s" : "min(s)"]
     return {
-      query: (x) =>
-        x.pipe(
-          Query.withColumns({ twice: ({ v }) => unlessEmpty(v, (v) => 2 * v) }),
-          by.length === 0 ? Query.aggregate(others) : Query.groupBy(by, others),
-          rounded
-        ),
+      query: (x) => x.pipe(withTwice, by.length === 0 ? Query.aggregate(others) : Query.groupBy(by, others), rounded),
       sql: (x) => `SELECT ${k}, ${s}, max(t), ${roundedSql(sql)} FROM ${x} GROUP BY ${by.join() || "()"}`
     }
   }
@@ -86,12 +98,17 @@ const filtering = (how) => (n) => {
   }
 }
 
-/** By all columns, so that only equal rows tie. Empty cells are the lowest. */
+/** By all columns, so that only equal rows tie. Empty cells are the lowest unless set. */
 const sorting = (n) => {
   const columns = oneOf(n, ["v", "s", "t", "k"], ["s", "k", "v", "t"], ["t", "v", "k", "s"])
-  const keys = columns.map((column, i) => [column, oneOf(n >> i, "asc", "desc")])
-  const order = keys.map(([column, way]) => `${column} ${way} NULLS ${way === "asc" ? "FIRST" : "LAST"}`).join()
-  return { sort: Query.orderBy(keys), order }
+  const keys = columns.map((column, i) => [
+    column,
+    { direction: oneOf(n >> i, "asc", "desc"), empty: oneOf(n >> (i + 3), undefined, "first", "last") }
+  ])
+  const locale = oneOf(n >> 7, undefined, "de")
+  const termOf = ([column, { direction, empty = direction === "asc" ? "first" : "last" }]) =>
+    `${column} ${locale && column === "s" ? `COLLATE ${locale}` : ""} ${direction} NULLS ${empty}`
+  return { sort: Query.orderBy(keys, { locale }), order: keys.map(termOf).join() }
 }
 
 /** A sort, another step through which the order must last, and a limit. */
@@ -104,6 +121,17 @@ const limiting = (between) => (n) => {
     query: (x, y) => Query.limit(query(sort(x), y), count, { offset, per }),
     sql: (x, y) => `FROM (${sql(x, y)}) QUALIFY ${position} BETWEEN ${offset + 1} AND ${offset + count}`,
     order
+  }
+}
+
+const ranking = (n) => {
+  const { order, sort } = sorting(n)
+  const [count, offset, per] = [1 + (n % 4), oneOf(n >> 2, 0, 0, 1, 2), oneOf(n >> 4, undefined, "s")]
+  return {
+    query: (x) => Query.limit(sort(x), count, { offset, per, rank: "k" }),
+    sql: (x) => `SELECT place, s, t, v
+      FROM (SELECT *, row_number() OVER (${per ? `PARTITION BY ${per}` : ""} ORDER BY ${order}) AS place FROM ${x})
+      WHERE place BETWEEN ${offset + 1} AND ${offset + count}`
   }
 }
 
@@ -156,6 +184,17 @@ export const sqlSteps = {
   "anti join": filtering("anti"),
   orderBy: (n) => ({ ...unchanged(), query: (x) => sorting(n).sort(x), order: sorting(n).order }),
   limit: limiting(unchanged),
+  "limit's rank": ranking,
+  "pick, omit and rename": () => ({
+    query: (x) =>
+      x.pipe(
+        Query.withColumns({ copy: ({ t }) => t, spare: () => 1 }),
+        Query.omit("t"),
+        Query.rename({ k: "t", copy: "k" }),
+        Query.pick(...COLUMNS)
+      ),
+    sql: (x) => `SELECT t, s, k, v FROM ${x}`
+  }),
   "limit after a semi join": limiting(filtering("semi")),
   "limit after a left join": (n) => ({
     ...limiting((n) => ({
