@@ -11,7 +11,7 @@ import * as spread from "./query/variance.js"
 import type { Stored } from "./types.js"
 
 export type { Reducer } from "./query/custom.js"
-export type { Aggregate, Lag } from "./query/model.js"
+export type { Aggregate, From, Lag } from "./query/model.js"
 
 const typed = <T>(aggregator: accumulators.Aggregator): T => aggregator as T
 
