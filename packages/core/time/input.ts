@@ -68,6 +68,11 @@ export interface Reading<Own> {
   readonly isOpen: boolean
 }
 
+/** Numbers rows as they come. Inputs that share one can tell which of their rows came first. */
+export interface Serials {
+  last: number
+}
+
 export class TimedInput<Own = unknown> implements Receiver, Keeper {
   /** Final rows, as they come. */
   readonly due: Agenda<Item<Own>>
@@ -80,12 +85,12 @@ export class TimedInput<Own = unknown> implements Receiver, Keeper {
   private readonly journal: Journal
   private readonly ledger: Ledger
   private changes = noChanges as unknown as Changes<Own>
-  private lastSerial = 0
 
   constructor(
     upstream: Operator,
     private readonly reading: Reading<Own>,
-    context: Context
+    context: Context,
+    private readonly serials: Serials = { last: 0 }
   ) {
     this.heading = upstream.heading
     this.journal = context.journal
@@ -189,7 +194,7 @@ export class TimedInput<Own = unknown> implements Receiver, Keeper {
       this.guard.failFinal(row, rank, cause)
     }
     if (item === undefined) return undefined
-    item.serial = ++this.lastSerial
+    item.serial = ++this.serials.last
     item.isFinal = true
     item.agenda = agenda
     agenda.add(item)
@@ -199,7 +204,7 @@ export class TimedInput<Own = unknown> implements Receiver, Keeper {
   private replace(id: number, item: Item<Own> | undefined): void {
     const old = this.open.swap(id, item)
     if (item !== undefined) {
-      item.serial = ++this.lastSerial
+      item.serial = ++this.serials.last
       this.changed().added.push(item)
     }
     if (old === undefined) return

@@ -10,7 +10,7 @@ import type { Fields } from "../values/kinds.js"
 import type { Token } from "../values/order.js"
 import { show } from "../values/text.js"
 import { timeReader } from "../query/times.js"
-import { Item, TimedInput } from "./input.js"
+import { Item, type Serials, TimedInput } from "./input.js"
 import { type Timing, timingOf } from "./timing.js"
 
 export interface TimeJoinOptions extends JoinOptions {
@@ -31,7 +31,8 @@ export class Side<Own = unknown> {
     position: 0 | 1,
     { on, time }: TimeJoinOptions,
     { isOpen, marks }: Timing,
-    context: Context
+    context: Context,
+    serials: Serials
   ) {
     const [columns, column] = [on.map((pair) => pair[position]), time[0]![position]]
     requireColumns(operator, upstream.heading, [...columns, column])
@@ -46,7 +47,8 @@ export class Side<Own = unknown> {
         mark: marks?.[position],
         itemOf: (row, rank) => new Item(row, rank, timeIn(row) ?? NEVER, identityOf(rank))
       },
-      context
+      context,
+      serials
     )
   }
 
@@ -100,8 +102,9 @@ export const sidesOf = <Own>(
   const timed = inputs.map(({ heading }, i) => [heading, time[0]![i]!] as const)
   for (const [heading, column] of timed) requireColumns(operator, heading, [column])
   const timing = timingOf(operator, timed, context)
+  const serials = { last: 0 }
   const sideAt = (position: 0 | 1): Side<Own> =>
-    new Side(operator, inputs[position]!, position, options, timing, context)
+    new Side(operator, inputs[position]!, position, options, timing, context, serials)
   return { ...timing, left: sideAt(0), right: sideAt(1) }
 }
 

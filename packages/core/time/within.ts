@@ -80,21 +80,34 @@ class Within extends Operator {
     const changes = views.map(({ own }) => own.input.takeChanges())
     // For each side, the rows that may have got their first match or lost their last, if anything follows from that yet.
     const touched = views.map(({ alone }) => (alone && (isOpen || passesAtOnce) ? new Array<Row>() : undefined))
-    views.forEach(({ own }, i) => {
-      for (const item of changes[i]!.restored) {
-        own.enter(item)
-        touched[i]?.push(item)
-      }
-    })
     views.forEach((view, i) => {
-      for (const item of changes[i]!.added) this.add(view, item, touched[i], touched[1 - i])
+      for (const item of changes[i]!.restored) this.restore(view, item, touched[i])
     })
+    this.addInTurn(changes[0]!.added, changes[1]!.added, touched)
     views.forEach((view, i) => {
       for (const item of changes[i]!.removed) this.remove(view, item, touched[1 - i])
     })
     views.forEach((view, i) => touched[i]?.forEach((item) => this.refresh(view, item)))
     if (closure !== undefined) this.advance(closure)
     this.open.flush(this.output)
+  }
+
+  /** Pairs of final rows have been emitted for good, unless nothing here becomes final. */
+  private restore(view: View, item: Row, own: Array<Row> | undefined): void {
+    if (this.setting.closure === undefined) return this.add(view, item, own, undefined)
+    view.own.enter(item)
+    own?.push(item)
+  }
+
+  /** Takes both sides' rows in the order of their coming, so that the order of what is final at once ignores batching. */
+  private addInTurn(lefts: Array<Row>, rights: Array<Row>, [ofLeft, ofRight]: Array<Array<Row> | undefined>): void {
+    const { passesAtOnce, views } = this.setting
+    for (let l = 0, r = 0; l < lefts.length || r < rights.length;) {
+      const isLeft = r === rights.length || (l < lefts.length && lefts[l]!.serial < rights[r]!.serial)
+      if (isLeft) this.add(views[0], lefts[l++]!, ofLeft, ofRight)
+      else this.add(views[1], rights[r++]!, ofRight, ofLeft)
+      if (passesAtOnce) for (const item of ofLeft!.splice(0)) this.refresh(views[0], item)
+    }
   }
 
   private add(view: View, item: Row, own: Array<Row> | undefined, others: Array<Row> | undefined): void {
@@ -218,8 +231,10 @@ export const joinWithin = (leftPlan: Plan, rightPlan: Plan, options: WithinOptio
     const after = millisOf("joinWithin", "after", options.after, true)
     const sides = sidesOf<Pairs>("joinWithin", KINDS, inputs, options, context)
     const [left, right] = inputs.map(({ heading }) => heading) as [Heading, Heading]
+    // A right row may lend its time before any left row has told the columns.
+    const leftColumns = how === "full" ? [...new Set([...left.columns, options.time[0]![0]])] : left.columns
     const merged =
-      how === "semi" || how === "anti" ? undefined : merger(left.columns, right.columns, options, "joinWithin")
+      how === "semi" || how === "anti" ? undefined : merger(leftColumns, right.columns, options, "joinWithin")
     const closure = sides.marks && closureOf(left.flow!, options, sides, Math.max(before, how === "full" ? after : 0))
     const passesAtOnce = how === "semi" && closure !== undefined && right.flow!.isFinal
     const flow = closure && {
