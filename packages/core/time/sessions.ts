@@ -259,7 +259,7 @@ export const sessions = (
       requireDistinct("sessions", columns)
       const timing = timingOf("sessions", [[from, column]], context)
       const time = timing.marks?.[0]
-      const start = time && new Mark([time], time.gap + gap)
+      const start = time && new Mark([time], time.gap + gap, { shortest: gap, longest: Infinity })
       start?.rely()
       const marks = start && new Map([[WINDOW_START, start]])
       const flow = marks && { isFinal: false, perEvent: false, time: WINDOW_START, marks, runOf: undefined }
