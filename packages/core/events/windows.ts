@@ -36,8 +36,8 @@ export class Closure {
   /** For those of the input's columns that the operator passes on. */
   readonly marks = new Map<string, Mark>()
   private readonly closing: Mark
-  /** For each other mark: how far after the closing column's value a row's value is, at least. */
-  private readonly offsets = new Map<Mark, number>()
+  /** For each other mark: the least value that a row has there, given its value in the closing column. */
+  private readonly floors = new Map<Mark, (value: number) => number>()
 
   constructor(
     private readonly input: Flow,
@@ -58,10 +58,12 @@ export class Closure {
     for (const [name, mark] of input.marks) {
       if (name === column && passes(name)) this.marks.set(name, this.closing)
       if (name === column || !passes(name) || (from === "time" && !closes(input, name))) continue
-      const [least, most] = distance(from, name, (from === "time" ? mark : own).span!)
+      const span = (from === "time" ? mark : own).span!
+      const [least, most] = distance(from, name, span)
+      const startAt = from === "time" && name === WINDOW_START ? span.startAt : undefined
       const held = new Mark([mark], Math.max(mark.gap, this.gap + most))
       this.marks.set(name, held)
-      this.offsets.set(held, least)
+      this.floors.set(held, startAt ?? ((value) => value + least))
     }
   }
 
@@ -81,7 +83,7 @@ export class Closure {
   advance(most = Infinity): number {
     this.closing.follow(most)
     const { watermark } = this.closing
-    for (const [mark, offset] of this.offsets) mark.follow(watermark + offset)
+    for (const [mark, floor] of this.floors) mark.follow(floor(watermark))
     return watermark
   }
 }

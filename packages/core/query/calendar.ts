@@ -105,8 +105,12 @@ export const calendarGrid = (options: CalendarOptions): Grid => {
     return last
   }
   return {
-    // A zone that crosses the date line has one day twice.
-    span: { shortest: HOUR, longest: (periods.mostDays + (zone === undefined ? 0 : 1)) * DAY },
+    span: {
+      shortest: HOUR,
+      // A zone that crosses the date line has one day twice.
+      longest: (periods.mostDays + (zone === undefined ? 0 : 1)) * DAY,
+      startAt: (time) => (Number.isFinite(time) ? startOf(at(time)) : time)
+    },
     hops: false,
     reach: LAST_TIME,
     firstAt: at,

@@ -8,6 +8,8 @@ export const WINDOW_END = "windowEnd"
 export interface Span {
   readonly shortest: number
   readonly longest: number
+  /** The start of the window that a time lies in, where the lengths alone would tell that only roughly. */
+  readonly startAt?: (time: number) => number
 }
 
 /**
