@@ -4,8 +4,18 @@ import { setImmediate } from "node:timers/promises"
 import { Dataflow, Query, Snapshot, Store, Table } from "tidetable"
 import { expect } from "vitest"
 import { clientOf } from "../support/clients.js"
-import { eventsModel, nodeAfter, noEvents, ordinaryModel, textOf, withEvent, withLane } from "../support/eventModel.js"
-import { MINUTE, PHRASES, STEPS } from "../support/eventSteps.js"
+import {
+  eventsModel,
+  nodeAfter,
+  noEvents,
+  ordinaryModel,
+  rowsFrom,
+  textOf,
+  withEvent,
+  withLane
+} from "../support/eventModel.js"
+import { PHRASES, STEPS } from "../support/eventSteps.js"
+import { MINUTE } from "../support/eventTraits.js"
 import { apart, property, rowsIn, rowsOf, run } from "../support/harness.js"
 
 const decimal = BigDecimal.unsafeFromString
@@ -47,7 +57,7 @@ const commit = fc.oneof(...writes, often(6, transaction(inTransaction)))
 const phrase = fc.record({
   names: fc.oneof(fc.constantFrom(...Object.keys(STEPS).map((name) => [name])), fc.constantFrom(...PHRASES)),
   back: fc.constantFrom(0, 0, 0, 1, 2, 3, 4),
-  choices: fc.array(small(59), { minLength: 16, maxLength: 16 })
+  choices: fc.array(small(419), { minLength: 23, maxLength: 23 })
 })
 
 const cases = (lives, commits) =>
@@ -68,7 +78,15 @@ const MOST_FAN_OUT = 40
 /** The nodes of a case, inputs first: an ordinary table, two event tables, and the steps that fit. */
 const graphOf = ({ phrases }) => {
   const source = { columns: ["at", "k", "v"], inputs: [], size: 0, shortest: Infinity, fanOut: 1, isTable: true }
-  const events = { ...source, marks: { at: 0 }, time: "at", perEvent: true, isFinal: true, canBeFinal: true }
+  const events = {
+    ...source,
+    marks: { at: 0 },
+    time: "at",
+    arrival: "identity",
+    perEvent: true,
+    isFinal: true,
+    canBeFinal: true
+  }
   const nodes = [{ ...source, marks: {}, grows: true }, events, events].map((node, id) => ({ ...node, id }))
   for (const { back, choices, names } of phrases) {
     let turn = 0
@@ -200,7 +218,7 @@ class Trial {
       ...world.tables.map(({ accepted, watermark }) => eventsModel(Snapshot.fromRows(accepted, { schema }), watermark))
     ]
     for (const node of nodes.slice(3)) models.push(node.model(models))
-    const texts = (query) => textsOf(rowsIn(Query.run(query, { onError: "skip" })))
+    const texts = (query) => textsOf(rowsFrom(query))
     return ({ canBeFinal, id, isFinal }) => {
       const all = texts(models[id].all)
       return { all, final: isFinal ? all : canBeFinal ? texts(models[id].final) : [] }

@@ -1,6 +1,6 @@
 /** Plain models of an event table and of a graph of queries over such tables. They forget nothing. */
 import { BigDecimal, Option } from "effect"
-import { Query } from "tidetable"
+import { Query, Snapshot } from "tidetable"
 
 /** A value as text that tells all spellings apart. A row's empty cells are left out. */
 export const textOf = (value) => {
@@ -35,6 +35,8 @@ export const withEvent = (table, lane, row, lateness) => {
   return withLane({ ...table, [list]: [...table[list], row] }, lane, true, row.at - lateness)
 }
 
+export const rowsFrom = (query) => [...Snapshot.rows(Query.run(query, { onError: "skip" }))]
+
 const none = Query.where(() => false)
 
 /**
@@ -48,22 +50,23 @@ export const nodeAfter = (step, node, other) => {
   const canBeFinal = final !== "never" && inputs.some((input) => input.canBeFinal)
   const model = (models) => {
     const [left, right] = inputs.map(({ id }) => models[id])
-    const marks = marksAfter(left.marks, right?.marks)
-    if (final === "only") return { all: left.final, final: left.final, marks }
+    if (final === "only") return { all: left.final, final: left.final, marks: left.marks }
     const all = reference(left.all, right?.all)
+    const marks = marksAfter(left.marks, right?.marks, () => rowsFrom(all))
     if (final === "with input") return { all, final: reference(left.final, right?.final), marks }
     const isFinal = (row) => final !== "never" && final(row, marks, left.marks, right?.marks)
-    return { all, final: Query.where(all, isFinal), marks }
+    return { all, final: Query.where(step.fromFinalRows ? reference(left.final, right.final) : all, isFinal), marks }
   }
   return {
     ...node,
     needs: {},
     grows: false,
+    arrival: typeof final === "string" && !step.binary ? node.arrival : undefined,
     isFinal: final === "with input" && inputs.every((input) => input.isFinal),
     ...step,
     ...(canBeFinal ? {} : { time: undefined, perEvent: false }),
     canBeFinal,
-    marks: marksAfter(node.marks, other.marks),
+    marks: marksAfter(node.marks, other.marks, () => []),
     inputs,
     model
   }

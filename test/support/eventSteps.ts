@@ -4,75 +4,33 @@
  *
  * - `apply(query, other)`, which is used both over events and over snapshots of all accepted rows;
  * - `final`: "with input" (unless set), "never", "only" for `Query.final`, or a test of a row and the step's watermarks;
- * - `marks(own, others)`: the watermark of each column that has one, from those of its inputs (the first input's unless set);
+ * - `fromFinalRows`, if that test is for what the step makes of its inputs' final rows, and not of all;
+ * - `marks(own, others, rows)`: the watermark of each column that has one, from those of its inputs (the first input's unless
+ *   set). `rows()` gives the step's own rows;
  * - `binary` if it reads the second node, and whichever traits of the first node it changes.
  *
  * Every node has the columns `k` and `v`. Its traits are:
  *
  * - `time`, the column of event time;
  * - `perEvent` and `sorted`, as the design has them;
- * - `size` and `shortest`, the lengths of its longest and shortest windows;
+ * - `size` and `shortest`, the lengths of its longest and shortest windows, and for a calendar `startAt(time)`;
+ * - `arrival`, if the order in which its rows become final is known: by "identity", or by a column and then by identity;
  * - `fanOut`: about how many rows it has for each event;
  * - `needs`: the options that `Table.derive` needs for the step;
  * - `grows`, if the step keeps state after all windows have closed;
  * - `hidesColumns`, if nothing but a real row can tell its columns.
  */
 import { Aggregate, Query, Snapshot } from "tidetable"
-import { textOf } from "./eventModel.js"
-
-export const MINUTE = 60_000
-const BOUNDS = ["windowStart", "windowEnd"]
-
-const hashOf = (value) => [...textOf(value ?? null)].reduce((hash, char) => (hash * 31 + char.charCodeAt(0)) % 1009, 7)
-const only = (object, names) =>
-  Object.fromEntries(names.flatMap((name) => (name in object ? [[name, object[name]]] : [])))
-const boundsOf = (node) => BOUNDS.filter((column) => column in node.marks)
-const timesOf = (node) => node.columns.filter((column) => column === "at" || BOUNDS.includes(column))
-
-const withRemove = {
-  empty: 0,
-  add: (sum, value) => sum + hashOf(value),
-  remove: (sum, value) => sum - hashOf(value),
-  result: (sum) => sum
-}
-
-/** Its result depends on the order of the values. */
-const mergeOnly = {
-  empty: [0, 1],
-  add: ([hash, power], value) => [(hash * 31 + hashOf(value)) % 10007, (power * 31) % 10007],
-  merge: ([a, p], [b, q]) => [(a * q + b) % 10007, (p * q) % 10007],
-  result: ([hash]) => hash
-}
-
-export const AGGREGATES = {
-  count: Aggregate.count(),
-  countOf: Aggregate.count("v"),
-  sum: Aggregate.sum("v"),
-  mean: Aggregate.mean("v"),
-  countDistinct: Aggregate.countDistinct("v"),
-  min: Aggregate.min("v"),
-  max: Aggregate.max("v"),
-  minBy: Aggregate.minBy("v", "k"),
-  maxBy: Aggregate.maxBy("v", "k"),
-  variance: Aggregate.variance("v"),
-  stddev: Aggregate.stddev("v", { population: true }),
-  median: Aggregate.median("v"),
-  quantile: Aggregate.quantile("v", 0.25),
-  withRemove: Aggregate.custom("v", withRemove),
-  mergeOnly: Aggregate.custom("v", mergeOnly)
-}
+import { TIME_PHRASES, TIME_STEPS } from "./eventTimeSteps.js"
+import { AGGREGATES, BOUNDS, boundsOf, hashOf, heldBack, HOWS, MINUTE, only, timesOf } from "./eventTraits.js"
 
 /** Those of an operator that is keyed by some columns. Its other times are held back to its earliest open window. */
 const closingBy = (node, key, passed = Object.keys(node.marks)) => {
   const column = boundsOf(node).find((bound) => key.includes(bound))
   if (column === undefined) return { final: "never", grows: true }
-  const heldBack = (marks, name) =>
-    BOUNDS.includes(name)
-      ? marks[name]
-      : Math.min(marks[name], marks[column] - (column === "windowEnd" ? node.size : 0))
   return {
     final: (row, marks) => row[column] < marks[column],
-    marks: (marks) => Object.fromEntries(passed.map((name) => [name, heldBack(marks, name)])),
+    marks: (marks) => heldBack(node, marks, passed, column),
     time: passed.includes(node.time) ? node.time : column
   }
 }
@@ -88,6 +46,7 @@ const grouped = (node, pick, by) => {
     columns: [...by, ...Object.keys(aggregates)],
     ...closingBy(node, by, bounds),
     time: bounds[0],
+    arrival: bounds[0],
     perEvent: false,
     sorted: false,
     hidesColumns: false,
@@ -95,21 +54,26 @@ const grouped = (node, pick, by) => {
   }
 }
 
-const windowed = (node, { every, size }) => {
+const DAY = 1440 * MINUTE
+
+const windowed = (node, { every, size, origin = 0 }, calendar) => {
   const column = node.time ?? timesOf(node)[0]
   if (column === undefined) return undefined
   const hop = every ?? size
-  const firstOpen = (time) => (Math.floor((time - size) / hop) + 1) * hop
+  const firstOpen = (time) => (Math.floor((time - origin - size) / hop) + 1) * hop + origin
   return {
-    apply: (query) => Query.window(query, column, every === undefined ? { size } : { size, every }),
+    apply: (query) => Query.window(query, column, calendar ?? (every === undefined ? { size } : { size, every })),
     columns: [...new Set([...node.columns, ...BOUNDS])],
     marks: (marks) =>
       node.time === undefined
         ? only(marks, ["at"])
         : { ...marks, windowStart: firstOpen(marks[column]), windowEnd: firstOpen(marks[column]) + size },
     time: column === "windowEnd" && node.time !== undefined ? "windowStart" : node.time,
-    size,
-    shortest: size,
+    arrival: BOUNDS.includes(node.arrival) ? undefined : node.arrival,
+    // These allow for changes of the clocks.
+    size: calendar?.timeZone === undefined ? size : size + DAY,
+    shortest: calendar === undefined ? size : 60 * MINUTE,
+    startAt: calendar && firstOpen,
     fanOut: node.fanOut * Math.ceil(size / hop)
   }
 }
@@ -122,19 +86,31 @@ const WINDOWS = [
   { size: 7, every: 3 },
   { size: 4, every: 6 }
 ]
+/** Each has a bound near the start of 1970, where the events are, and is like a regular window around there. */
+const CALENDARS = [
+  [{ size: DAY }, { calendar: "day" }],
+  [
+    { size: DAY, origin: 44.5 * MINUTE },
+    { calendar: "day", timeZone: "Africa/Monrovia" }
+  ],
+  [
+    { size: 7 * DAY, origin: 60 * MINUTE },
+    { calendar: "week", weekStart: "thursday", timeZone: "Etc/GMT+1" }
+  ]
+]
 const inMinutes = ({ every, size }) => ({ size: size * MINUTE, every: every && every * MINUTE })
 
 const limited = (node, pick, per) => {
   const [count, offset, order] = [pick([1, 2, 3, 0]), pick([0, 0, 1]), pick(["desc", "asc", undefined])]
+  const rank = pick([undefined, "place"])
   return {
-    apply: (query) => Query.limit(order ? Query.orderBy(query, "v", order) : query, count, { per, offset }),
+    apply: (query) => Query.limit(order ? Query.orderBy(query, "v", order) : query, count, { per, offset, rank }),
+    columns: [...new Set([...node.columns, rank ?? "v"])],
     ...closingBy(node, per),
     perEvent: false,
     sorted: node.sorted || order !== undefined
   }
 }
-
-const HOWS = ["inner", "left", "full", "semi", "anti"]
 
 const joined = (node, other, how, on, prefix) => {
   const filters = how === "semi" || how === "anti"
@@ -151,22 +127,22 @@ const joined = (node, other, how, on, prefix) => {
 const joinedInWindows = (node, other, column, join, { keepsAll, prefix }) => {
   const passed = keepsAll ? Object.keys(node.marks) : prefix === "" ? [column] : []
   const reached = (left, right) => Math.min(left[column], right[column])
-  const shifted = (name, value) =>
-    name === column
-      ? value
-      : name === "windowEnd"
-        ? value + node.shortest
-        : column === "windowEnd"
-          ? value - node.size
-          : value
   return {
     ...join,
-    marks: (left, right) =>
-      Object.fromEntries(passed.map((name) => [name, Math.min(left[name], shifted(name, reached(left, right)))])),
+    marks: (left, right) => heldBack(node, left, passed, column, reached(left, right)),
     final: (row, _, left, right) => (row[column] ?? row[prefix + column]) < reached(left, right),
     time: [node.time, column].find((name) => passed.includes(name))
   }
 }
+
+/** A step that leaves some columns. */
+const narrowed = (node, columns, apply) => ({
+  apply,
+  columns,
+  marks: (marks) => only(marks, columns),
+  time: [node.time, "windowStart"].find((column) => columns.includes(column) && column in node.marks),
+  arrival: columns.includes(node.arrival) || node.arrival === "identity" ? node.arrival : undefined
+})
 
 const lookedUp = Snapshot.fromRows(
   ["a", "b", 1, 2n ** 60n + 1n].map((id, i) => ({ id, label: `label ${i}` })),
@@ -198,6 +174,19 @@ export const STEPS = {
       hidesColumns
     }
   },
+  pick: (node, pick) => {
+    const dropped = pick([undefined, ...timesOf(node)])
+    const columns = ["v", "k", ...timesOf(node).filter((column) => column !== dropped)]
+    return { ...narrowed(node, columns, Query.pick(...columns)), hidesColumns: false }
+  },
+  omit: (node, pick) => {
+    const dropped = pick(node.columns.filter((column) => column !== "k" && column !== "v"))
+    const columns = node.columns.filter((column) => column !== dropped)
+    return dropped && narrowed(node, columns, Query.omit(dropped))
+  },
+  renameAndBack: ({ time = "k" }) => ({
+    apply: (query) => query.pipe(Query.rename({ [time]: "v", v: time }), Query.rename({ v: time, [time]: "v" }))
+  }),
   flatMap: (node) => ({
     apply: Query.flatMap((row) =>
       [row, { ...row, k: "b" }].slice(0, typeof row.v === "function" ? 1 : hashOf(row.v) % 3)
@@ -205,6 +194,7 @@ export const STEPS = {
     hidesColumns: node.hidesColumns
   }),
   window: (node, pick) => windowed(node, inMinutes(pick(WINDOWS))),
+  calendar: (node, pick) => windowed(node, ...pick(CALENDARS)),
   groupBy: (node, pick) => grouped(node, pick, pick([["k"], []])),
   groupByWindow: (node, pick) => {
     const bounds = BOUNDS.filter((column) => node.columns.includes(column))
@@ -229,6 +219,7 @@ export const STEPS = {
       marks: (left, right) => Object.fromEntries(shared.map((name) => [name, Math.min(left[name], right[name])])),
       time: shared.includes(node.time) ? node.time : undefined,
       size: Math.max(node.size, other.size),
+      startAt: undefined,
       fanOut: node.fanOut + other.fanOut,
       shortest: Math.min(node.shortest, other.shortest),
       perEvent: node.perEvent || other.perEvent,
@@ -278,6 +269,7 @@ export const STEPS = {
       columns: how === "semi" || how === "anti" ? node.columns : [...node.columns, `${prefix}id`, `${prefix}label`]
     }
   },
+  ...TIME_STEPS,
   final: (node) =>
     node.canBeFinal && !(node.sorted && node.perEvent)
       ? { apply: Query.final, final: "only", isFinal: true }
@@ -295,5 +287,8 @@ export const PHRASES = [
   ["window", "groupByWindow", "joinInWindows", "final"],
   ["window", "fullJoinOnNamesakes"],
   ["window", "union", "groupByWindow"],
-  ["whereSeldom", "select", "union"]
+  ["whereSeldom", "select", "union"],
+  ["calendar", "groupByWindow", "final"],
+  ["window", "limitPerWindow", "final"],
+  ...TIME_PHRASES
 ]
