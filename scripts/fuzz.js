@@ -3,7 +3,12 @@ import { spawnSync } from "node:child_process"
 import { randomInt } from "node:crypto"
 import { fileURLToPath, URL } from "node:url"
 
-const FILES = ["test/events/queries.test.ts", "test/stream/graphs.test.ts", "test/stream/oracle.test.ts"]
+const FILES = [
+  "test/events/queries.test.ts",
+  "test/stream/graphs.test.ts",
+  "test/stream/oracle.test.ts",
+  "test/stream/eventOracle.test.ts"
+]
 /** Each round has this many times the cases of an ordinary run, so that little of it goes to starting up. */
 const RUNS = 3
 /** Shrinking a failure to a small case can take minutes. */

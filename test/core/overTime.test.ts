@@ -169,6 +169,10 @@ describe("a bad option is a QueryError that says what to write", () => {
     ["orderBy", ["t", { locale: "de_DE" }], '"de_DE" is no locale that this runtime knows'],
     ["pick", [["t", "name"]], "A column's name is text, not"],
     ["omit", ["time"], "There is no such column"],
+    ["window", ["t"], "size must be a finite duration"],
+    ["sessions", ["t"], "gap must be a finite duration"],
+    ["over", [], "`orderBy`"],
+    ["dedupe", ["name"], "within must be a finite duration"],
     ["rename", [{ t: "name" }], "The result would have this column twice"]
   ])("%s, case %#", (operator, args, reason) => {
     const refusal = { _tag: "QueryError", operator, message: expect.stringContaining(reason) }
@@ -178,6 +182,8 @@ describe("a bad option is a QueryError that says what to write", () => {
 
   it.each([
     ["joinAsOf", {}, TIME_PAIR],
+    ["joinAsOf", undefined, TIME_PAIR],
+    ["join", undefined, "`on` names no columns"],
     ["joinAsOf", { ...byTime, time: "at" }, TIME_PAIR],
     ["joinAsOf", { ...byTime, how: "full" }, '`how` is one of inner, left, not "full"'],
     ["joinAsOf", { ...byTime, within: -1 }, `within ${NOT_NEGATIVE} -1`],

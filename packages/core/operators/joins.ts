@@ -22,7 +22,7 @@ import * as nearby from "../time/within.js"
 import { operator, type Other, type Pending, planFor } from "./dual.js"
 
 interface LooseJoinOptions {
-  readonly on: Record<string, string>
+  readonly on?: Record<string, string>
   readonly time?: Record<string, string>
   readonly how?: How
   readonly prefix?: string
@@ -76,7 +76,7 @@ export const join: {
     other: Other<B, KB, LiveB>,
     options: JoinOptions<A, B, O, H, Prefix>
   ): Query<Joined<A, B, O, H, Prefix>, JoinedKey<K, KB, O, H>, Live | LiveB>
-} = operator(3, (input, other: object, options: LooseJoinOptions) =>
+} = operator(3, (input, other: object, options: LooseJoinOptions = {}) =>
   joining.join(input, planFor(other), joinOptions(options))
 )
 
@@ -113,7 +113,7 @@ export const enrich: {
     table: Source<B, unknown, LiveB>,
     options: EnrichOptions<A, B, O, H, Prefix>
   ): Query<Joined<A, B, O, H, Prefix>, K, Live | LiveB>
-} = operator(3, (input, table: object, options: LooseJoinOptions) =>
+} = operator(3, (input, table: object, options: LooseJoinOptions = {}) =>
   enriching.enrich(input, table, { ...joinOptions(options), time: options.time && Object.entries(options.time) })
 )
 
@@ -151,7 +151,7 @@ export const joinAsOf: {
     other: Other<B, KB, LiveB>,
     options: AsOfOptions<A, B, O, T, H, Prefix>
   ): Query<Joined<A, B, O, H, Prefix>, K, Live | LiveB>
-} = operator(3, (input, other: object, options: LooseJoinOptions & { readonly within?: unknown }) =>
+} = operator(3, (input, other: object, options: LooseJoinOptions & { readonly within?: unknown } = {}) =>
   asOf.joinAsOf(input, planFor(other), { ...timeJoinOptions(options), within: options.within })
 )
 
@@ -193,7 +193,7 @@ export const joinWithin: {
   ): Query<JoinedWithin<A, B, O, T, H, Prefix>, H extends "semi" | "anti" ? K : never, Live | LiveB>
 } = operator(
   3,
-  (input, other: object, options: LooseJoinOptions & { readonly before: unknown; readonly after: unknown }) =>
+  (input, other: object, options: LooseJoinOptions & { readonly before?: unknown; readonly after?: unknown } = {}) =>
     nearby.joinWithin(input, planFor(other), {
       ...timeJoinOptions(options),
       before: options.before,

@@ -21,7 +21,7 @@ import * as framing from "../time/over.js"
 import * as parting from "../time/sessions.js"
 import type { ColumnOf, Columns, Hint } from "../types.js"
 import type { Fields } from "../values/kinds.js"
-import { operator, type Pending } from "./dual.js"
+import { isDataFirst, operator, type Pending } from "./dual.js"
 
 type SizeOrCalendar =
   | (WindowOptions & { readonly [_ in keyof CalendarOptions]?: never })
@@ -42,7 +42,7 @@ export const window: {
     column: C | Hint<"a column of Date, DateTime or milliseconds">,
     options: SizeOrCalendar
   ): Query<Windowed<A, C>, never, Live>
-} = operator(3, windowing.window)
+} = operator(isDataFirst, windowing.window)
 
 export interface SessionOptions<Per> {
   /** Rows that are this far apart, or further, are in different sessions. */
@@ -74,9 +74,13 @@ export const sessions: {
     aggregates: G
   ): Query<Sessioned<A, C, Per, G>, SessionKey<Per>, Live>
 } = operator(
-  4,
-  (input, column: string, { gap, per }: SessionOptions<Columns<Fields>>, aggregates: Record<string, Aggregator>) =>
-    parting.sessions(input, column, gap, columnList(per), aggregates)
+  isDataFirst,
+  (
+    input,
+    column: string,
+    { gap, per }: Partial<SessionOptions<Columns<Fields>>> = {},
+    aggregates: Record<string, Aggregator> = {}
+  ) => parting.sessions(input, column, gap, columnList(per), aggregates)
 )
 
 /** A row's frame ends at the row itself. With neither `rows` nor `range`, it holds all earlier rows. */
@@ -110,8 +114,10 @@ export const over: {
     options: NoInfer<OverOptions<A>>,
     aggregates: G
   ): Query<Framed<A, G>, KeyWithout<K, keyof G>, Live>
-} = operator(3, (input, { orderBy, per, range, rows }: OverOptions<Fields>, aggregates: Record<string, Aggregator>) =>
-  framing.over(input, { orderBy, per: columnList(per), rows, range }, aggregates)
+} = operator(
+  isDataFirst,
+  (input, { orderBy, per, range, rows } = {} as OverOptions<Fields>, aggregates: Record<string, Aggregator> = {}) =>
+    framing.over(input, { orderBy, per: columnList(per), rows, range }, aggregates)
 )
 
 /**
@@ -128,6 +134,6 @@ export const dedupe: {
     columns: NoInfer<Columns<A>>,
     options: { readonly within: DurationInput }
   ): Query<A, K, Live>
-} = operator(3, (input, columns: Columns<Fields>, { within }: { readonly within: unknown }) =>
+} = operator(isDataFirst, (input, columns: Columns<Fields>, { within }: { readonly within?: unknown } = {}) =>
   deduping.dedupe(input, columnList(columns), within)
 )
