@@ -211,12 +211,12 @@ const inReach = "the rows that are within reach of the watermarks"
 
 /** Each operator, and what `explain` says that it keeps. */
 const OPERATORS = {
-  joinAsOf: [asOf({ how: "left" }), `${past}, and the latest right row of each key`],
+  joinAsOf: [asOf({ how: "left" }), `${past}, and the latest right row of each key, for ever`],
   "joinAsOf within": [asOf({ within: "4 minutes" }), `${past}, and the right rows that are within reach`],
   ...Object.fromEntries(
     ["inner", "left", "full", "semi", "anti"].map((how) => [`${how} joinWithin`, [within(how), inReach]])
   ),
-  "over rows": [over({ rows: 3 }), `${past}, and the frame of each key`],
+  "over rows": [over({ rows: 3 }), `${past}, and the frame of each key, for ever`],
   "over a range": [over({ range: "7 minutes" }, { mid: Aggregate.median("v") }), `${past}, and the frame of each key`],
   "over all earlier rows": [
     over({}, { ...total, kinds: Aggregate.countDistinct("v"), before: Aggregate.lag("v", 2) }),

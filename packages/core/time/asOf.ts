@@ -40,7 +40,9 @@ class AsOf extends Operator {
     super(heading)
     this.open = new OpenRows(journal)
     const latest =
-      setting.within === Infinity ? "the latest right row of each key" : "the right rows that are within reach"
+      setting.within === Infinity
+        ? "the latest right row of each key, for ever"
+        : "the right rows that are within reach"
     this.keeps = setting.closure === undefined ? "every event" : `the rows past the watermark, and ${latest}`
   }
 

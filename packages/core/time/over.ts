@@ -92,7 +92,8 @@ class Over extends Operator implements Owner {
     this.open = new OpenRows(this.journal)
     if (this.aggregates.summarising?.some((how) => how.keeps === "values" && how.keepsEveryRow))
       context.events.keepEveryEvent("over", "Give the custom aggregate a `remove`, or set `rows` or `range`")
-    const frames = keepsDone ? "the aggregates of each key, for ever" : "the frame of each key"
+    const forEver = keepsDone || setting.reach > 0 ? ", for ever" : ""
+    const frames = `the ${keepsDone ? "aggregates" : "frame"} of each key${forEver}`
     this.keeps = marks === undefined ? "every event" : `the rows past the watermark, and ${frames}`
   }
 
