@@ -1,12 +1,11 @@
 /** A binary heap of row ids, lowest rank first, from which any can be taken out. */
-import { compareRanks, isDescending, type Rank, Sorted } from "../structure/rank.js"
+import { compareRanks, type Rank, Sorted } from "../structure/rank.js"
 import type { ById } from "./state.js"
 
 /** A number that orders ranks wherever two of them differ in it; NaN if there is none. It saves following pointers. */
 export const leadOf = (rank: Rank): number => {
-  const first = rank instanceof Sorted ? rank.values[0] : rank
-  const lead = typeof first === "number" ? first : NaN
-  return rank instanceof Sorted && isDescending(rank.ways[0]) ? -lead : lead
+  const lead = rank instanceof Sorted ? rank.lead : rank
+  return typeof lead === "number" ? lead : NaN
 }
 
 export class Heap {

@@ -28,12 +28,17 @@ const compareBy = ({ descending, emptyLast, locale }: Exclude<Way, boolean>, fir
 }
 
 export class Sorted extends SelfComparing {
+  /** A number that orders two of these wherever they differ in it, if there is one. It saves following pointers. */
+  readonly lead: number | undefined
+
   constructor(
     readonly values: ReadonlyArray<unknown>,
     readonly ways: ReadonlyArray<Way>,
     readonly identity: Rank
   ) {
     super()
+    const first = values[0]
+    this.lead = typeof first !== "number" ? undefined : isDescending(ways[0]) ? 0 - first : first
   }
 
   isSame(that: object): boolean {
@@ -98,5 +103,9 @@ const compareDeeply = (first: Rank, second: Rank): Ordering => {
 export const compareRanks = (a: Rank, b: Rank): Ordering => {
   if (!(a instanceof Sorted)) return b instanceof Sorted ? 1 : compareItems(a, b, 0)
   if (!(b instanceof Sorted)) return -1
+  if (a.lead !== undefined && b.lead !== undefined) {
+    if (a.lead < b.lead) return -1
+    if (a.lead > b.lead) return 1
+  }
   return compareLists(a.values, b.values, a.ways, 0) || compareItems(a.identity, b.identity, 0)
 }
