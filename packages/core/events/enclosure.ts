@@ -78,6 +78,7 @@ export class Enclosure extends Operator implements Receiver {
 
   override step(): void {
     const { closing, inner, output, touched } = this
+    for (const holder of this.holders) holder.showNewRows()
     inner.step()
     if (closing === undefined) return
     const ended = this.close(closing.closure.advance())

@@ -117,6 +117,8 @@ export class Holder extends Operator implements Receiver, Keeper {
   private readonly newShare: () => Share
   /** The ids of rows that can change are not negative, so held rows count down. */
   private lastId = 0
+  /** The rows below this id have come since `showNewRows`. */
+  private lastShown = 0
 
   constructor(input: Heading, { closing, most, per }: Holding, { events, journal }: Context) {
     super({ ...input, flow: undefined, indexed: false })
@@ -144,6 +146,14 @@ export class Holder extends Operator implements Receiver, Keeper {
     if (share.admits(rank)) this.ledger.changed(this.hold(share, row, rank))
   }
 
+  /** Shows the rows that have come and stayed. One that is pushed out within its own pass costs the operator nothing. */
+  showNewRows(): void {
+    while (this.lastShown > this.lastId) {
+      const held = this.held.get(--this.lastShown)
+      if (held !== undefined) this.output.put(held.id, held.row, held.rank)
+    }
+  }
+
   /** Takes back the rows of the first window below a watermark. Returns false if there is none. */
   releaseWindow(watermark: number): boolean {
     const window = this.shares.takeClosed(watermark)
@@ -158,7 +168,9 @@ export class Holder extends Operator implements Receiver, Keeper {
   restore(state: unknown): Entry {
     const [stored, rank] = state as [Fields, Rank]
     const row = shapeOf(this.heading.columns).copy(stored)
-    return this.hold(this.shares.of(row, this.newShare), row, rank)
+    const held = this.hold(this.shares.of(row, this.newShare), row, rank)
+    this.showNewRows()
+    return held
   }
 
   private hold(share: Share, row: Fields, rank: Rank): Held {
@@ -166,12 +178,11 @@ export class Holder extends Operator implements Receiver, Keeper {
     const pushedOut = share.add(held)
     this.held.swap(held.id, held)
     if (pushedOut !== undefined) this.release(pushedOut)
-    this.output.put(held.id, row, rank)
     return held
   }
 
   private release(held: Held): void {
-    this.output.remove(held.id)
+    if (held.id >= this.lastShown) this.output.remove(held.id)
     this.held.swap(held.id, undefined)
     this.ledger.dropped(held)
   }
