@@ -129,12 +129,15 @@ export const queriesOf = ({ Aggregate, Query }) => {
       inputs.bids.pipe(
         Query.pick("auction", "price", "dateTime"),
         Query.joinWithin(Query.pick(winningBids(inputs), "id", "seller", "dateTime", "bid_price", "bid_dateTime"), {
-          on: { auction: "id", price: "bid_price", dateTime: "bid_dateTime" },
+          on: { auction: "id" },
           time: { dateTime: "dateTime" },
           before: LONGEST_AUCTION,
           after: 0,
           prefix: "won_"
         }),
+        Query.where(
+          (bid) => bid.price === bid.won_bid_price && bid.dateTime.getTime() === bid.won_bid_dateTime.getTime()
+        ),
         Query.dedupe("auction", { within: LONGEST_AUCTION }),
         Query.rename({ won_seller: "seller" }),
         Query.over({ per: "seller", orderBy: "dateTime", rows: 11 }, { price: mean("price") }),

@@ -66,6 +66,7 @@ describe.each(streams)("Nexmark over $title", async ({ events, names }) => {
       const early = yield* lines
       yield* end
       const expected = linesOf(yield* Effect.promise(() => duckDb.rows(sql[name])))
+      expect(expected).not.toEqual([])
       expect(yield* lines).toEqual(expected)
       // Most rows do not wait for the end, and none that was given as final has changed.
       expect(early.length).toBeGreaterThan(expected.length / 2)
