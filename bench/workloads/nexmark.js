@@ -11,8 +11,8 @@ const { Dataflow, Table } = library
 
 /** Few enough that all queries take some minutes together. */
 const eventsOf = (name) => {
-  if (["q2", "q3", "q8"].includes(name)) return 500_000
-  return name === "q16" ? 100_000 : 200_000
+  if (["q2", "q3", "q8"].includes(name)) return 300_000
+  return ["q6", "q9", "q16", "q18", "q19"].includes(name) ? 100_000 : 200_000
 }
 
 const WITHOUT_PEER = ["q6", "q11"]
@@ -74,7 +74,8 @@ const contest = async (name, contestant) => {
   const before = retained()
   let heap
   const measure = () => {
-    heap = retained() - before
+    // The rest of the heap varies by a megabyte or two, which is more than some queries keep.
+    heap = Math.max(0, retained() - before)
   }
   const results = await rounds((_, round) =>
     round === 0 ? contestant(name, afresh(eventsOf(name)), measure) : contestant(name, events)
