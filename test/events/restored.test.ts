@@ -122,7 +122,7 @@ describe("kept rows", () => {
     }, options)
     // Each row that is checked, each entry that is decoded and each row that is put in a snapshot counts.
     for (const [owner, name] of [
-      [Editor.prototype, "putValues"],
+      [Editor.prototype, "putChecked"],
       [JSON, "parse"]
     ]) {
       const original = owner[name]
