@@ -1,6 +1,6 @@
 /** The writes of an event table: it checks each row, judges its time, and moves the watermark. */
 import type * as Clock from "effect/Clock"
-import type * as Effect from "effect/Effect"
+import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { QueryError, RowError } from "../../core/index.js"
 import {
@@ -28,6 +28,12 @@ export interface Timing {
   readonly clock: Clock.Clock
 }
 
+/**
+ * After so many, a writer lets subscribers read. Rows that are read at once are still in the processor's cache, and die before
+ * the garbage collector has to move them.
+ */
+const MANY_ROWS = 256
+
 type Write = Effect.Effect<void, CommitError>
 
 export class Intake {
@@ -46,11 +52,14 @@ export class Intake {
 
   append(lane: string, rows: () => Iterable<unknown>): Write {
     // A source that polls, and appends nothing each time, is silent.
-    let hadRows = true
+    let count = NaN
     const write = this.step(() => {
-      hadRows = this.take(lane, rows())
+      count = this.take(lane, rows())
     })
-    return this.silence.during(lane, write, () => hadRows)
+    return Effect.flatMap(
+      this.silence.during(lane, write, () => count !== 0),
+      () => (count >= MANY_ROWS ? Effect.yieldNow() : Effect.void)
+    )
   }
 
   /** Makes a lane active before its first row, so that the watermark waits for it. */
@@ -91,8 +100,8 @@ export class Intake {
     })
   }
 
-  /** Returns whether there were any rows, accepted or not. */
-  private take(lane: string, inputs: Iterable<unknown>): boolean {
+  /** Returns how many rows there were, accepted or not. */
+  private take(lane: string, inputs: Iterable<unknown>): number {
     const { check, timing, watermark } = this
     if (watermark.value === Infinity) throw new ClosedError({ table: this.table.name, isAtEnd: true })
     const first = this.writer.snapshot.next
@@ -100,7 +109,7 @@ export class Intake {
     if (timing === undefined) {
       for (const input of inputs) rows.push(check(input, first + rows.length))
       this.write(rows)
-      return first < this.writer.snapshot.next
+      return this.writer.snapshot.next - first
     }
     const { clock, column, lateness, maxAhead } = timing
     const cell = cellReader(column)
@@ -108,22 +117,22 @@ export class Intake {
     // Within one lane's rows the table's watermark cannot overtake the lane's, so it need not be worked out for each.
     const ofTable = watermark.value
     let ofLane = watermark.lanes.get(lane)?.watermark ?? -Infinity
-    let isWritten = false
+    let count = 0
     for (const input of inputs) {
       const row = check(input, first + rows.length)
       const time = timeOf(cell(row))
       const bound = Math.max(ofLane, ofTable)
-      isWritten = true
+      count++
       if (time >= bound && time <= latest) rows.push(row)
       else if (Number.isNaN(time)) this.late.add("no time", lane, row, 0)
       else if (time > latest) this.late.add("ahead", lane, row, time - latest + maxAhead)
       else this.late.add("late", lane, row, bound - time + lateness)
       if (time <= latest) ofLane = Math.max(ofLane, time - lateness)
     }
-    if (isWritten && watermark.activate(lane, ofLane) && rows.length === 0) this.writer.renew()
+    if (count > 0 && watermark.activate(lane, ofLane) && rows.length === 0) this.writer.renew()
     this.late.write()
     this.write(rows)
-    return isWritten
+    return count
   }
 
   private write(rows: Array<Fields>): void {
