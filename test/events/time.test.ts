@@ -1,5 +1,5 @@
 /** Examples of the operators over time on events. `queries.test.ts` has them in random queries. */
-import { Effect } from "effect"
+import { Effect, Schema } from "effect"
 import { Aggregate, Query, Table } from "tidetable"
 import { describe, expect } from "vitest"
 import { flow, liveFlow, range, rowsOf } from "../support/harness.js"
@@ -357,4 +357,19 @@ describe("a restart changes nothing", () => {
       }
     })
   }
+})
+
+flow("the time lasts through omit and rename before a select has told its columns", function* () {
+  const events = yield* Table.events({ schema: Schema.Struct({ at: Schema.Number }), time: "at" })
+  const closed = yield* Query.from(events).pipe(
+    Query.select(({ at }) => ({ at, spare: 0 })),
+    Query.omit("spare"),
+    Query.rename({ at: "time" }),
+    Query.window("time", { size: 10 }),
+    Query.groupBy("windowStart", { n: Aggregate.count() }),
+    Query.final,
+    Table.derive
+  )
+  yield* Table.append(events, [{ at: 1 }, { at: 2 }, { at: 10 }])
+  expect(yield* rowsOf(closed)).toEqual([{ windowStart: 0, n: 2 }])
 })

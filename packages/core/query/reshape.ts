@@ -10,17 +10,17 @@ import { type Flow, type Mark, WINDOW_START } from "./flow.js"
 import { type Context, type Heading, type Plan, requireColumns, requireDistinct, unary } from "./operator.js"
 import { Rowwise } from "./rowwise.js"
 
-/** The new name of each column that stays, by its old one, in the result's order. */
-type Names = ReadonlyMap<string, string>
+/** A column's new name, if it stays. It answers for those that the input has yet to tell too, as the time may be. */
+type NameOf = (column: string) => string | undefined
 
 /** A window's bound under another name is just a column, unless it is the time. */
-const flowUnder = (flow: Flow, names: Names): Flow => {
+const flowUnder = (flow: Flow, nameOf: NameOf): Flow => {
   const marks = new Map<string, Mark>()
   for (const [column, mark] of flow.marks) {
-    const name = names.get(column)
+    const name = nameOf(column)
     if (name === column || (name !== undefined && column === flow.time)) marks.set(name, mark)
   }
-  const time = (flow.time === undefined ? undefined : names.get(flow.time)) ?? WINDOW_START
+  const time = (flow.time === undefined ? undefined : nameOf(flow.time)) ?? WINDOW_START
   return { ...flow, marks, time: marks.has(time) ? time : undefined }
 }
 
@@ -37,16 +37,22 @@ const converter = (from: ReadonlyArray<string>, to: ReadonlyArray<string>): ((ro
   }
 }
 
-const reshaped = (operator: string, input: Heading, names: Names, context: Context): Rowwise => {
-  const columns = [...names.values()]
+/** `order` has the input's columns in the order of the result. */
+const reshaped = (
+  operator: string,
+  input: Heading,
+  order: ReadonlyArray<string>,
+  nameOf: NameOf,
+  context: Context
+): Rowwise => {
+  const kept = [...new Set(order)].filter((column) => nameOf(column) !== undefined)
+  const columns = kept.map((column) => nameOf(column)!)
   requireDistinct(operator, columns)
-  const key = input.key.every((name) => names.has(name)) ? input.key.map((name) => names.get(name)!) : []
+  const key = input.key.every((name) => kept.includes(name)) ? input.key.map((name) => nameOf(name)!) : []
   const known = operator === "pick" ? { open: false, lacksColumns: false } : {}
-  const heading = { ...input, ...known, columns, key, flow: input.flow && flowUnder(input.flow, names) }
-  return new Rowwise(heading, context.guard(operator, input), converter([...names.keys()], columns))
+  const heading = { ...input, ...known, columns, key, flow: input.flow && flowUnder(input.flow, nameOf) }
+  return new Rowwise(heading, context.guard(operator, input), converter(kept, columns))
 }
-
-const unchanged = (columns: ReadonlyArray<string>): Names => new Map(columns.map((name) => [name, name]))
 
 const requireNames = (operator: string, names: ReadonlyArray<unknown>): void => {
   const other = names.findIndex((name) => typeof name !== "string")
@@ -57,14 +63,14 @@ export const pick = (input: Plan, ...columns: ReadonlyArray<string>): Plan =>
   unary(input, `pick ${showNames(columns)}`, (heading, context) => {
     requireNames("pick", columns)
     requireColumns("pick", heading, columns)
-    return reshaped("pick", heading, unchanged(columns), context)
+    return reshaped("pick", heading, columns, (name) => (columns.includes(name) ? name : undefined), context)
   })
 
 export const omit = (input: Plan, ...columns: ReadonlyArray<string>): Plan =>
   unary(input, `omit ${showNames(columns)}`, (heading, context) => {
     requireNames("omit", columns)
     requireColumns("omit", heading, columns)
-    return reshaped("omit", heading, unchanged(heading.columns.filter((name) => !columns.includes(name))), context)
+    return reshaped("omit", heading, heading.columns, (name) => (columns.includes(name) ? undefined : name), context)
   })
 
 export const rename = (input: Plan, given: Readonly<Record<string, string>>): Plan => {
@@ -73,6 +79,6 @@ export const rename = (input: Plan, given: Readonly<Record<string, string>>): Pl
   return unary(input, label, (heading, context) => {
     requireNames("rename", [...names.values()])
     requireColumns("rename", heading, [...names.keys()])
-    return reshaped("rename", heading, new Map(heading.columns.map((old) => [old, names.get(old) ?? old])), context)
+    return reshaped("rename", heading, heading.columns, (old) => names.get(old) ?? old, context)
   })
 }
