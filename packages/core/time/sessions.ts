@@ -23,7 +23,7 @@ import {
 import { Agenda, type Moment } from "../query/timeline.js"
 import { timeReader } from "../query/times.js"
 import { compareRanks, identityOf, type Rank } from "../structure/rank.js"
-import { shapeOf } from "../structure/shape.js"
+import { type Shape, shapeOf } from "../structure/shape.js"
 import { cellOf, contentOf, type Fields } from "../values/kinds.js"
 import type { Token } from "../values/order.js"
 import { show, showNames } from "../values/text.js"
@@ -57,6 +57,7 @@ class Sessions extends Operator implements Owner, Parting {
   private readonly tokenOf: (row: Fields) => Token
   private readonly open: OpenRows
   private readonly guard: Guard
+  private readonly shape: Shape
   /** The kept sessions, by their last time when that was last looked at; and those that can become final, by their starts. */
   private readonly ends: Agenda<Appointment>
   private readonly starts: Agenda<Moment>
@@ -77,6 +78,7 @@ class Sessions extends Operator implements Owner, Parting {
     const { aggregators, column, gap, isOpen, marks, per } = setting
     const { journal } = context
     this.gap = gap
+    this.shape = shapeOf(heading.columns)
     this.journal = journal
     this.guard = context.guard("sessions", heading)
     const [timeIn, valuesIn] = [timeReader(column), valuesReader(aggregators, this.guard.skips)]
@@ -229,7 +231,7 @@ class Sessions extends Operator implements Owner, Parting {
     try {
       const results = session.accumulators.map((accumulator) => accumulator.result() ?? null)
       this.guard.clear(session.serial)
-      return [shapeOf(this.heading.columns).make([...key, end, ...results]), identity]
+      return [this.shape.make([...key, end, ...results]), identity]
     } catch (cause) {
       this.guard.fail(session.serial, shapeOf(this.heading.key).make(key), identity, cause, isFinal)
       return undefined
