@@ -7,7 +7,7 @@ import { type How, type JoinOptions, type Merge, merger } from "../query/joinRow
 import type { Journal } from "../query/journal.js"
 import {
   type Heading,
-  joinToken,
+  joinTokenReader,
   opennessOf,
   Operator,
   type Plan,
@@ -62,23 +62,24 @@ const byTime = (a: Version, b: Version): number =>
 /** A table's rows by key and time. It catches up with any snapshot by the difference, and so needs no undo. */
 class Versions {
   private readonly trees = new Map<Token, Tree.Tree<Version>>()
+  private readonly leftToken: (row: Fields) => Token
+  private readonly rightToken: (row: Fields) => Token
 
   constructor(
-    private readonly on: JoinOptions["on"],
+    on: JoinOptions["on"],
     private readonly time: readonly [left: string, right: string],
     private seen: SnapshotImpl
-  ) {}
+  ) {
+    this.leftToken = joinTokenReader(on.map(([column]) => column))
+    this.rightToken = joinTokenReader(on.map(([, column]) => column))
+  }
 
-  readonly find: Find = (() => {
-    let columns: ReadonlyArray<string> | undefined
-    return (row, table) => {
-      if (table !== this.seen) this.catchUp(table)
-      columns ??= this.on.map(([column]) => column)
-      const time = timeOf(cellOf(row, this.time[0]))
-      const tree = Number.isNaN(time) ? undefined : this.trees.get(joinToken(row, columns))
-      return tree && Tree.floor(tree, { time, identity: undefined, row }, byTime)?.row
-    }
-  })()
+  readonly find: Find = (row, table) => {
+    if (table !== this.seen) this.catchUp(table)
+    const time = timeOf(cellOf(row, this.time[0]))
+    const tree = Number.isNaN(time) ? undefined : this.trees.get(this.leftToken(row))
+    return tree && Tree.floor(tree, { time, identity: undefined, row }, byTime)?.row
+  }
 
   private catchUp(table: SnapshotImpl): void {
     const changed: Array<number> = []
@@ -91,10 +92,7 @@ class Versions {
   private change(table: SnapshotImpl, index: number, edit: typeof Tree.insert): void {
     if (!table.has(index)) return
     const row = table.rowAt(index)
-    const token = joinToken(
-      row,
-      this.on.map(([, column]) => column)
-    )
+    const token = this.rightToken(row)
     const time = timeOf(cellOf(row, this.time[1]))
     if (token === null || Number.isNaN(time)) return
     const tree = edit(

@@ -6,7 +6,7 @@ import { isLookup } from "../query/join.js"
 import { type JoinOptions, type Merge, merger } from "../query/joinRows.js"
 import type { Journal } from "../query/journal.js"
 import type { Entry, Keeper, Ledger } from "../query/ledger.js"
-import { type Context, type Heading, joinToken, Operator } from "../query/operator.js"
+import { type Context, type Heading, joinTokenReader, Operator } from "../query/operator.js"
 import { compound } from "../structure/identity.js"
 import { identityOf, type Rank, withIdentity } from "../structure/rank.js"
 import type { Fields } from "../values/kinds.js"
@@ -20,13 +20,12 @@ class Rows implements Keeper {
   private readonly byToken = new Map<Token, Array<Held>>()
   private readonly ledger: Ledger
   private readonly journal: Journal
+  private readonly tokenOf: (row: Fields) => Token
   private count = 0
 
-  constructor(
-    private readonly columns: ReadonlyArray<string>,
-    { events, journal }: Context
-  ) {
+  constructor(columns: ReadonlyArray<string>, { events, journal }: Context) {
     this.journal = journal
+    this.tokenOf = joinTokenReader(columns)
     this.ledger = events.ledgerOf(this)
   }
 
@@ -36,7 +35,7 @@ class Rows implements Keeper {
 
   /** Keeps a row, and gives its matches on the other side. */
   meet(row: Fields, rank: Rank, other: Rows): ReadonlyArray<Held> {
-    const token = joinToken(row, this.columns)
+    const token = this.tokenOf(row)
     if (token === null) return noRows
     this.ledger.changed(this.add(token, row, rank))
     return other.byToken.get(token) ?? noRows
@@ -48,7 +47,7 @@ class Rows implements Keeper {
 
   restore(state: unknown): Entry {
     const [row, rank] = state as [Fields, Rank]
-    return this.add(joinToken(row, this.columns), row, rank)
+    return this.add(this.tokenOf(row), row, rank)
   }
 
   undo(token: Token): void {

@@ -14,7 +14,7 @@ import type { Accumulator, Aggregator } from "./accumulators.js"
 import type { Guard } from "./faults.js"
 import type { Flow } from "./flow.js"
 import type { Journal } from "./journal.js"
-import { type Context, type Heading, Operator, type Receiver, tokenIn } from "./operator.js"
+import { type Context, type Heading, Operator, type Receiver, tokenReader } from "./operator.js"
 import { plainSpelling, Spellings, spellingOf } from "./spellings.js"
 import { Blocks, ById, ByKey } from "./state.js"
 
@@ -51,6 +51,7 @@ export const keyOf = (row: Fields, by: ReadonlyArray<string>): ReadonlyArray<unk
 
 class PlainGroups implements Groups<Group> {
   private readonly groups: ByKey<Token, Group>
+  private readonly tokenOf: (row: Fields) => Token
   private lastId = 0
 
   constructor(
@@ -58,6 +59,7 @@ class PlainGroups implements Groups<Group> {
     private readonly journal: Journal
   ) {
     this.groups = new ByKey(journal)
+    this.tokenOf = tokenReader(grouping.by)
   }
 
   get size(): number {
@@ -66,7 +68,7 @@ class PlainGroups implements Groups<Group> {
 
   of(row: Fields): Group {
     const { aggregators, by } = this.grouping
-    const token = tokenIn(row, by)
+    const token = this.tokenOf(row)
     const known = this.groups.get(token)
     if (known !== undefined) return known
     const accumulators = aggregators.map((aggregator) => aggregator.start(this.journal))

@@ -4,7 +4,7 @@ import { isScalar, kindOf } from "../values/classify.js"
 import type { Fields } from "../values/kinds.js"
 import { same, type Token } from "../values/order.js"
 import type { Journal } from "./journal.js"
-import { joinToken, type Receiver } from "./operator.js"
+import { joinTokenReader, type Receiver } from "./operator.js"
 import { Blocks, ById } from "./state.js"
 
 export const LEFT = 0
@@ -54,6 +54,7 @@ export class Side implements Receiver {
   /** Each row's place in its bucket's list. */
   private readonly positions: ById<number>
   private readonly rows: ById<Fields> | undefined
+  private readonly tokenOf: (row: Fields) => Token
   private changes = noChanges
 
   constructor(
@@ -69,6 +70,7 @@ export class Side implements Receiver {
     this.positions = new ById(undefined, blocks, 1)
     this.ranks = new ById(journal, blocks, 2)
     this.rows = recall === undefined ? new ById(journal, blocks, 3) : undefined
+    this.tokenOf = joinTokenReader(columns)
     this.rowOf = recall ?? ((id) => this.rows!.get(id)!)
   }
 
@@ -77,11 +79,10 @@ export class Side implements Receiver {
   }
 
   put(id: number, row: Fields, rank: Rank): void {
-    const { columns } = this
     const kept = this.side === LEFT ? rank : identityOf(rank)
     // A row that is as it was would have all its matches emitted again, for nothing.
     if (this.rows !== undefined && same(this.rows.get(id), row) && same(this.ranks.get(id), kept)) return
-    const token = joinToken(row, columns)
+    const token = this.tokenOf(row)
     this.change(id, row, kept, token === null ? undefined : this.bucketFor(token, row))
   }
 

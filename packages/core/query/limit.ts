@@ -15,7 +15,7 @@ import type { Token } from "../values/order.js"
 import { showNames } from "../values/text.js"
 import { Heap, leadOf } from "./heap.js"
 import type { Journal } from "./journal.js"
-import { type Heading, Operator, type Plan, type Receiver, requireColumns, tokenIn, unary } from "./operator.js"
+import { type Heading, Operator, type Plan, type Receiver, requireColumns, tokenReader, unary } from "./operator.js"
 import { Blocks, ById } from "./state.js"
 
 class Partition {
@@ -37,6 +37,7 @@ class Limit extends Operator implements Receiver {
   private readonly positions: ById<number>
   private readonly rows: ById<Fields> | undefined
   private readonly rowOf: (id: number) => Fields
+  private readonly tokenOf: (row: Fields) => Token
   private readonly partitions = new Map<Token, Partition>()
   private readonly emitted: ById<true>
   /** The ids that may have come or gone in this pass; true for those whose row has changed. */
@@ -46,7 +47,7 @@ class Limit extends Operator implements Receiver {
     heading: Heading,
     private readonly offset: number,
     private readonly end: number,
-    private readonly per: ReadonlyArray<string>,
+    per: ReadonlyArray<string>,
     private readonly journal: Journal,
     recall: Operator["recall"]
   ) {
@@ -58,6 +59,7 @@ class Limit extends Operator implements Receiver {
     this.rows = recall === undefined ? new ById(journal, blocks, 3) : undefined
     this.recall = this.rowOf = recall ?? ((id) => this.rows!.get(id)!)
     this.emitted = new ById(journal)
+    this.tokenOf = per.length === 0 ? () => null : tokenReader(per)
   }
 
   override get stateSize(): number {
@@ -65,7 +67,7 @@ class Limit extends Operator implements Receiver {
   }
 
   put(id: number, row: Fields, rank: Rank): void {
-    const token = this.per.length === 0 ? null : tokenIn(row, this.per)
+    const token = this.tokenOf(row)
     this.rows?.swap(id, row)
     this.change(id, this.partitions.get(token) ?? new Partition(token, new Heap(this.ranks, this.positions)), rank)
   }

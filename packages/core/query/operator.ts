@@ -184,13 +184,7 @@ export const requireDistinct = (operator: string, columns: ReadonlyArray<string>
   throw new QueryError({ operator, column, reason: "The result would have this column twice. Rename one" })
 }
 
-/** The token of a row's values in some columns. */
-export const tokenIn = (row: Fields, columns: ReadonlyArray<string>): Token =>
-  columns.length === 1
-    ? tokenOf(cellOf(row, columns[0]!))
-    : joinTokens(columns.map((column) => tokenOf(cellOf(row, column))))
-
-/** `tokenIn` for one list of columns. */
+/** Gives the token of a row's values in some columns. */
 export const tokenReader = (columns: ReadonlyArray<string>): ((row: Fields) => Token) => {
   const readers = columns.map(cellReader)
   const [only] = readers
@@ -200,9 +194,9 @@ export const tokenReader = (columns: ReadonlyArray<string>): ((row: Fields) => T
 }
 
 /** The same for a join, where it is `null`, which meets nothing, if any of the cells is empty. */
-export const joinToken = (row: Fields, columns: ReadonlyArray<string>): Token =>
-  columns.length > 1 && columns.some((column) => isEmpty(cellOf(row, column))) ? null : tokenIn(row, columns)
-
-/** `joinToken` for one list of columns. */
-export const joinTokenReader = (columns: ReadonlyArray<string>): ((row: Fields) => Token) =>
-  columns.length === 1 ? tokenReader(columns) : (row) => joinToken(row, columns)
+export const joinTokenReader = (columns: ReadonlyArray<string>): ((row: Fields) => Token) => {
+  const read = tokenReader(columns)
+  return columns.length === 1
+    ? read
+    : (row) => (columns.some((column) => isEmpty(cellOf(row, column))) ? null : read(row))
+}
