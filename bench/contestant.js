@@ -4,4 +4,5 @@ import workloads from "./workloads.js"
 const [name, contestant, scale = "1"] = process.argv.slice(2)
 const workload = workloads.find((candidate) => candidate.name === name)
 const rounds = await (workload.peers[contestant] ?? workload[contestant])(Number(scale))
-process.stdout.write(`\n${JSON.stringify(rounds)}\n`, () => process.exit(0))
+if (process.send !== undefined) process.send({ rounds })
+else process.stdout.write(`\n${JSON.stringify(rounds)}\n`, () => process.exit(0))

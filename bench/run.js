@@ -1,28 +1,26 @@
 // Runs each workload beside its peers, each in a process of its own: node run.js [--no-growth] [--alone] [WORD ...]
 // Words choose workloads by name. --no-growth leaves out the check at ten times the size; --alone leaves the peers out.
-import { execFileSync } from "node:child_process"
 import { cpus } from "node:os"
-import { join } from "node:path"
+import { inTurns } from "./turns.js"
 import workloads from "./workloads.js"
 
 const flags = process.argv.slice(2).filter((word) => word.startsWith("--"))
 const words = process.argv.slice(2).filter((word) => !word.startsWith("--"))
 
-const roundsOf = (workload, contestant, scale) => {
-  const script = join(import.meta.dirname, "contestant.js")
-  const output = execFileSync(process.execPath, [script, workload.name, contestant, scale], { encoding: "utf8" })
-  return JSON.parse(output.trim().split("\n").at(-1))
-}
-
 /** The round of median cost after the warm-up, once every round's checksum agrees with the expected one. */
-const measure = (workload, contestant, scale, expected) => {
-  const rounds = roundsOf(workload, contestant, scale)
+const medianOf = (workload, contestant, rounds, expected) => {
   rounds.forEach(({ checksum }, i) => {
     if (Math.abs(checksum - expected[i].checksum) <= 1e-7 * Math.max(1, Math.abs(checksum))) return
     throw new Error(`${workload.name}: ${contestant} has the checksum ${checksum}, not ${expected[i].checksum}`)
   })
   const timed = rounds.slice(1)
   return timed.sort((a, b) => a.cost - b.cost)[timed.length >> 1]
+}
+
+const measure = async (workload, contestants, scale) => {
+  const run = (names) => inTurns(names.map((name) => [workload.name, name, String(scale)]))
+  const [expected] = await run(["plain"])
+  return (await run(contestants)).map((rounds, i) => medianOf(workload, contestants[i], rounds, expected))
 }
 
 const costFigure = ({ count, unit }, cost) => {
@@ -36,9 +34,6 @@ const figure = (workload, { cost, heap }) =>
 
 const verdict = (reached, aimed) => (aimed ? "aim reached" : reached ? "reached" : "MISSED")
 
-/** Of the peers, which several workloads may share. */
-const costs = new Map()
-
 console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}\n`)
 for (const workload of workloads.filter(
   ({ name }) => words.length === 0 || words.some((word) => name.includes(word))
@@ -48,19 +43,18 @@ for (const workload of workloads.filter(
     console.log(`${name.padEnd(34)}  skipped: ${workload.skip}`)
     continue
   }
-  const expected = roundsOf(workload, "plain", 1)
-  const ours = measure(workload, "tidetable", 1, expected)
+  const rivals = flags.includes("--alone") ? [] : Object.keys(peers)
+  const [ours, ...others] = await measure(workload, ["tidetable", ...rivals], 1)
   const cells = [name.padEnd(34), figure(workload, ours).padStart(17)]
-  for (const peer of flags.includes("--alone") ? [] : Object.keys(peers)) {
-    if (!costs.has(peers[peer])) costs.set(peers[peer], measure(workload, peer, 1, expected))
-    const theirs = costs.get(peers[peer])
+  for (const [i, peer] of rivals.entries()) {
+    const theirs = others[i]
     const ratio = theirs.cost / ours.cost
     cells.push(`${peer} ${figure(workload, theirs)}`.padEnd(30), `${ratio.toFixed(2)}×`.padStart(7))
     if (must !== undefined) cells.push(`${verdict(ratio >= must, ratio >= aim)} (${must}×, aim ${aim}×)`)
   }
   if (limit) cells.push(`${verdict(ours.cost <= limit.must, ours.cost <= limit.aim)} (${limit.must}, aim ${limit.aim})`)
   if (growth !== undefined && !flags.includes("--no-growth")) {
-    const factor = measure(workload, "tidetable", 10, roundsOf(workload, "plain", 10)).cost / ours.cost
+    const factor = (await measure(workload, ["tidetable"], 10))[0].cost / ours.cost
     cells.push(`| at 10× the size ${factor.toFixed(2)}×, ${verdict(factor <= growth)} (${growth}×)`)
   }
   console.log(cells.join("  "))

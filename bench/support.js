@@ -3,6 +3,7 @@ import { Effect } from "effect"
 import { setFlagsFromString } from "node:v8"
 import { runInNewContext } from "node:vm"
 import { Dataflow } from "../dist/index.js"
+import { awaitTurn } from "./turns.js"
 
 export { random } from "./random.js"
 
@@ -29,6 +30,7 @@ export const rounds = async (round, prepare = () => undefined) => {
   const results = []
   for (let i = 0; i < ROUNDS; i++) {
     const input = await prepare(i)
+    await awaitTurn()
     const start = performance.now()
     const checksum = await round(input, i)
     results.push({ cost: performance.now() - start, checksum })
