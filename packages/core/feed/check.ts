@@ -5,45 +5,73 @@ import { notARow } from "../structure/editor.js"
 import { kept } from "../structure/kept.js"
 import type { Layout } from "../structure/layout.js"
 import { testsAsCode } from "../structure/rules.js"
-import { instantOf } from "../values/instant.js"
+import { Instant, instantOf } from "../values/instant.js"
 import { cellOf, type Fields, isDate } from "../values/kinds.js"
 
-/** Gives a row of just the layout's columns, which shares nothing with the input. It throws a `RowError` that names `index`. */
-export type RowCheck = (input: unknown, index: number) => Fields
+/** Gives rows of just the layout's columns, which share nothing with the inputs. It throws a `RowError` that names an index. */
+export interface RowCheck {
+  readonly one: (input: unknown, index: number) => Fields
+  readonly all: (inputs: ReadonlyArray<unknown>, first: number) => Array<Fields>
+}
 
-type CellsCheck = (input: Fields, index: number) => Fields
+type CellCheck = (position: number, value: unknown, row: number) => unknown
+type CellsCheck = (inputs: ReadonlyArray<unknown>, first: number, checked: CellCheck) => Array<Fields>
 
 const cellsCheckOf = ({ fields, names, shape }: Layout): CellsCheck => {
-  const checked = (i: number, value: unknown, row: number): unknown => {
+  const looping: CellsCheck = (inputs, first, checked) =>
+    Array.from(inputs, (input, at) => {
+      if (typeof input !== "object" || input === null || Array.isArray(input)) throw notARow(input)
+      return shape.make(names.map((name, i) => checked(i, cellOf(input as Fields, name), first + at)))
+    })
+  const code = (literals: ReadonlyArray<string>): string => {
+    const statements = literals.map((name, i) => {
+      const [v, { accepts }] = [`v${i}`, fields[i]!.rule]
+      const slowly = `checked(${i}, ${v} ?? null, first + at)`
+      const test = testsAsCode.get(accepts)?.(v)
+      if (accepts !== isDate) return `let ${v} = input[${name}]; if (!(${test ?? false})) ${v} = ${slowly}`
+      return `let ${v} = input[${name}]
+        const t${i} = ${v} instanceof Date ? ${v}.getTime() : NaN
+        if (t${i} === time${i}) ${v} = instant${i}
+        else if (t${i} !== t${i}) ${v} = ${slowly}
+        else { time${i} = t${i}; ${v} = instant${i} = new Instant(t${i}) }`
+    })
+    const cells = literals.map((_, i) => `v${i}`).join()
+    const dates = fields.flatMap(({ rule }, i) => (rule.accepts === isDate ? [`let time${i} = NaN, instant${i};`] : []))
+    return `${constructorOf(
+      "Row",
+      cells,
+      literals.map((name, i) => `this[${name}] = v${i}`)
+    )}
+    return (inputs, first, checked) => {
+      const { length } = inputs, rows = new Array(length); ${dates.join(" ")}
+      for (let at = 0; at < length; at++) {
+        const input = inputs[at]
+        if (typeof input !== "object" || input === null || Array.isArray(input)) throw notARow(input)
+        ${statements.join("\n")}
+        rows[at] = new Row(${cells})
+      }
+      return rows
+    }`
+  }
+  return compiled<CellsCheck>(names, { Instant, notARow }, code) ?? looping
+}
+
+export const rowCheckOf = (layout: Layout): RowCheck => {
+  const { contract, fields, shape } = layout
+  const checkCells = cellsCheckOf(layout)
+  const checked: CellCheck = (i, value, row) => {
     const field = fields[i]!
     if (!field.rule.accepts(value))
       throw new RowError({ row, column: field.name, value, reason: field.rule.explain(value) })
     return value instanceof Date ? instantOf(value.getTime()) : kept(value, field, row)
   }
-  const looping: CellsCheck = (input, row) => shape.make(names.map((name, i) => checked(i, cellOf(input, name), row)))
-  const code = (literals: ReadonlyArray<string>): string => {
-    const statements = literals.map((name, i) => {
-      const [v, { accepts }] = [`v${i}`, fields[i]!.rule]
-      const slowly = `checked(${i}, ${v} ?? null, row)`
-      const test = testsAsCode.get(accepts)?.(v)
-      const date = `${v} instanceof Date && (time = ${v}.getTime()) === time ? instantOf(time) : ${slowly}`
-      const cell = accepts === isDate ? date : test === undefined ? slowly : `${test} ? ${v} : ${slowly}`
-      return `const ${v} = input[${name}]; this[${name}] = ${cell}`
-    })
-    return `${constructorOf("Row", "input, row, checked", ["let time", ...statements])} return Row`
+  const all: RowCheck["all"] = (inputs, first) => {
+    const rows = checkCells(inputs, first, checked)
+    for (let i = 0; contract.row !== undefined && i < rows.length; i++) {
+      const reason = contract.row(shape.copy(rows[i]!))
+      if (reason !== undefined) throw new RowError({ row: first + i, value: shape.copy(rows[i]!), reason })
+    }
+    return rows
   }
-  const Row = compiled<new (input: Fields, row: number, check: typeof checked) => Fields>(names, { instantOf }, code)
-  return Row === undefined ? looping : (input, row) => new Row(input, row, checked)
-}
-
-export const rowCheckOf = (layout: Layout): RowCheck => {
-  const checkCells = cellsCheckOf(layout)
-  const { row: rule } = layout.contract
-  return (input, index) => {
-    if (typeof input !== "object" || input === null || Array.isArray(input)) throw notARow(input)
-    const row = checkCells(input as Fields, index)
-    const reason = rule?.(layout.shape.copy(row))
-    if (reason !== undefined) throw new RowError({ row: index, value: layout.shape.copy(row), reason })
-    return row
-  }
+  return { all, one: (input, index) => all([input], index)[0]! }
 }

@@ -9,7 +9,7 @@ export const fitterOf = (
   layout: Layout,
   { migrate, version = 1 }: Durability
 ): NonNullable<FeedOptions["fit"]> => {
-  const check = rowCheckOf(layout)
+  const check = rowCheckOf(layout).one
   const asItIs = (row: Fields, index: number): Fields => {
     const unknown = Object.keys(row).find((name) => row[name] !== null && layout.positionOf(name) < 0)
     if (unknown !== undefined) throw new Error(`It lacks ${JSON.stringify(unknown)}`)

@@ -28,10 +28,7 @@ export interface Timing {
   readonly clock: Clock.Clock
 }
 
-/**
- * After so many, a writer lets subscribers read. Rows that are read at once are still in the processor's cache, and die before
- * the garbage collector has to move them.
- */
+/** A smaller write never lets subscribers read at once. */
 const MANY_ROWS = 256
 
 type Write = Effect.Effect<void, CommitError>
@@ -58,7 +55,7 @@ export class Intake {
     })
     return Effect.flatMap(
       this.silence.during(lane, write, () => count !== 0),
-      () => (count >= MANY_ROWS ? Effect.yieldNow() : Effect.void)
+      () => (count >= MANY_ROWS && this.table.engine.delivery.takeIsLarge() ? Effect.yieldNow() : Effect.void)
     )
   }
 
@@ -104,35 +101,48 @@ export class Intake {
   private take(lane: string, inputs: Iterable<unknown>): number {
     const { check, timing, watermark } = this
     if (watermark.value === Infinity) throw new ClosedError({ table: this.table.name, isAtEnd: true })
-    const first = this.writer.snapshot.next
-    const rows: Array<Fields> = []
-    if (timing === undefined) {
-      for (const input of inputs) rows.push(check(input, first + rows.length))
-      this.write(rows)
-      return this.writer.snapshot.next - first
+    const rows = check.all(Array.isArray(inputs) ? inputs : Array.from(inputs), this.writer.snapshot.next)
+    const { length } = rows
+    if (timing !== undefined && length > 0) {
+      const ofLane = this.keepTimely(lane, rows, timing)
+      if (watermark.activate(lane, ofLane) && rows.length === 0) this.writer.renew()
+      this.late.write()
     }
-    const { clock, column, lateness, maxAhead } = timing
+    this.write(rows)
+    return length
+  }
+
+  /** Moves the rows that are refused for their time to `late`. Returns the lane's watermark after all of them. */
+  private keepTimely(lane: string, rows: Array<Fields>, { clock, column, lateness, maxAhead }: Timing): number {
+    const { late, watermark } = this
     const cell = cellReader(column)
     const latest = Math.max(clock.unsafeCurrentTimeMillis(), Date.now()) + maxAhead
     // Within one lane's rows the table's watermark cannot overtake the lane's, so it need not be worked out for each.
-    const ofTable = watermark.value
-    let ofLane = watermark.lanes.get(lane)?.watermark ?? -Infinity
-    let count = 0
-    for (const input of inputs) {
-      const row = check(input, first + rows.length)
-      const time = timeOf(cell(row))
+    const ofTable = +watermark.value
+    let ofLane = +(watermark.lanes.get(lane)?.watermark ?? -Infinity)
+    let accepted: unknown
+    let kept = 0
+    for (let i = 0; i < rows.length; i++) {
+      const row = rows[i]!
+      const value = cell(row)
+      // Rows that follow each other closely share their time.
+      if (value === accepted) {
+        if (kept++ < i) rows[kept - 1] = row
+        continue
+      }
+      const time = timeOf(value)
       const bound = Math.max(ofLane, ofTable)
-      count++
-      if (time >= bound && time <= latest) rows.push(row)
-      else if (Number.isNaN(time)) this.late.add("no time", lane, row, 0)
-      else if (time > latest) this.late.add("ahead", lane, row, time - latest + maxAhead)
-      else this.late.add("late", lane, row, bound - time + lateness)
+      accepted = undefined
+      if (time >= bound && time <= latest) {
+        if (kept++ < i) rows[kept - 1] = row
+        accepted = value
+      } else if (Number.isNaN(time)) late.add("no time", lane, row, 0)
+      else if (time > latest) late.add("ahead", lane, row, time - latest + maxAhead)
+      else late.add("late", lane, row, bound - time + lateness)
       if (time <= latest) ofLane = Math.max(ofLane, time - lateness)
     }
-    if (count > 0 && watermark.activate(lane, ofLane) && rows.length === 0) this.writer.renew()
-    this.late.write()
-    this.write(rows)
-    return count
+    if (kept < rows.length) rows.length = kept
+    return ofLane
   }
 
   private write(rows: Array<Fields>): void {
