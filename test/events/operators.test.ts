@@ -484,3 +484,28 @@ describe("enrich", () => {
     expect(yield* message(names, { on: { k: "id" }, how: "full" })).toMatch("one of inner, left, semi, anti")
   })
 })
+
+flow(
+  "among so many groups that rows are fetched ahead, totals are exact, also after a commit that fails",
+  function* () {
+    const hits = yield* hitTable()
+    const aggregates = { n: Aggregate.count(), sum: Aggregate.sum("v"), most: Aggregate.max("v") }
+    const totals = yield* Table.derive(Query.groupBy(Query.from(hits), "k", aggregates))
+    const again = yield* Table.derive(Query.where(Query.from(totals), ({ n }) => n !== 2))
+    const scattered = range(1001, (i) => hit(0, (i * 7919) % 10_300, i / 4))
+    const accepted = [range(10_000, (k) => hit(0, k, k)), scattered, scattered.slice(0, 70)]
+    for (const rows of accepted) {
+      yield* Table.append(hits, rows)
+      const error = yield* Effect.flip(Table.append(hits, [...scattered.slice(0, 100), hit(0, 1, "no number")]))
+      expect(error._tag).toBe("QueryError")
+    }
+    const expected = new Map()
+    for (const { k, v } of accepted.flat()) {
+      const { most, n, sum } = expected.get(k) ?? { n: 0, sum: 0, most: 0 }
+      expected.set(k, { k, n: n + 1, sum: sum + v, most: Math.max(most, v) })
+    }
+    const byKey = (rows) => rows.toSorted((a, b) => a.k - b.k)
+    expect(byKey(yield* rowsOf(totals))).toEqual(byKey([...expected.values()]))
+    expect(byKey(yield* rowsOf(again))).toEqual(byKey([...expected.values()].filter(({ n }) => n !== 2)))
+  }
+)

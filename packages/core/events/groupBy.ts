@@ -9,18 +9,23 @@ import { type Flow, WINDOW_END, WINDOW_START } from "../query/flow.js"
 import { GroupBy, type Grouping } from "../query/groupBy.js"
 import type { Context, Heading, Operator, Receiver } from "../query/operator.js"
 import { type Slices, visitInSlices } from "../query/slices.js"
+import { AHEAD, LEAST_ROWS } from "../structure/prefetch.js"
 import { compareRanks, type Rank } from "../structure/rank.js"
 import { valueList } from "../structure/shape.js"
 import { copyOf } from "../values/copy.js"
 import type { Fields } from "../values/kinds.js"
 import { messageOf } from "../values/text.js"
-import { type OpenGroup, OpenGroups } from "./openGroups.js"
+import { type OpenGroup, OpenGroups, prefetchGroups } from "./openGroups.js"
 import { closingColumn, Closure } from "./windows.js"
 
 class EventGroupBy extends GroupBy<OpenGroup> {
   private readonly read: Array<unknown>
   private readonly needsOpenRows: boolean
   private pass = 0
+  /** Among many groups: the final rows that wait for others, so that their groups are fetched from memory at once. */
+  private waiting: Array<Fields> = []
+  private readonly waitingValues: Array<unknown>
+  private readonly waitingUndo = { undo: (): void => void (this.waiting = []) }
   private readonly restored: Array<OpenGroup> = []
 
   constructor(
@@ -34,6 +39,7 @@ class EventGroupBy extends GroupBy<OpenGroup> {
   ) {
     super(grouping, input, flow, open, context)
     this.read = valueList(grouping.aggregators.length)
+    this.waitingValues = valueList(AHEAD * grouping.aggregators.length)
     this.needsOpenRows = context.events.needsOpenRows
     open.onRestore((group) => this.restored.push(group))
   }
@@ -59,7 +65,23 @@ class EventGroupBy extends GroupBy<OpenGroup> {
     } catch (cause) {
       return this.rowGuard.failFinal(row, rank, cause)
     }
-    const group = this.open.of(row)
+    if (this.open.size < LEAST_ROWS) return this.count(this.open.of(row), row, read, 0)
+    const { waiting, waitingValues } = this
+    if (waiting.length === 0) this.journal.record(this.waitingUndo, undefined, undefined)
+    for (let i = 0; i < read.length; i++) waitingValues[waiting.length * read.length + i] = read[i]
+    if (waiting.push(row) === AHEAD) this.flush()
+  }
+
+  private flush(): void {
+    const { read, waiting, waitingValues } = this
+    const groups = waiting.map((row) => this.open.of(row))
+    prefetchGroups(groups)
+    for (let i = 0; i < groups.length; i++) this.count(groups[i]!, waiting[i]!, waitingValues, i * read.length)
+    this.waiting = []
+  }
+
+  /** Adds a final row to its group. Its values for the aggregates stand in a list, from a position on. */
+  private count(group: OpenGroup, row: Fields, values: ReadonlyArray<unknown>, at: number): void {
     // One record for a run of final rows. No savepoint lies within a pass.
     if (group.countedIn !== this.pass) {
       group.countedIn = this.pass
@@ -70,7 +92,8 @@ class EventGroupBy extends GroupBy<OpenGroup> {
     group.finalRows++
     this.open.noteSpelling(group, row)
     try {
-      for (let i = 0; i < read.length; i++) if (read[i] !== null) group.accumulators[i]!.keep(read[i])
+      const { accumulators } = group
+      for (let i = 0; i < accumulators.length; i++) if (values[at + i] !== null) accumulators[i]!.keep(values[at + i])
     } catch (cause) {
       // Some of the row's values are in by now, so this is never skipped.
       throw new QueryError({ operator: this.grouping.kind, key: copyOf(group.key), cause, reason: messageOf(cause) })
@@ -79,6 +102,7 @@ class EventGroupBy extends GroupBy<OpenGroup> {
 
   override step(): void {
     const { closure, open } = this
+    if (this.waiting.length > 0) this.flush()
     this.pass++
     const watermark = closure?.advance() ?? -Infinity
     for (const group of this.takeTouched()) {

@@ -7,6 +7,7 @@ import type { Entry, Keeper, Ledger } from "../query/ledger.js"
 import type { Context } from "../query/operator.js"
 import { isPlain, plainSpelling, spellingOf, Spellings } from "../query/spellings.js"
 import { type CellReader, cellReader } from "../structure/compile.js"
+import { consume } from "../structure/prefetch.js"
 import { shapeOf } from "../structure/shape.js"
 import type { Fields } from "../values/kinds.js"
 import { summaryOf, type ValueKeeping, ValueSet } from "./summaries.js"
@@ -53,6 +54,21 @@ export class OpenGroup extends Group implements Entry {
     const summaries = this.accumulators.map((summary) => summary.state())
     return [this.storedKey, this.finalRows, summaries, this.finalSpellings?.state() ?? null]
   }
+}
+
+/** Reads what counting rows in some groups will, one step at a time. See `structure/prefetch.ts`. */
+export const prefetchGroups = (groups: ReadonlyArray<OpenGroup>): void => {
+  let sum = 0
+  for (const group of groups) sum += group.id + (group.finalRows & 1)
+  for (const group of groups) sum += group.accumulators.length
+  for (let at = 0; at < groups[0]!.accumulators.length; at++) {
+    const summaries = groups.map((group) => group.accumulators[at]!)
+    for (const summary of summaries) sum += +(typeof summary === "object")
+    if (summaries[0]!.touch === undefined) continue
+    for (const summary of summaries) sum += summary.touch!(false)
+    for (const summary of summaries) sum += summary.touch!(true)
+  }
+  consume(sum)
 }
 
 export class OpenGroups implements Groups<OpenGroup>, Keeper, ValueKeeping {

@@ -25,6 +25,8 @@ export interface Summary extends Accumulator {
   state(): unknown
   /** Takes in what `state` gave, while it is empty. */
   restore(state: unknown): void
+  /** Reads any objects of its own that `keep` will, and gives a number that means nothing. See `structure/prefetch.ts`. */
+  touch?(deeply: boolean): number
 }
 
 /** What an aggregate keeps of final rows. */
@@ -224,6 +226,10 @@ class Sum extends Reversible<Numeric> {
     this.count += sign
     if (typeof value === "number") this.floats.add(value, sign)
     else (this.others ??= new ExactSums()).add(value, sign)
+  }
+
+  touch(deeply: boolean): number {
+    return this.floats.touch(deeply)
   }
 
   result(): Numeric | null {

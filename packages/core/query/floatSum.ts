@@ -114,6 +114,10 @@ export class FloatSum {
     return roundQuotient(this.exact(), BigInt(count))
   }
 
+  touch(deeply: boolean): number {
+    return deeply ? this.only | 0 : this.length
+  }
+
   state(): FloatState {
     const { huge, infinities, nans, negativeInfinities } = this.rare
     const parts = this.length === 0 ? [this.only] : this.parts.slice(0, this.length)

@@ -18,17 +18,23 @@ import { type Context, type Heading, Operator, type Receiver, tokenReader } from
 import { plainSpelling, Spellings, spellingOf } from "./spellings.js"
 import { Blocks, ById, ByKey } from "./state.js"
 
+const identityOfKey = (key: ReadonlyArray<unknown>): Rank => (key.length === 1 ? key[0] : key)
+
 export class Group {
   size = 0
   touched = false
   spellings: Spellings | undefined = undefined
+  /** That of its plain key. Most keys have one column, and with this their list need not be fetched from memory. */
+  readonly identity: Rank
 
   constructor(
     readonly id: number,
     readonly token: Token,
     readonly key: ReadonlyArray<unknown>,
     readonly accumulators: ReadonlyArray<Accumulator>
-  ) {}
+  ) {
+    this.identity = identityOfKey(key)
+  }
 }
 
 export interface Grouping {
@@ -181,8 +187,7 @@ export class GroupBy<G extends Group> extends Operator implements Receiver {
   }
 
   protected identityOf(group: G): Rank {
-    const key = this.spelledKey(group)
-    return key.length === 1 ? key[0] : key
+    return group.spellings === undefined ? group.identity : identityOfKey(this.spelledKey(group))
   }
 
   /** Undefined if a result throws, and such rows are skipped. */
@@ -190,9 +195,11 @@ export class GroupBy<G extends Group> extends Operator implements Receiver {
     const { values } = this
     const { accumulators, id } = group
     const key = this.spelledKey(group)
-    for (let i = 0; i < key.length; i++) values[i] = key[i]
+    const { length } = this.grouping.by
+    if (length === 1) values[0] = this.identityOf(group)
+    else for (let i = 0; i < length; i++) values[i] = key[i]
     try {
-      for (let i = 0; i < accumulators.length; i++) values[key.length + i] = accumulators[i]!.result() ?? null
+      for (let i = 0; i < accumulators.length; i++) values[length + i] = accumulators[i]!.result() ?? null
     } catch (cause) {
       this.groupGuard.fail(id, shapeOf(this.grouping.by).make(key), this.identityOf(group), cause, isFinal)
       return undefined

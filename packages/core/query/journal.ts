@@ -78,6 +78,7 @@ export class Journal {
   private truncate(length: number): void {
     // The array keeps its room between small commits, and gives it back after a large one.
     if (this.length - length > KEPT_ENTRIES) this.entries.length = length
+    else if (this.length - length > FEW_ENTRIES) this.entries.fill(undefined, length, this.length)
     else for (let i = length; i < this.length; i++) this.entries[i] = undefined
     this.length = length
     this.epoch++
@@ -85,3 +86,5 @@ export class Journal {
 }
 
 const KEPT_ENTRIES = 1 << 16
+/** For so few, a loop is quicker than a call of `fill`. */
+const FEW_ENTRIES = 96

@@ -6,6 +6,7 @@
 import { Editor } from "../structure/editor.js"
 import { identityToken } from "../structure/identity.js"
 import { type Layout, openLayout, queryResult } from "../structure/layout.js"
+import { AHEAD, LEAST_ROWS, prefetchRows } from "../structure/prefetch.js"
 import { identityOf, type Rank, Sorted } from "../structure/rank.js"
 import { valueList } from "../structure/shape.js"
 import { sortedBy } from "../structure/sorting.js"
@@ -41,6 +42,8 @@ export class Result implements Receiver {
   /** In this pass: the indexes that were vacated, and the id, row and rank of each arrival. A final row has no id. */
   private left: Array<number> = []
   private arrived: Array<unknown> = []
+  /** In a large result: the id, row and rank of each put that waits for others, so that their memory is fetched at once. */
+  private readonly waiting: Array<unknown> = []
 
   constructor(
     readonly heading: Heading,
@@ -61,15 +64,12 @@ export class Result implements Receiver {
 
   put(id: number, row: Fields, rank: Rank): void {
     this.open()
-    const index = this.rows.get(id)
-    if (index !== undefined && same(identityOf(this.snapshot.rankAt(index)), identityOf(rank))) {
-      return this.write(index, row, rank)
-    }
-    if (index !== undefined) this.left.push(index)
-    this.arrived.push(id, row, rank)
+    if (this.snapshot.size < LEAST_ROWS) return this.putNow(id, row, rank)
+    if (this.waiting.push(id, row, rank) === 3 * AHEAD) this.flush()
   }
 
   remove(id: number): void {
+    if (this.waiting.includes(id)) this.flush()
     const index = this.rows.swap(id, undefined)
     if (index === undefined) return
     this.open()
@@ -78,6 +78,7 @@ export class Result implements Receiver {
 
   append(row: Fields, rank: Rank): void {
     this.open()
+    this.flush()
     this.arrived.push(undefined, row, rank)
   }
 
@@ -92,6 +93,7 @@ export class Result implements Receiver {
     const { editor } = this
     let finals: FinalRows | undefined
     if (editor !== undefined) {
+      this.flush()
       if (this.left.length + this.arrived.length > 0) finals = this.place(editor)
       this.snapshot = editor.finish()
     }
@@ -102,6 +104,7 @@ export class Result implements Receiver {
   undo(snapshot: SnapshotImpl): void {
     this.snapshot = snapshot
     this.editor = undefined
+    this.waiting.length = 0
     this.left = []
     this.arrived = []
   }
@@ -110,6 +113,25 @@ export class Result implements Receiver {
     if (this.editor !== undefined) return
     this.journal.record(this, this.snapshot, undefined)
     this.editor = new Editor(this.snapshot, true)
+  }
+
+  private flush(): void {
+    const { waiting } = this
+    if (waiting.length === 0) return
+    if (waiting.length > 3)
+      prefetchRows(this.snapshot, waiting.length / 3, (i) => this.rows.get(waiting[3 * i] as number))
+    for (let i = 0; i < waiting.length; i += 3)
+      this.putNow(waiting[i] as number, waiting[i + 1] as Fields, waiting[i + 2])
+    waiting.length = 0
+  }
+
+  private putNow(id: number, row: Fields, rank: Rank): void {
+    const index = this.rows.get(id)
+    if (index !== undefined && same(identityOf(this.snapshot.rankAt(index)), identityOf(rank))) {
+      return this.write(index, row, rank)
+    }
+    if (index !== undefined) this.left.push(index)
+    this.arrived.push(id, row, rank)
   }
 
   private place(editor: Editor): FinalRows | undefined {

@@ -10,7 +10,7 @@ import type { SnapshotImpl } from "./snapshot.js"
 /** So many writes' memory stays in the nearest caches until it is used. */
 export const AHEAD = 64
 /** A smaller table is in the cache anyway. */
-const LEAST_ROWS = 8192
+export const LEAST_ROWS = 8192
 
 const rows = new Float64Array(AHEAD)
 const hashes = new Int32Array(AHEAD)
@@ -22,9 +22,35 @@ const sink = new Float64Array(1)
 export const isWorthPrefetching = <Item>(snapshot: SnapshotImpl, items: Iterable<Item>): items is ReadonlyArray<Item> =>
   snapshot.size >= LEAST_ROWS && snapshot.layout.key.length === 1 && Array.isArray(items) && items.length >= 4
 
+/** Keeps the compiler from leaving out the reading of a number. */
+export const consume = (number: number): void => {
+  sink[0] = number
+}
+
+/** Reads what writing the first `count` of `rows` will. */
+const prefetchCells = (snapshot: SnapshotImpl, count: number): void => {
+  const { fields } = snapshot.layout
+  let sum = 0
+  for (let i = 0; i < count; i++) pages[i] = snapshot.pageAt(rows[i]!)
+  for (let i = 0; i < count; i++) sum += pages[i]!.touchArrays()
+  for (let i = 0; i < count; i++) for (const { slot } of fields) sum += pages[i]!.touchCell(slot, offsetOf(rows[i]!))
+  pages.fill(emptyPage)
+  consume(sum)
+}
+
+/** Reads what writing some rows will, at most `AHEAD`. Those without an index are new. */
+export const prefetchRows = (
+  snapshot: SnapshotImpl,
+  count: number,
+  indexOf: (i: number) => number | undefined
+): void => {
+  for (let i = 0; i < count; i++) rows[i] = indexOf(i) ?? snapshot.next
+  prefetchCells(snapshot, count)
+}
+
 /** Reads what upserting the next rows will. */
 export const prefetch = (snapshot: SnapshotImpl, inputs: ReadonlyArray<unknown>, from: number): void => {
-  const { fields, key } = snapshot.layout
+  const { key } = snapshot.layout
   const count = Math.min(AHEAD, inputs.length - from)
   let sum = 0
   for (let i = 0; i < count; i++) {
@@ -34,10 +60,7 @@ export const prefetch = (snapshot: SnapshotImpl, inputs: ReadonlyArray<unknown>,
   for (let i = 0; i < count; i++) buckets[i] = bucketOf(snapshot.keys, hashes[i]!)
   for (let i = 0; i < count; i++) sum += buckets[i]?.[1] ?? 0
   for (let i = 0; i < count; i++) rows[i] = rowIn(buckets[i], hashes[i]!) ?? snapshot.next
-  for (let i = 0; i < count; i++) pages[i] = snapshot.pageAt(rows[i]!)
-  for (let i = 0; i < count; i++) sum += pages[i]!.touchArrays()
-  for (let i = 0; i < count; i++) for (const { slot } of fields) sum += pages[i]!.touchCell(slot, offsetOf(rows[i]!))
   buckets.fill(undefined)
-  pages.fill(emptyPage)
-  sink[0] = sum
+  consume(sum)
+  prefetchCells(snapshot, count)
 }
