@@ -2,7 +2,17 @@
 export { type Appendable, dataflowOf, tableImpl, withEngine } from "./model.js"
 export { exclusively, transact, write } from "./commit/transactions.js"
 export type { Restore } from "./commit/lock.js"
-export type { Durability, FeedChange, Store, StoredCommit, StoredFeed, TableChange } from "./durability/store.js"
+export type {
+  Durability,
+  Changes,
+  FeedChange,
+  StateChange,
+  StoredQuery,
+  Store,
+  StoredCommit,
+  StoredFeed,
+  TableChange
+} from "./durability/store.js"
 export type { Engine } from "./engine/engine.js"
 export type { TableImpl } from "./engine/table.js"
 export { catalogOf } from "./lifetime/catalog.js"

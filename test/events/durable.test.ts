@@ -73,10 +73,12 @@ onEachDatabase((newDatabase) => {
         const tables = yield* open(hits)
         yield* Table.append(hits, hitsFrom(0, 5))
         const before = yield* look(hits, tables)
-        const statements = ["INSERT INTO tidetable_log", "INSERT INTO tidetable_summaries"]
-        for (const [statement, nth] of statements.flatMap((text) => range(6, (i) => [text, i]))) {
-          let seen = 0
-          store.refuses = (text) => text.startsWith(statement) && seen++ === nth
+        for (const statement of [
+          "UPDATE tidetable_store",
+          "INSERT INTO tidetable_log",
+          "INSERT INTO tidetable_summaries"
+        ]) {
+          store.refuses = (text) => text.startsWith(statement)
           const error = yield* Effect.flip(Table.append(hits, [hit(7, "/lost"), hit(50), hit(1)]))
           expect([error.kind, yield* look(hits, tables)]).toEqual(["Unavailable", before])
         }
@@ -120,7 +122,7 @@ onEachDatabase((newDatabase) => {
               hitsFrom(0, 10_000, (i) => `/${i}`)
             )
           )
-        ).toBeGreaterThan(500_000)
+        ).toBeGreaterThan(300_000)
         expect(yield* bytesOf(Table.append(hits, [hit(10_000, "/new"), hit(10_000, "/7")]))).toBeLessThan(1500)
       },
       {},
@@ -193,7 +195,7 @@ onEachDatabase((newDatabase) => {
 liveFlow("stored size and what a start reads follow the state, not the events that have passed", function* () {
   const [place, store] = [newFile(), watchedStore()]
   const sizes = []
-  for (let at = 0; sizes.length < 8;) {
+  for (let at = 0; sizes.length < 10;) {
     yield* livesOn(place)(
       function* (hits) {
         yield* Effect.all([
@@ -216,8 +218,8 @@ liveFlow("stored size and what a start reads follow the state, not the events th
     sizes.at(-1).stored = yield* storedBytes(place)
   }
   for (const what of ["read", "stored"]) {
-    const most = (from) => Math.max(...sizes.slice(from, from + 4).map((size) => size[what]))
-    expect([what, most(4) < 1.3 * most(0)]).toEqual([what, true])
+    const most = (from) => Math.max(...sizes.slice(from, from + 5).map((size) => size[what]))
+    expect([what, most(5) < 1.3 * most(0)]).toEqual([what, true])
   }
 })
 

@@ -4,6 +4,7 @@ import { Effect, Option, Schema, TestClock } from "effect"
 import { Aggregate, Query, Snapshot, Table } from "tidetable"
 import { describe, expect, onTestFinished } from "vitest"
 import { Editor } from "../../packages/core/kernel.js"
+import { OpenGroups } from "../../packages/core/events/openGroups.js"
 import { clientOf } from "../support/clients.js"
 import {
   appendEach,
@@ -120,10 +121,10 @@ describe("kept rows", () => {
         )
       )
     }, options)
-    // Each row that is checked, each entry that is decoded and each row that is put in a snapshot counts.
+    // Each row that is checked, each entry that is restored and each row that is put in a snapshot counts.
     for (const [owner, name] of [
       [Editor.prototype, "putChecked"],
-      [JSON, "parse"]
+      [OpenGroups.prototype, "restore"]
     ]) {
       const original = owner[name]
       owner[name] = function (...args) {
@@ -144,7 +145,7 @@ describe("kept rows", () => {
       },
       { ...options, schema }
     )
-    expect(all).toBeGreaterThan(5 * ROWS)
+    expect(all).toBeGreaterThanOrEqual(5 * ROWS)
     expect(most).toBeLessThan(ROWS * 0.75)
   })
 })

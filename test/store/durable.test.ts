@@ -122,7 +122,7 @@ onEachDatabase((newDatabase, server) => {
   liveFlow("a commit that cannot be stored is rolled back in every table, and the next one works", function* () {
     const place = newDatabase()
     let inserts = -Infinity
-    const intercept = (text, run) => (text.startsWith("INSERT INTO tidetable_log") && ++inserts === 2 ? dropped : run)
+    const intercept = (text, run) => (text.startsWith("INSERT") && ++inserts === 2 ? dropped : run)
     yield* life(
       place,
       function* () {

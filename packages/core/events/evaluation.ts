@@ -13,7 +13,7 @@ import { runAtOnce, type Slices } from "../query/slices.js"
 import { SnapshotImpl } from "../structure/snapshot.js"
 import { Graph, type Inheritance, type Setting } from "./graph.js"
 import { isFeed } from "./source.js"
-import { type Codec, StoredState } from "./storedState.js"
+import { type FoundState, type Saved, StateSnapshot, StoredState } from "./storedState.js"
 
 /** Its operators call each other directly, so a plan's length is also a depth of the stack. */
 const MOST_STEPS = 500
@@ -24,7 +24,7 @@ const SPARE_BUILDS = 100
 export interface EventOptions extends Omit<Setting, "nodes" | "stored"> {
   /** For a durable query: its state and its results as the store has them. */
   readonly durable?:
-    { readonly codec: Codec; readonly state: SnapshotImpl; readonly past: Past; readonly pastErrors: Past } | undefined
+    { readonly state: FoundState | undefined; readonly past: Past; readonly pastErrors: Past } | undefined
 }
 
 type Pairs = ReadonlyArray<readonly [string, number]>
@@ -73,7 +73,7 @@ export class EventEvaluation {
   private readonly setting: Setting
   private readonly feeds: ReadonlyArray<object>
   private graph!: Graph
-  private saved: SnapshotImpl | undefined
+  private saved: StateSnapshot
   /** Builds the operators and makes the first pass. For a durable query, whose state may be large, the caller must run it. */
   readonly loading: Slices
   /** For each feed: how many of its rows were forgotten before the query began. */
@@ -85,11 +85,11 @@ export class EventEvaluation {
       const reason = `A query over events has at most ${MOST_STEPS} steps, not ${nodes.length}. Derive a table from a part of it`
       throw new QueryError({ operator: "derive", reason })
     }
-    const stored = durable && new StoredState(durable.codec, durable.state)
-    const header = stored?.header as Header | undefined
+    const stored = durable && new StoredState(durable.state)
+    const header = durable?.state?.header as Header | undefined
     this.setting = { ...options, nodes, stored }
     this.feeds = sourcesOf(plan).filter(isFeed)
-    this.saved = durable?.state
+    this.saved = new StateSnapshot(header)
     const [readings = [], learnt = []] = header ?? []
     const inheritance: Inheritance = {
       readings: new Map(
@@ -121,9 +121,14 @@ export class EventEvaluation {
     return this.graph.errors
   }
 
-  /** What its operators keep, as a table, if it is durable. */
-  get state(): SnapshotImpl | undefined {
+  /** What has changed in its entries, if it is durable. */
+  get state(): StateSnapshot {
     return this.saved
+  }
+
+  /** All its entries, as they are now. */
+  entries(): Iterable<Saved> {
+    return this.graph.entries()
   }
 
   /** How many entries of state the operators hold. */
@@ -151,7 +156,7 @@ export class EventEvaluation {
     this.save()
   }
 
-  undo(graph: Graph, saved: SnapshotImpl | undefined): void {
+  undo(graph: Graph, saved: StateSnapshot): void {
     this.graph = graph
     this.saved = saved
   }
@@ -226,6 +231,6 @@ export class EventEvaluation {
         .map(({ count, gaps, watermarks }) => [count, pairsOf(gaps), pairsOf(watermarks)]),
       Array.from(this.graph.learnt, ([node, { input, told }]) => [nodes.indexOf(node), input, told])
     ]
-    this.saved = stored.after(this.saved!, header)
+    this.saved = stored.after(this.saved, header)
   }
 }

@@ -1,8 +1,7 @@
-/** A query's entries as the rows of a table, which is stored as any other. Each row has one entry, as text. */
+/** What the passes of a durable query have changed in its entries. A commit stores that, and keeps no copy of the state. */
 import type { Entry, Ledger } from "../query/ledger.js"
-import { Editor } from "../structure/editor.js"
-import { openLayout, plainRows } from "../structure/layout.js"
-import { SnapshotImpl } from "../structure/snapshot.js"
+import { emptySheet, SnapshotImpl } from "../structure/snapshot.js"
+import { same } from "../values/order.js"
 
 /** The store's way of writing values. It throws for one that cannot be stored. */
 export interface Codec {
@@ -17,35 +16,61 @@ export interface Saved {
   readonly state: unknown
 }
 
-const COLUMN = "state"
-/** The row that says how far the query has read, and which columns it has learnt. */
-const HEADER = 0
+/** A query's state as the store has it. */
+export interface FoundState {
+  /** How far the query has read, and which columns it has learnt. */
+  readonly header: unknown
+  /** Each call gives new values. */
+  readonly entries: () => Iterable<Saved>
+}
 
-export const noState = new SnapshotImpl(openLayout(plainRows, [COLUMN], []))
+export interface Pass {
+  readonly header: unknown
+  /** The slots of the entries that have gone. */
+  readonly dropped: ReadonlyArray<number>
+  readonly written: ReadonlyArray<Saved>
+  /** How many more entries there are than before it. */
+  readonly growth: number
+}
+
+/** It has no rows. As a snapshot it can stand in a hidden table, which takes a pass back when its commit fails. */
+export class StateSnapshot extends SnapshotImpl {
+  constructor(
+    readonly header?: unknown,
+    private pass?: Pass,
+    private earlier?: StateSnapshot
+  ) {
+    super(emptySheet.layout)
+  }
+
+  /** The passes that have not been stored, oldest first. */
+  get passes(): ReadonlyArray<Pass> {
+    if (this.pass === undefined) return []
+    const passes = [this.pass]
+    for (let at = this.earlier; at?.pass !== undefined; at = at.earlier) passes.push(at.pass)
+    return passes.reverse()
+  }
+
+  /** Lets go of them. */
+  stored(): void {
+    this.pass = this.earlier = undefined
+  }
+}
 
 export class StoredState {
-  /** In this pass: pairs of a keeper's number and an entry; and the rows of entries that have gone. */
+  /** In this pass: pairs of a keeper's number and an entry; and the slots of entries that have gone. */
   private changed: Array<number | Entry> = []
   private dropped: Array<number> = []
   /** Never goes back, not even in a rollback: an entry keeps its slot through one. */
-  private nextSlot: number
+  private nextSlot = 0
 
-  constructor(
-    private readonly codec: Codec,
-    private readonly start: SnapshotImpl
-  ) {
-    this.nextSlot = Math.max(HEADER + 1, start.next)
-  }
+  constructor(private readonly found: FoundState | undefined) {}
 
-  /** What it was opened with. */
-  get header(): unknown {
-    return this.start.has(HEADER) ? this.codec.decode(this.start.get(COLUMN, HEADER) as string) : undefined
-  }
-
+  /** Those that it was opened with. Read them before the first pass. */
   *entries(): Generator<Saved> {
-    for (const slot of this.start.indexes(HEADER + 1)) {
-      const [keeper, state] = this.codec.decode(this.start.get(COLUMN, slot) as string) as [number, unknown]
-      yield { keeper, slot, state }
+    for (const saved of this.found?.entries() ?? []) {
+      this.nextSlot = Math.max(this.nextSlot, saved.slot + 1)
+      yield saved
     }
   }
 
@@ -69,19 +94,21 @@ export class StoredState {
     this.dropped = []
   }
 
-  /** A snapshot with what this pass has changed. */
-  after(snapshot: SnapshotImpl, header: unknown): SnapshotImpl {
-    const { changed, codec } = this
-    const editor = new Editor(snapshot)
-    editor.putValues(HEADER, [codec.encode(header)])
-    for (const slot of this.dropped) editor.remove(slot)
+  /** A snapshot with what this pass has changed, if anything. */
+  after(snapshot: StateSnapshot, header: unknown): StateSnapshot {
+    const { changed, dropped, nextSlot } = this
+    const written: Array<Saved> = []
     for (let i = 0; i < changed.length; i += 2) {
       const entry = changed[i + 1] as Entry
       if (!entry.isDirty) continue
       if (entry.slot < 0) entry.slot = this.nextSlot++
-      editor.putValues(entry.slot, [codec.encode([changed[i], entry.state()])])
+      entry.isDirty = false
+      written.push({ keeper: changed[i] as number, slot: entry.slot, state: entry.state() })
     }
-    this.reset()
-    return editor.finish()
+    this.changed = []
+    this.dropped = []
+    if (dropped.length + written.length === 0 && same(header, snapshot.header)) return snapshot
+    const growth = this.nextSlot - nextSlot - dropped.length
+    return new StateSnapshot(header, { header, dropped, written, growth }, snapshot)
   }
 }

@@ -2,7 +2,9 @@
 import * as SqlClient from "@effect/sql/SqlClient"
 import type { Connection } from "@effect/sql/SqlConnection"
 import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
+import * as Runtime from "effect/Runtime"
 import type * as Scope from "effect/Scope"
 import type { StoreError } from "../../stream/index.js"
 import {
@@ -65,6 +67,13 @@ const inTime = <A, R>(reserve: Effect.Effect<A, StoreError, R>): Effect.Effect<A
     onTimeout: () => unavailable(`No connection came free in ${CONNECTION_WAIT}`)
   })
 
+/** As `inTime`, for a connection that is nearly always free. A race with a timer would cost as much as the statements. */
+const atOnceOrInTime = <A, R>(reserve: Effect.Effect<A, StoreError, R>): Effect.Effect<A, StoreError, R> =>
+  Effect.flatMap(Effect.runtime<R>(), (runtime) => {
+    const fiber = Runtime.runFork(runtime, reserve)
+    return fiber.unsafePoll() ?? Effect.onError(inTime(Effect.flatten(fiber.await)), () => Fiber.interrupt(fiber))
+  })
+
 const transactionOn = <A>({ begin, discard, run }: Link, body: Statements<A>): Effect.Effect<A, StoreError | InDoubt> =>
   Effect.zipRight(
     Effect.onError(begin, () => Effect.sync(discard)),
@@ -119,18 +128,18 @@ const fullySynced = new WeakSet<Connection>()
 
 const onSqlite = (sql: SqlClient.SqlClient, { sync }: Settings): Effect.Effect<Database, StoreError> =>
   Effect.gen(function* () {
-    const reserve = inTime(sqlite(sql))
+    const reserve = atOnceOrInTime(Effect.interruptible(sqlite(sql)))
     const only = (yield* Effect.scoped(reserve)).connection
     const linked = <A, E>(body: (link: Link) => Effect.Effect<A, E>): Effect.Effect<A, E | StoreError> =>
-      Effect.gen(function* () {
-        const callers = yield* Effect.serviceOption(SqlClient.TransactionConnection)
-        if (Option.isSome(callers) && callers.value[0] === only) {
-          return yield* unavailable(
-            "SQLite's one connection is taken by the SQL transaction around this call. Move the call out of it, or give the store a file of its own"
-          )
-        }
-        return yield* body(yield* reserve)
-      }).pipe(Effect.scoped)
+      Effect.flatMap(
+        Effect.serviceOption(SqlClient.TransactionConnection),
+        (callers): Effect.Effect<A, E | StoreError> =>
+          Option.isSome(callers) && callers.value[0] === only
+            ? unavailable(
+                "SQLite's one connection is taken by the SQL transaction around this call. Move the call out of it, or give the store a file of its own"
+              )
+            : Effect.scoped(Effect.flatMap(reserve, body))
+      )
     const database: Database = {
       isPostgres: false,
       transaction: (body) => linked((link) => transactionOn(link, body)),

@@ -6,10 +6,11 @@ import type { FeedChange, StoredCommit, StoredFeed } from "../../stream/kernel.j
 import { attempt } from "../stored/attempt.js"
 import { checksumOf, damaged } from "../stored/checksum.js"
 import { batchOf, partsOfBatches, type Stamp } from "../stored/events.js"
-import { forEachPart } from "../stored/slices.js"
-import type { Session, Step } from "./commit.js"
+import { allParts } from "../stored/slices.js"
+import type { Outcome, Session, Step } from "./commit.js"
 import type { Run } from "./database.js"
-import { emptySummary, type Entry, Log, type Summary } from "./log.js"
+import { emptySummary, Log, type Summary } from "./log.js"
+import type { Entry } from "./inserts.js"
 import { LogMeters } from "./meters.js"
 
 export const EVENTS = "events"
@@ -122,35 +123,27 @@ export class EventLog implements StoredFeed {
   }
 
   change(change: FeedChange, version: number): Effect.Effect<Step, StoreError> {
-    return Effect.gen(this, function* () {
-      const { log, summary, table } = this
-      const entries: Array<Entry> = []
-      // Rows that nobody needs are not written. The log has no gaps, so all that came before them goes.
-      const skips = change.needed - summary.facts.count >= WORTH_SKIPPING
-      const first = skips ? change.needed : summary.facts.count
-      yield* forEachPart({ table }, partsOfBatches(change.batches, first, change), ({ bytes, rows }) =>
-        Effect.succeed(entries.push({ version, kind: rows, bytes }))
-      )
-      const count = entries.reduce((sum, { kind }) => sum + kind, first)
-      const own: Start = { version, seq: summary.head + 1, first }
+    const { log, summary, table } = this
+    // Rows that nobody needs are not written. The log has no gaps, so all that came before them goes.
+    const skips = change.needed - summary.facts.count >= WORTH_SKIPPING
+    const first = skips ? change.needed : summary.facts.count
+    return Effect.map(allParts({ table }, partsOfBatches(change.batches, first, change)), (parts): Step => {
+      const entries = parts.map(({ bytes, rows }) => ({ version, kind: rows, bytes }))
+      const count = parts.reduce((sum, { rows }) => sum + rows, first)
+      const own: Array<Start> = parts.length === 0 ? [] : [{ version, seq: summary.head + 1, first }]
       const spent = skips ? this.starts.length : this.spentCommits(change.needed)
-      const starts = toggled(summary.facts.starts, [
-        ...this.starts.slice(0, spent),
-        ...(entries.length > 0 ? [own] : [])
-      ])
-      const statements: Step["statements"] = (run) =>
-        Effect.gen(this, function* () {
-          const left = yield* this.cut(run, spent)
-          const next = yield* log.append(run, { ...left, facts: { count, starts, table: change.facts } }, entries)
-          yield* log.save(run, next)
-          return Effect.sync(() => {
-            if (spent > 0) this.starts = this.starts.slice(spent)
-            if (entries.length > 0) this.starts.push(own)
-            this.adopt(next)
-            change.stored()
-          })
+      const starts = toggled(summary.facts.starts, this.starts.slice(0, spent).concat(own))
+      const outcome = ({ bytes, head, tail }: Summary<Facts>): Outcome => {
+        const writes = log.appending({ tail, head, bytes, facts: { count, starts, table: change.facts } }, entries)
+        const afterwards = Effect.sync(() => {
+          if (spent > 0) this.starts = this.starts.slice(spent)
+          this.starts.push(...own)
+          this.adopt(writes.summary)
+          change.stored()
         })
-      return { statements }
+        return { writes, afterwards }
+      }
+      return { statements: (run) => Effect.map(this.cut(run, spent), outcome) }
     })
   }
 

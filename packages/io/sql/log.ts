@@ -7,18 +7,11 @@
 import * as Effect from "effect/Effect"
 import type { StoreError } from "../../stream/index.js"
 import { attempt } from "../stored/attempt.js"
-import { damaged, SEAL_BYTES, sealed, unsealed } from "../stored/checksum.js"
+import { damaged, SEAL_BYTES, unsealed } from "../stored/checksum.js"
 import { Pace } from "../stored/slices.js"
 import type { Database, Run } from "./database.js"
-import { keyOf, summaries, UNNAMED } from "./tables.js"
-
-export interface Entry {
-  /** That of the commit that wrote it. */
-  readonly version: number
-  /** A small number, whose meaning is up to the log's user. */
-  readonly kind: number
-  readonly bytes: Uint8Array
-}
+import { type Entry, type EntryRow, insertEntries, placeOf } from "./inserts.js"
+import { keyOf, summaries, type SummaryRow, UNNAMED } from "./tables.js"
 
 export interface Summary<Facts> {
   /** The places of the first entry and of the last. They count from 1, and in an empty log `tail` is `head + 1`. */
@@ -39,9 +32,12 @@ const DELETE_BYTES = 2 ** 22
 
 const RANGE = "FROM tidetable_log WHERE name = ? AND seq >= ? AND seq <= ?"
 
-/** An entry beyond the head, left by a writer that was killed, is overwritten. */
-const INSERT = `INSERT INTO tidetable_log (name, seq, version, kind, data) VALUES (?, ?, ?, ?, ?)
-  ON CONFLICT (name, seq) DO UPDATE SET version = excluded.version, kind = excluded.kind, data = excluded.data`
+/** What a transaction is still to write of a log, and the summary that the log has then. */
+export interface Writes<Facts> {
+  readonly entries: ReadonlyArray<EntryRow>
+  readonly row: SummaryRow
+  readonly summary: Summary<Facts>
+}
 
 export class Log<Facts> {
   private readonly key: string
@@ -75,24 +71,28 @@ export class Log<Facts> {
   }
 
   /** Entries without any summary count as damage, so a log's first transaction must call this. */
-  save(run: Run, { bytes, facts, head, tail }: Summary<Facts>): Effect.Effect<unknown, StoreError> {
-    const store = keyOf(this.store)
-    return summaries.put(run, { name: this.key, store, tail, head, bytes, facts: JSON.stringify(facts) })
+  save(run: Run, summary: Summary<Facts>): Effect.Effect<unknown, StoreError> {
+    return summaries.put(run, this.rowOf(summary))
   }
 
-  append(run: Run, summary: Summary<Facts>, entries: ReadonlyArray<Entry>): Effect.Effect<Summary<Facts>, StoreError> {
-    return Effect.gen(this, function* () {
-      const pace = new Pace()
-      let { bytes, head } = summary
-      for (const entry of entries) {
-        head++
-        bytes += SEAL_BYTES + entry.bytes.length
-        const { kind, version } = entry
-        yield* run(INSERT, this.key, head, version, kind, sealed(entry.bytes, this.place(head, version, kind)))
-        yield* pace.after(entry.bytes.length)
-      }
-      return { ...summary, bytes, head }
-    })
+  /** What appends entries and saves the summary. */
+  appending(before: Summary<Facts>, added: ReadonlyArray<Entry>): Writes<Facts> {
+    const { facts, head, tail } = before
+    const entries = added.map(({ bytes, kind, version }, i) => ({
+      name: this.key,
+      seq: head + 1 + i,
+      version,
+      kind,
+      bytes
+    }))
+    const bytes = added.reduce((sum, entry) => sum + SEAL_BYTES + entry.bytes.length, before.bytes)
+    const summary = { tail, head: head + added.length, bytes, facts }
+    return { entries, row: this.rowOf(summary), summary }
+  }
+
+  append(run: Run, before: Summary<Facts>, added: ReadonlyArray<Entry>): Effect.Effect<Summary<Facts>, StoreError> {
+    const { entries, summary } = this.appending(before, added)
+    return Effect.as(insertEntries(run, entries), summary)
   }
 
   /** Visits the entries from one place to another, until `visit` gives `false`. The event loop turns as it goes. */
@@ -115,7 +115,9 @@ export class Log<Facts> {
         for (const row of rows) {
           if (Number(row.seq) !== seq) return yield* this.missing()
           const [version, kind] = [Number(row.version), Number(row.kind)]
-          const bytes = yield* attempt({ table: this.table }, () => unsealed(row.data, this.place(seq, version, kind)))
+          const bytes = yield* attempt({ table: this.table }, () =>
+            unsealed(row.data, placeOf({ name: this.key, seq, version, kind }))
+          )
           if ((yield* visit({ version, kind, bytes }, seq)) === false) return
           yield* pace.after(bytes.length)
           seq++
@@ -201,8 +203,8 @@ export class Log<Facts> {
     })
   }
 
-  private place(seq: number, version: number, kind: number): string {
-    return `${this.key} ${seq} ${version} ${kind}`
+  private rowOf({ bytes, facts, head, tail }: Summary<Facts>): SummaryRow {
+    return { name: this.key, store: keyOf(this.store), tail, head, bytes, facts: JSON.stringify(facts) }
   }
 
   private missing(): StoreError {

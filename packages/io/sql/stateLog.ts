@@ -13,7 +13,8 @@ import { damaged } from "../stored/checksum.js"
 import { forEachPart, type Part, turn } from "../stored/slices.js"
 import type { Session, Step } from "./commit.js"
 import type { Run, Statements } from "./database.js"
-import { emptySummary, type Entry, Log, type Summary } from "./log.js"
+import { emptySummary, Log, type Summary } from "./log.js"
+import type { Entry } from "./inserts.js"
 import { LogMeters } from "./meters.js"
 import { giveBack, mayBeForSpace, requireRoom } from "./space.js"
 import { Weight } from "./weight.js"
@@ -66,10 +67,17 @@ export class StateLog<Facts extends object> {
   constructor(
     private readonly session: Session,
     private readonly table: string,
-    purpose?: string
+    purpose?: string,
+    /** How many times as many rows as the state has the log may hold. */
+    private readonly factor = 2
   ) {
     this.log = new Log(session.name, table, purpose)
     this.meters = new LogMeters(session.name, table)
+  }
+
+  /** The number of rows in its state. */
+  get size(): number {
+    return this.weight.size
   }
 
   /** Reads its summary, and gives the facts that were stored with its last base, if it has one. Call it first. */
@@ -139,21 +147,17 @@ export class StateLog<Facts extends object> {
     const { log } = this
     const weight = this.weight.after(parts, state.size)
     const entries = parts.map(({ bytes }) => ({ version: writing.version, kind: CHANGE, bytes }))
-    const appending = (weight: Weight, afterwards: Effect.Effect<void>): Step => ({
-      statements: (run) =>
-        log.append(run, this.summary, entries).pipe(
-          Effect.tap((next) => log.save(run, next)),
-          Effect.map((next) =>
-            Effect.zipRight(
-              Effect.sync(() => this.adopt(next, weight)),
-              afterwards
-            )
-          )
-        )
-    })
-    if (!weight.isHeavy) return Effect.succeed(appending(weight, Effect.void))
+    const appending = (weight: Weight, warning?: Effect.Effect<void>): Step => {
+      const writes = log.appending(this.summary, entries)
+      const afterwards = Effect.suspend(() => {
+        this.adopt(writes.summary, weight)
+        return warning ?? Effect.void
+      })
+      return { statements: () => Effect.succeed({ writes, afterwards }) }
+    }
+    if (!weight.isHeavy(this.factor)) return Effect.succeed(appending(weight))
     const fallback = (error: StoreError): Effect.Effect<Step> =>
-      Effect.as(this.abandon(writing.restore), appending(weight.putOff(), this.warnOf(error)))
+      Effect.map(this.abandon(writing.restore), () => appending(weight.putOff(), this.warnOf(error)))
     const history = readers.cursors().length === 0 ? [] : entries
     return this.rebased(history, state, this.summary.facts, readers, writing, weight.liveBytes).pipe(
       Effect.map((step) => ({ ...step, fallback })),
@@ -252,12 +256,12 @@ export class StateLog<Facts extends object> {
             ...hints.map(({ later, seq }) => (later > readers.history ? base : (seq ?? base)))
           )
           const next = yield* log.dropBefore(run, { ...whole, facts: { ...facts, base, oldest } }, oldest)
-          yield* log.save(run, next)
-          return Effect.gen(this, function* () {
+          const afterwards = Effect.gen(this, function* () {
             this.adopt(next, weight)
             yield* this.tidy(restore)
             if (saved.facts.base > 0) this.meters.compacted((performance.now() - began) / 1000)
           })
+          return { writes: log.appending(next, []), afterwards }
         })
       return { statements }
     })

@@ -1,17 +1,19 @@
 /** The dataflow's storage port, over a log for each table. */
 import * as Effect from "effect/Effect"
+import { identity } from "effect/Function"
 import type * as Scope from "effect/Scope"
 import { type Layout, same, show, type SnapshotImpl } from "../../core/kernel.js"
 import { StoreError } from "../../stream/index.js"
-import type { Durability, FeedChange, Restore, Store, StoredFeed, TableChange } from "../../stream/kernel.js"
+import type { Changes, Durability, Restore, Store, StoredFeed, TableChange } from "../../stream/kernel.js"
 import { fitted, warnOfCollisions } from "../stored/fitting.js"
 import { inOrder } from "../stored/order.js"
 import { partsOf } from "../stored/patch.js"
-import { forEachPart, inSlices, Pace, type Part } from "../stored/slices.js"
+import { allParts, inSlices, Pace } from "../stored/slices.js"
 import { codec } from "../stored/values.js"
 import { commit, type Session, type Step } from "./commit.js"
 import { EventLog, EVENTS } from "./eventLog.js"
 import { Log } from "./log.js"
+import { QueryLog } from "./queryLog.js"
 import { mayBeForSpace } from "./space.js"
 import { noReaders, type Readers, StateLog } from "./stateLog.js"
 import { readCommits, readTable, stateOf, type TableLog } from "./tableLog.js"
@@ -19,9 +21,6 @@ import { readCommits, readTable, stateOf, type TableLog } from "./tableLog.js"
 const DEFAULT_HISTORY = 10_000
 /** The purpose of the log that has a table's rows as they were before its last migration. */
 const BEFORE_MIGRATION = "before migration"
-
-/** That of the log with the state of a table's query. */
-const STATE = "state"
 
 interface OpenTable {
   readonly log: TableLog
@@ -40,7 +39,7 @@ interface NewBase {
 export class SqlStore implements Store {
   readonly codec = codec
   private readonly tables = new Map<string, OpenTable>()
-  private readonly states = new Map<string, TableLog>()
+  private readonly states = new Map<string, QueryLog>()
   private readonly feeds = new Map<string, EventLog>()
 
   private constructor(private readonly session: Session) {}
@@ -122,17 +121,12 @@ export class SqlStore implements Store {
     )
   }
 
-  openState(table: string, empty: SnapshotImpl): Effect.Effect<SnapshotImpl, StoreError> {
-    return Effect.gen(this, function* () {
-      const log: TableLog = new StateLog(this.session, table, STATE)
+  openState(table: string): ReturnType<Store["openState"]> {
+    return Effect.suspend(() => {
+      const log = new QueryLog(this.session, table)
       this.states.get(table)?.release()
       this.states.set(table, log)
-      if ((yield* log.load()) === undefined) {
-        yield* this.rebase([{ log, rows: empty, revision: 1, readers: noReaders }], this.session.writer.version)
-        return empty
-      }
-      yield* Effect.uninterruptibleMask((restore) => log.tidy(restore))
-      return (yield* readTable(log, table)).rows
+      return log.load()
     })
   }
 
@@ -148,22 +142,24 @@ export class SqlStore implements Store {
     })
   }
 
-  save(
-    changes: ReadonlyArray<TableChange>,
-    feeds: ReadonlyArray<FeedChange>,
-    version: number,
-    restore: Restore
-  ): Effect.Effect<void, StoreError> {
-    const stepOf = ({ after, before, cursors, isState, name }: TableChange): Effect.Effect<Step, StoreError> => {
-      const { history, log } = isState ? { history: 0, log: this.states.get(name)! } : this.tables.get(name)!
-      const parts: Array<Part> = []
-      return Effect.flatMap(
-        forEachPart({ table: name }, partsOf(before, after), (part) => Effect.succeed(parts.push(part))),
-        () => log.change(parts, stateOf(after), { cursors, history }, { version, restore })
+  save({ feeds, states, tables }: Changes, version: number, restore: Restore): Effect.Effect<void, StoreError> {
+    const writing = { version, restore }
+    const stepOf = ({ after, before, cursors, name }: TableChange): Effect.Effect<Step, StoreError> => {
+      const { history, log } = this.tables.get(name)!
+      return Effect.flatMap(allParts({ table: name }, partsOf(before, after)), (parts) =>
+        log.change(parts, stateOf(after), { cursors, history }, writing)
       )
     }
-    const steps = [...changes.map(stepOf), ...feeds.map((change) => (change.feed as EventLog).change(change, version))]
-    return Effect.flatMap(Effect.all(steps), (all) => commit(this.session.writer, all, version, restore))
+    const changed = states.filter(({ passes }) => passes.length > 0)
+    const steps = [
+      ...tables.map(stepOf),
+      ...changed.map((change) => this.states.get(change.name)!.change(change, writing)),
+      ...feeds.map((change) => (change.feed as EventLog).change(change, version))
+    ]
+    return Effect.forEach(steps, identity).pipe(
+      Effect.flatMap((all) => commit(this.session.writer, all, version, restore)),
+      Effect.map(() => changed.forEach(({ stored }) => stored()))
+    )
   }
 
   since(table: string, cursor: number): ReturnType<Store["since"]> {

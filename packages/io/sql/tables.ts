@@ -6,11 +6,30 @@ import type { Row, Run } from "./database.js"
 
 export const FORMAT = 2
 
+/** The most rows that one statement writes. Each number of them is a statement for the driver to keep prepared. */
+export const MOST_ROWS = 16
+
+/** For a number of rows, the statement that inserts them or overwrites those with their keys. */
+export const upsertsOf = (
+  table: string,
+  key: ReadonlyArray<string>,
+  others: ReadonlyArray<string>
+): ((rows: number) => string) => {
+  const all = [...key, ...others]
+  const row = `(${all.map(() => "?").join(", ")})`
+  const statements = Array.from(
+    { length: MOST_ROWS },
+    (_, more) => `INSERT INTO ${table} (${all.join(", ")}) VALUES ${row}${`, ${row}`.repeat(more)}
+      ON CONFLICT (${key.join(", ")}) DO UPDATE SET ${others.map((column) => `${column} = excluded.${column}`).join(", ")}`
+  )
+  return (rows) => statements[rows - 1]!
+}
+
 /** A table whose rows each have a checksum. Its first column is its key. */
 class CheckedTable<A extends object> {
   private readonly columns: ReadonlyArray<keyof A & string>
   private readonly select: string
-  private readonly upsert: string
+  private readonly upsert: (rows: number) => string
   readonly definition: string
 
   constructor(
@@ -21,8 +40,7 @@ class CheckedTable<A extends object> {
     const [key, ...others] = [...this.columns, "checksum"]
     const all = [key, ...others]
     this.select = `SELECT ${all.join(", ")} FROM ${name} WHERE ${key} = ?`
-    this.upsert = `INSERT INTO ${name} (${all.join(", ")}) VALUES (${all.map(() => "?").join(", ")})
-      ON CONFLICT (${key}) DO UPDATE SET ${others.map((column) => `${column} = excluded.${column}`).join(", ")}`
+    this.upsert = upsertsOf(name, [key], others)
     const declared = this.columns.map((column) => `${column} ${types[column]}`).join(", ")
     this.definition = `CREATE TABLE ${name} (${declared}, checksum BIGINT NOT NULL, PRIMARY KEY (${key}))`
   }
@@ -53,8 +71,11 @@ class CheckedTable<A extends object> {
     )
   }
 
-  put(run: Run, row: A): Effect.Effect<unknown, StoreError> {
-    return run(this.upsert, ...this.columns.map((column) => row[column]), this.checksum(row))
+  /** Writes one row or more, up to `MOST_ROWS`. */
+  put(run: Run, ...rows: ReadonlyArray<A>): Effect.Effect<unknown, StoreError> {
+    const parameters: Array<unknown> = []
+    for (const row of rows) parameters.push(...this.columns.map((column) => row[column]), this.checksum(row))
+    return run(this.upsert(rows.length), ...parameters)
   }
 }
 

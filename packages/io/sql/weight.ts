@@ -27,11 +27,12 @@ export class Weight {
     return Math.max(0, this.bytes - this.stale)
   }
 
-  get isHeavy(): boolean {
+  /** `factor` is how many times as many rows as the state has the log may hold. */
+  isHeavy(factor: number): boolean {
     const { bytes, failedAt, rows, size, stale } = this
     if (failedAt !== undefined && bytes < failedAt.bytes * RETRY_FACTOR && size * RETRY_FACTOR >= failedAt.size)
       return false
-    return rows > 2 * size + SPARE_ROWS || stale > bytes / 2 + SPARE_BYTES
+    return rows > factor * size + SPARE_ROWS || stale > bytes / 2 + SPARE_BYTES
   }
 
   /** After parts that leave the state with `size` rows. */

@@ -18,9 +18,9 @@ import type { Part } from "./slices.js"
 import { fromJson, toJson } from "./values.js"
 
 const PART_CELLS = 50_000
-const PART_TEXT = 4_000_000
+export const PART_TEXT = 4_000_000
 /** A part of a larger row could be written but not read: PostgreSQL's driver takes it as one string of hex digits. */
-const MOST_ROW_TEXT = 40_000_000
+export const MOST_ROW_TEXT = 40_000_000
 
 /** All of a snapshot but its rows and their tags. */
 export interface Heading {
@@ -42,8 +42,6 @@ interface Texts {
 
 interface Envelope {
   readonly heading?: Heading | undefined
-  /** In the log of a table over events: see `events.ts`. */
-  readonly events?: unknown
   readonly next: number
   readonly tags: ReadonlyArray<readonly [row: number, tag: string | null]>
   readonly deleted: Runs
@@ -80,7 +78,7 @@ const headingOf = ({ layout, notes, order }: SnapshotImpl): Heading => ({
 })
 
 /** About how many characters it takes, if that may be many. */
-const textIn = (value: unknown): number => {
+export const textIn = (value: unknown): number => {
   if (typeof value === "string") return value.length
   const isSmall = typeof value !== "object" || value === null || value instanceof Date
   return isSmall ? 0 : BigDecimal.isBigDecimal(value) ? 32 : JSON.stringify(toJson(value)).length
@@ -95,11 +93,10 @@ export const rowText = (values: ReadonlyArray<unknown>, row: number): number => 
   throw new StoreError({ kind: "Mismatch", reason })
 }
 
-/** Whether a part with so many rows and characters takes no more. */
-export const isFull = (rows: number, columns: number, text: number): boolean =>
-  rows * (columns + 1) > PART_CELLS || text > PART_TEXT
+/** How many rows a part may have. */
+export const mostRows = (columns: number): number => Math.floor(PART_CELLS / (columns + 1)) + 1
 
-export const pack = (envelope: Omit<Envelope, "cells">, columns: ReadonlyArray<ReadonlyArray<unknown>>): Buffer => {
+const pack = (envelope: Omit<Envelope, "cells">, columns: ReadonlyArray<ReadonlyArray<unknown>>): Buffer => {
   const cells = columns.map((values) => {
     if (values.every((value) => typeof value === "number")) return "numbers"
     if (values.every((value) => value instanceof Date)) return "dates"
@@ -167,7 +164,7 @@ export function* partsOf(before: SnapshotImpl | undefined, after: SnapshotImpl):
     text += rowText(values, row)
   }
   for (const row of before === undefined ? after.indexes() : changedRows(before, after)) {
-    if (isFull(rows, fields.length, text)) yield flush()
+    if (rows >= mostRows(fields.length) || text > PART_TEXT) yield flush()
     add(row)
   }
   yield flush()

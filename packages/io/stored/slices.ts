@@ -67,3 +67,17 @@ export const forEachPart = (
       yield* visit(step.value)
     }
   })
+
+/** Makes all the parts. */
+export const allParts = (subject: Subject, parts: Iterable<Part>): Effect.Effect<ReadonlyArray<Part>, StoreError> =>
+  inSlices(subject, gathered(parts))
+
+function* gathered(parts: Iterable<Part>): Sliced<ReadonlyArray<Part>> {
+  const pace = new Pace()
+  const all: Array<Part> = []
+  for (const part of parts) {
+    all.push(part)
+    if (pace.isDue(part.rows + part.bytes.length / BYTES_PER_CELL)) yield
+  }
+  return all
+}

@@ -5,7 +5,7 @@ import * as Option from "effect/Option"
 import { type Codec, compound, Html, Interned, show, Sorted } from "../../core/kernel.js"
 import { StoreError } from "../../stream/index.js"
 
-const MOST_NESTING = 100
+export const MOST_NESTING = 100
 
 const refuse = (reason: string): never => {
   throw new StoreError({ kind: "Mismatch", reason })
@@ -17,6 +17,11 @@ export const toJson = (value: unknown, depth = 0): unknown => {
     return Object.is(value, -0) ? ["n", "-0"] : Number.isFinite(value) ? value : ["n", String(value)]
   if (typeof value === "bigint") return ["i", String(value)]
   if (value === undefined) return ["u"]
+  if (Array.isArray(value) && depth <= MOST_NESTING) {
+    const items: Array<unknown> = ["a"]
+    for (let i = 0; i < value.length; i++) items.push(toJson(value[i], depth + 1))
+    return items
+  }
   if (value instanceof Date) return ["t", String(value.getTime())]
   if (BigDecimal.isBigDecimal(value)) return ["d", String(value.value), value.scale]
   if (value instanceof Html) return ["h", value.markup]
@@ -25,7 +30,6 @@ export const toJson = (value: unknown, depth = 0): unknown => {
   if (depth > MOST_NESTING) return refuse(`A value is nested more than ${MOST_NESTING} deep, and cannot be stored`)
   const inner = (part: unknown): unknown => toJson(part, depth + 1)
   if (Option.isOption(value)) return ["s", ...Option.toArray(value).map(inner)]
-  if (Array.isArray(value)) return ["a", ...Array.from(value, inner)]
   if (value instanceof Sorted) return ["r", ...[value.values, value.ways, value.identity].map(inner)]
   if (value instanceof Interned) return ["c", ...value.parts.map(inner)]
   if (typeof value === "object" && [Object.prototype, null].includes(Object.getPrototypeOf(value)))
@@ -68,31 +72,7 @@ export const fromJson = (json: unknown): unknown => {
   }
 }
 
-/**
- * A query's state is mostly numbers in arrays. So here an array has no tag, and is not even copied if JSON has all its items.
- * A value with a tag is put in an object.
- */
-const toLean = (value: unknown, depth: number): unknown => {
-  if (!Array.isArray(value) || depth > MOST_NESTING) {
-    const json = toJson(value, depth)
-    return Array.isArray(json) ? { "": json } : json
-  }
-  let items: Array<unknown> = value
-  for (let i = 0; i < value.length; i++) {
-    const item = toLean(value[i], depth + 1)
-    if (item === value[i]) continue
-    if (items === value) items = [...value]
-    items[i] = item
-  }
-  return items
-}
-
-const fromLean = (json: unknown): unknown => {
-  if (Array.isArray(json)) return json.map(fromLean)
-  return typeof json === "object" && json !== null ? fromJson((json as { "": unknown })[""]) : json
-}
-
 export const codec: Codec = {
-  encode: (value) => JSON.stringify(toLean(value, 0)),
-  decode: (text) => fromLean(JSON.parse(text))
+  encode: (value) => JSON.stringify(toJson(value)),
+  decode: (text) => fromJson(JSON.parse(text))
 }

@@ -8,14 +8,14 @@ import { StoreError, TableError } from "../errors.js"
 import { requireCount } from "../support/options.js"
 import { FeedLog, type FeedOptions } from "./feedLog.js"
 import { POSITIONS, Positions } from "./positions.js"
-import type { Durability, FeedChange, Store, TableChange } from "./store.js"
+import type { Durability, FeedChange, StateChange, Store, TableChange } from "./store.js"
 
 export class DurableTables {
   readonly positions: Positions
   private readonly tables = new WeakSet<TableState>()
   /** For tables over events: their logs, with what gives an event table's lanes; and the hidden tables of their state. */
   private readonly feeds = new WeakMap<TableState, { readonly log: FeedLog; readonly lanes: () => unknown }>()
-  private readonly states = new WeakSet<TableState>()
+  private readonly states = new WeakMap<TableState, () => StateChange>()
   private readonly stateful = new WeakSet<TableState>()
   /** The durable tables by name. One that is closed stays until the commit that was open then has ended. */
   private readonly open = new Map<string, TableState>()
@@ -99,18 +99,20 @@ export class DurableTables {
   }
 
   /** Stores the state of a table's query from now on. */
-  attachState(table: TableState, state: TableState): void {
+  attachState(table: TableState, state: TableState, change: () => StateChange): void {
     this.stateful.add(table)
-    this.states.add(state)
+    this.states.set(state, change)
     this.open.set(table.name, table)
   }
 
   /** Stores how a table begins, at once and as no part of the open commit. Call it with the lock held. */
-  saveNow(changes: ReadonlyArray<TableChange>, feeds: ReadonlyArray<FeedChange>): Effect.Effect<void, StoreError> {
+  saveNow(state: StateChange, feeds: ReadonlyArray<FeedChange>): Effect.Effect<void, StoreError> {
     const { sequencer } = this
     const version = sequencer.version + (feeds.some(({ batches }) => batches.length > 0) ? 1 : 0)
     return Effect.uninterruptibleMask((restore) =>
-      Effect.map(this.store!.save(changes, feeds, version, restore), () => sequencer.continueFrom(version))
+      Effect.map(this.store!.save({ tables: [], states: [state], feeds }, version, restore), () =>
+        sequencer.continueFrom(version)
+      )
     )
   }
 
@@ -127,18 +129,19 @@ export class DurableTables {
     restore: Restore
   ): Effect.Effect<void, StoreError> | undefined {
     const changes: Array<TableChange> = []
+    const states: Array<StateChange> = []
     const feeds: Array<FeedChange> = []
     for (const table of tables) {
       const { current: after, name, published: before } = table
       const feed = this.feeds.get(table)
       if (after === before) continue
       if (this.has(table)) changes.push({ name, before, after, cursors: () => this.positions.cursorsOf(name) })
-      else if (this.states.has(table)) changes.push({ name, isState: true, before, after, cursors: () => [] })
+      else if (this.states.has(table)) states.push(this.states.get(table)!())
       else if (feed !== undefined && this.open.get(name) === table)
         feeds.push(feed.log.change(after as FeedSnapshot, feed.lanes()))
     }
-    if (changes.length + feeds.length === 0) return undefined
-    const saving = this.store!.save(changes, feeds, version, restore)
+    if (changes.length + states.length + feeds.length === 0) return undefined
+    const saving = this.store!.save({ tables: changes, states, feeds }, version, restore)
     const { positions, sequencer } = this
     if (!tables.includes(positions.table)) return saving
     return Effect.map(saving, () => sequencer.betweenCommits(() => positions.wake()))

@@ -1,6 +1,6 @@
 /** The port through which a dataflow stores its durable tables. `io` implements it over SQL. */
 import type * as Effect from "effect/Effect"
-import type { Batch, Codec, CommitImpl, Fields, SnapshotImpl } from "../../core/kernel.js"
+import type { Batch, Codec, CommitImpl, Fields, FoundState, Pass, Saved, SnapshotImpl } from "../../core/kernel.js"
 import type { StoreError } from "../errors.js"
 import type { Restore } from "../commit/lock.js"
 
@@ -17,12 +17,30 @@ export interface Durability<A = unknown> {
 
 export interface TableChange {
   readonly name: string
-  /** Whether it is to the state of that table's query, which `openState` gave. */
-  readonly isState?: boolean
   readonly before: SnapshotImpl
   readonly after: SnapshotImpl
   /** The last commit that each subscriber with `resume` has finished. */
   readonly cursors: () => ReadonlyArray<number>
+}
+
+/** The stored state of a table's query. */
+export interface StoredQuery extends FoundState {
+  /** What tells one query from another. */
+  readonly definition: string
+  /** Lets go of the entries. */
+  readonly release: () => void
+}
+
+export interface StateChange {
+  readonly name: string
+  readonly definition: string
+  /** Whether it takes the place of all that is stored. */
+  readonly isFresh: boolean
+  readonly passes: ReadonlyArray<Pass>
+  /** The whole state after them. */
+  readonly entries: () => Iterable<Saved>
+  /** Is called once the change stands. */
+  readonly stored: () => void
 }
 
 /** The final rows of one stored commit. */
@@ -60,6 +78,13 @@ export interface FeedChange extends Pick<StoredCommit, "batches" | "columns" | "
   readonly stored: () => void
 }
 
+/** What one commit stores. */
+export interface Changes {
+  readonly tables: ReadonlyArray<TableChange>
+  readonly states: ReadonlyArray<StateChange>
+  readonly feeds: ReadonlyArray<FeedChange>
+}
+
 /** The dataflow's lock is held during each call. `version` is that of its last commit, or of the one being saved. */
 export interface Store {
   /** A table's stored content, under the rules of `empty`. A migration counts as a commit, and so raises the version. */
@@ -70,17 +95,11 @@ export interface Store {
     version: number,
     cursors: ReadonlyArray<number>
   ): Effect.Effect<{ readonly content: SnapshotImpl; readonly version: number }, StoreError>
-  /** The stored state of a table's query, which is a table too. */
-  openState(name: string, empty: SnapshotImpl): Effect.Effect<SnapshotImpl, StoreError>
+  openState(name: string): Effect.Effect<StoredQuery | undefined, StoreError>
   openFeed(name: string): Effect.Effect<StoredFeed, StoreError>
   readonly codec: Codec
   /** Stores all the changes or none. Call it uninterruptibly. */
-  save(
-    changes: ReadonlyArray<TableChange>,
-    feeds: ReadonlyArray<FeedChange>,
-    version: number,
-    restore: Restore
-  ): Effect.Effect<void, StoreError>
+  save(changes: Changes, version: number, restore: Restore): Effect.Effect<void, StoreError>
   /** An open table's commits after a version, or `undefined` if they are no longer kept. */
   since(name: string, version: number): Effect.Effect<ReadonlyArray<CommitImpl> | undefined, StoreError>
   /** Fails at the moment that this process learns that another has replaced it as the writer. It needs no lock. */

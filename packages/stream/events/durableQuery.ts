@@ -1,21 +1,22 @@
 /** The stored side of a durable query over events: its state, its final rows, and what it has missed of its inputs. */
 import * as Effect from "effect/Effect"
 import {
-  type Codec,
   type EventEvaluation,
   type EventOptions,
   FeedSnapshot,
   Link,
   noPast,
-  noState,
   type Plan,
+  same,
   show,
   signatureOf,
-  SnapshotImpl
+  SnapshotImpl,
+  StateSnapshot
 } from "../../core/kernel.js"
 import { runInSlices } from "../commit/slices.js"
 import { TableState } from "../commit/table.js"
 import { DEFAULT_HISTORY, type FeedLog } from "../durability/feedLog.js"
+import type { StateChange, StoredQuery } from "../durability/store.js"
 import type { Engine } from "../engine/engine.js"
 import { TableImpl } from "../engine/table.js"
 import { StoreError } from "../errors.js"
@@ -43,18 +44,6 @@ const difference = (stored: ReadonlyArray<string>, own: ReadonlyArray<string>): 
   return `It has ${own[at]} in place of ${stored[at]}`
 }
 
-/** The store's codec, whose refusals name a table. */
-const signed = (codec: Codec, table: string): Codec => ({
-  ...codec,
-  encode: (value) => {
-    try {
-      return codec.encode(value)
-    } catch (error) {
-      throw error instanceof StoreError ? Object.assign(error, { table }) : error
-    }
-  }
-})
-
 /** Of the inputs that a query has not read to their end, the one furthest back in time, so that windows close on the way. */
 const furthestBehind = (evaluation: EventEvaluation, inputs: ReadonlyArray<TableImpl>): TableImpl | undefined => {
   const timeOf = (input: TableImpl): number => Math.max(...evaluation.readingOf(input).watermarks.values())
@@ -66,6 +55,9 @@ const furthestBehind = (evaluation: EventEvaluation, inputs: ReadonlyArray<Table
 export class DurableQuery {
   /** The stored commits that the query is being given, in place of an input as it is now. */
   private replaying: { readonly input: TableImpl; readonly snapshot: FeedSnapshot } | undefined = undefined
+  readonly isRestored: boolean
+  /** Whether the store has nothing of this query yet. */
+  private isFresh: boolean
 
   private constructor(
     private readonly engine: Engine,
@@ -73,9 +65,12 @@ export class DurableQuery {
     /** The hidden table of its operators' state. */
     private readonly state: TableState,
     private readonly logs: { readonly result: FeedLog; readonly errors: FeedLog | undefined },
-    readonly start: NonNullable<EventOptions["durable"]>,
-    readonly isRestored: boolean
-  ) {}
+    readonly start: NonNullable<EventOptions["durable"]> & { readonly state: StoredQuery | undefined },
+    private readonly definition: string
+  ) {
+    this.isRestored = start.state !== undefined
+    this.isFresh = !this.isRestored
+  }
 
   /** Call it with the lock held. It changes nothing that was stored. */
   static open(
@@ -91,16 +86,16 @@ export class DurableQuery {
         source instanceof TableImpl ? source.published : (source as SnapshotImpl)
       const signature = signatureOf(plan, read, nameOf(engine))
       const result = yield* durable.openFeed(name, { isDerived: true, revision: version, history })
-      const stored = yield* durable.store!.openState(name, noState)
-      const found = stored.notes.metadata as { version?: number; signature?: string }
+      const stored = yield* durable.store!.openState(name)
+      const found = JSON.parse(stored?.definition ?? "{}") as { version?: number; signature?: ReadonlyArray<string> }
       if ((found.version ?? 0) > version) {
         const reason = `It was stored under version ${found.version} of its query, and this is version ${version}`
         return yield* new StoreError({ table: name, kind: "Newer", reason })
       }
       const isRestored = found.version === version
-      if (isRestored && found.signature !== JSON.stringify(signature)) {
+      if (isRestored && !same(found.signature, signature)) {
         const reason =
-          `Its query is not the one that was stored. ${difference(JSON.parse(found.signature!), signature)}. ` +
+          `Its query is not the one that was stored. ${difference(found.signature!, signature)}. ` +
           `Go back to that one, or start afresh with durable: { version: ${version + 1} }`
         return yield* new StoreError({ table: name, kind: "Mismatch", reason })
       }
@@ -113,17 +108,14 @@ export class DurableQuery {
             storable: (fault) => storableFault(codec, fault)
           })
         : undefined
-      const fresh = noState.copy()
-      fresh.notes = { ...fresh.notes, metadata: Object.freeze({ version, signature: JSON.stringify(signature) }) }
       const start = {
-        codec: signed(codec, name),
-        state: isRestored ? stored : fresh,
+        state: isRestored ? stored : undefined,
         past: yield* result.past(!isRestored),
         pastErrors: errors === undefined ? noPast : yield* errors.past(false)
       }
-      const state = new TableState(engine, { id: 0, name, kind: "hidden", content: stored })
+      const state = new TableState(engine, { id: 0, name, kind: "hidden", content: new StateSnapshot() })
       state.meters.close()
-      return new DurableQuery(engine, name, state, { result, errors }, start, isRestored)
+      return new DurableQuery(engine, name, state, { result, errors }, start, JSON.stringify({ version, signature }))
     })
   }
 
@@ -134,7 +126,7 @@ export class DurableQuery {
 
   /** Makes what a pass has changed in the operators' state a part of the open commit. */
   noteState(evaluation: EventEvaluation): void {
-    this.state.assign(evaluation.state!)
+    this.state.assign(evaluation.state)
   }
 
   /**
@@ -149,6 +141,7 @@ export class DurableQuery {
   ): Effect.Effect<void, StoreError> {
     return Effect.gen(this, function* () {
       yield* runInSlices(evaluation.loading)
+      this.start.state?.release()
       check()
       yield* this.requireHistory(evaluation, inputs)
       for (let input = furthestBehind(evaluation, inputs); input; input = furthestBehind(evaluation, inputs)) {
@@ -174,7 +167,7 @@ export class DurableQuery {
   ): void {
     const { durable } = this.engine
     const { logs, name, state } = this
-    durable.attachState(table, state)
+    durable.attachState(table, state, () => this.change(evaluation))
     if (table.isFeed) durable.attachFeed(table, logs.result)
     if (errors) durable.attachFeed(errors, logs.errors!)
     for (const input of inputs) {
@@ -227,6 +220,16 @@ export class DurableQuery {
     }
   }
 
+  private change(evaluation: EventEvaluation): StateChange {
+    const { definition, isFresh, name } = this
+    const { state } = evaluation
+    const stored = (): void => {
+      this.isFresh = false
+      state.stored()
+    }
+    return { name, definition, isFresh, passes: state.passes, entries: () => evaluation.entries(), stored }
+  }
+
   /** Stores all that has changed while it loads, with how far it has read. */
   private save(evaluation: EventEvaluation, inputs: ReadonlyArray<TableImpl>): Effect.Effect<void, StoreError> {
     const { durable } = this.engine
@@ -237,9 +240,8 @@ export class DurableQuery {
       ...(faults ? [logs.errors!.change(faults, null)] : []),
       ...inputs.map((input) => durable.logOf(input)!.readerChange(name, evaluation.readingOf(input).count))
     ]
-    const change = { name, isState: true, before: state.published, after: evaluation.state!, cursors: () => [] }
-    return Effect.map(durable.saveNow([change], feeds), () => {
-      state.restore(change.after)
+    return Effect.map(durable.saveNow(this.change(evaluation), feeds), () => {
+      state.restore(evaluation.state)
       for (const snapshot of [result, faults]) if (snapshot instanceof FeedSnapshot) snapshot.settle()
     })
   }
