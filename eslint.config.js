@@ -25,6 +25,7 @@ const rooms = [
   "engine",
   "lifetime",
   "events",
+  "sources",
   "recompute",
   "table"
 ]

@@ -12,6 +12,7 @@ import * as transactions from "./commit/transactions.js"
 import { Dataflow, dataflowOf, withEngine } from "./model.js"
 
 export type { Description, TableDescription } from "./lifetime/description.js"
+export type { ConnectorDescription } from "./support/connectors.js"
 export { Dataflow } from "./model.js"
 
 /** A dataflow in memory. When the layer is released, its tables close. */

@@ -9,7 +9,10 @@ import { fill, read } from "../commit/transactions.js"
 import type { CommitError } from "../errors.js"
 
 /** The kind of thing that has the position, and then its names. */
-export type Owner = readonly [kind: "source" | "csv" | "subscriber" | "tick", ...names: ReadonlyArray<string>]
+export type Owner = readonly [
+  kind: "source" | "ingest" | "csv" | "subscriber" | "tick",
+  ...names: ReadonlyArray<string>
+]
 
 /** No user's durable table can have this name. */
 export const POSITIONS = ""
@@ -19,6 +22,13 @@ const noPositions = new SnapshotImpl(openLayout(plainRows, ["owner", "position"]
 const positionIn = (snapshot: SnapshotImpl, owner: Owner): unknown => {
   const row = snapshot.find(JSON.stringify(owner))
   return row === undefined ? undefined : JSON.parse(snapshot.get("position", row) as string)
+}
+
+const rowsUnder = (snapshot: SnapshotImpl, parent: Owner): ReadonlyArray<readonly [name: string, position: string]> => {
+  const prefix = `${JSON.stringify(parent).slice(0, -1)},`
+  return [...snapshot.rows()]
+    .filter(({ owner }) => (owner as string).startsWith(prefix))
+    .map(({ owner, position }) => [(JSON.parse(owner as string) as Owner)[parent.length]!, position as string])
 }
 
 export class Positions {
@@ -39,7 +49,15 @@ export class Positions {
     return read(this.table, (snapshot) => positionIn(snapshot, owner))
   }
 
-  /** The same as of the last commit. */
+  /** Those of all the owners that have one name more than this, by that name. */
+  under(owner: Owner): Effect.Effect<ReadonlyMap<string, unknown>> {
+    return read(
+      this.table,
+      (snapshot) => new Map(rowsUnder(snapshot, owner).map(([name, position]) => [name, JSON.parse(position)]))
+    )
+  }
+
+  /** What `get` gives, as of the last commit. */
   committed(owner: Owner): unknown {
     return positionIn(this.table.published, owner)
   }
@@ -77,9 +95,6 @@ export class Positions {
 
   /** The ids of a table's subscribers with `resume`. */
   subscribersOf(table: string): ReadonlyArray<string> {
-    const prefix = `${JSON.stringify(["subscriber", table]).slice(0, -1)},`
-    return [...this.table.current.rows()]
-      .filter(({ owner }) => (owner as string).startsWith(prefix))
-      .map(({ owner }) => (JSON.parse(owner as string) as Owner)[2]!)
+    return rowsUnder(this.table.current, ["subscriber", table]).map(([id]) => id)
   }
 }

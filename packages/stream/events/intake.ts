@@ -54,17 +54,15 @@ export class Intake {
       count = this.take(lane, rows())
     })
     return Effect.flatMap(
-      this.silence.during(lane, write, () => count !== 0),
+      this.silence.during([lane], write, () => count !== 0),
       () => (count >= MANY_ROWS && this.table.engine.delivery.takeIsLarge() ? Effect.yieldNow() : Effect.void)
     )
   }
 
-  /** Makes a lane active before its first row, so that the watermark waits for it. */
-  declare(lane: string): Write {
-    return this.silence.during(
-      lane,
-      this.changeLanes(() => this.watermark.activate(lane))
-    )
+  /** Makes lanes active before their first rows, so that the watermark waits for them. */
+  declare(lanes: ReadonlyArray<string>): Write {
+    const activate = this.changeLanes(() => lanes.filter((lane) => this.watermark.activate(lane)).length > 0)
+    return this.silence.during(lanes, activate)
   }
 
   /** `lanes` is asked once the commit has begun. */

@@ -46,11 +46,15 @@ export class Silence {
   }
 
   /** A lane is not silent while its write waits, for the lock or for a subscriber. */
-  during<A, E, R>(lane: string, work: Effect.Effect<A, E, R>, hadRows = (): boolean => true): Effect.Effect<A, E, R> {
+  during<A, E, R>(
+    lanes: ReadonlyArray<string>,
+    work: Effect.Effect<A, E, R>,
+    hadRows = (): boolean => true
+  ): Effect.Effect<A, E, R> {
     return Effect.acquireUseRelease(
-      Effect.sync(() => this.begin(lane)),
+      Effect.sync(() => lanes.map((lane) => this.begin(lane))),
       () => work,
-      (end) => Effect.sync(() => end(hadRows()))
+      (ends) => Effect.sync(() => ends.forEach((end) => end(hadRows())))
     )
   }
 

@@ -13,6 +13,8 @@ export type StoredLanes = readonly [watermark: number, lanes: ReadonlyArray<read
 
 export class Watermark {
   private reached = -Infinity
+  /** The lane that last held it back. While that still does, a write need not look at thousands of others. */
+  private slowest: string | undefined = undefined
   private readonly states: ByKey<string, LaneState>
   /** For each lane that has been changed since the last commit, what it was then. */
   private readonly committed = new Map<string, LaneState | undefined>()
@@ -62,7 +64,10 @@ export class Watermark {
   /** Makes lanes inactive. Returns whether that changes any. */
   retire(lanes: ReadonlyArray<string>): boolean {
     const active = lanes.filter((lane) => this.states.get(lane)?.isActive)
-    for (const lane of active) this.change(lane, { ...this.states.get(lane)!, isActive: false })
+    for (const lane of new Set(active)) {
+      const { watermark } = this.states.get(lane)!
+      this.change(lane, watermark <= this.reached ? undefined : { watermark, isActive: false })
+    }
     this.follow()
     return active.length > 0
   }
@@ -88,10 +93,12 @@ export class Watermark {
 
   /** The least of the active lanes; or with none active, the greatest that any has reached. */
   private follow(): void {
+    const { slowest } = this
+    const state = slowest === undefined ? undefined : this.states.get(slowest)
+    if (state?.isActive && state.watermark <= this.reached) return
     let [least, greatest] = [Infinity, -Infinity]
     for (const [lane, { isActive, watermark }] of this.lanes) {
-      if (isActive) least = Math.min(least, watermark)
-      else if (watermark <= this.reached) this.change(lane, undefined)
+      if (isActive && watermark <= least) [least, this.slowest] = [watermark, lane]
       greatest = Math.max(greatest, watermark)
     }
     this.advance(least === Infinity ? greatest : least)

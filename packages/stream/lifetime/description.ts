@@ -1,6 +1,7 @@
 import { dateOfWatermark, type FeedSnapshot, type SnapshotImpl } from "../../core/kernel.js"
 import type { Engine } from "../engine/engine.js"
 import type { TableImpl } from "../engine/table.js"
+import { type ConnectorDescription, connectorsOf } from "../support/connectors.js"
 import { catalogOf } from "./catalog.js"
 
 /** One table, as of the last commit. */
@@ -32,6 +33,8 @@ export interface TableDescription {
       readonly watermark: string | null
     }>
   }
+  /** The sources that feed it now, if there are any. */
+  readonly sources?: ReadonlyArray<ConnectorDescription>
   /** `buffered` is how many commits wait to be pulled. */
   readonly subscribers: ReadonlyArray<{ readonly name: string | null; readonly buffered: number }>
 }
@@ -76,6 +79,7 @@ const eventsOf = (table: TableImpl & Partial<Appended>): Events => ({
 export const describeTable = (table: TableImpl): TableDescription => {
   const { layout, size } = table.published
   const measures = table.lineage.derivation?.measures
+  const sources = connectorsOf(table, "source")
   return {
     name: table.name,
     kind: table.kind === "events" ? "table" : (table.kind as TableDescription["kind"]),
@@ -86,6 +90,7 @@ export const describeTable = (table: TableImpl): TableDescription => {
     inputs: table.inputs.map(({ name }) => name),
     listeners: Array.from(table.hearing.listeners, ({ name }) => name),
     subscribers: Array.from(table.subscribers.members, ({ buffered, name }) => ({ name: name ?? null, buffered })),
+    ...(sources.length > 0 && { sources }),
     ...(measures && { stateSize: measures.stateSize }),
     ...(table.isFeed && { events: eventsOf(table) })
   }

@@ -60,7 +60,7 @@ export const lane: {
   (name: string): <A>(self: EventTable<A>) => Effect.Effect<Lane<A>, CommitError>
   <A>(self: EventTable<A>, name: string): Effect.Effect<Lane<A>, CommitError>
 } = dual(2, (self: TableImpl, name: string) =>
-  withIntake(self, (intake) => Effect.as(intake.declare(name), new LaneImpl(intake, name)))
+  withIntake(self, (intake) => Effect.as(intake.declare([name]), new LaneImpl(intake, name)))
 )
 
 /** The time before which no row will come or change any more. It is `None` until there is one, and for rows with no event time. */
