@@ -7,7 +7,7 @@ import * as Stream from "effect/Stream"
 import { basename } from "node:path"
 import { show } from "../core/kernel.js"
 import { Csv } from "../io/index.js"
-import { ingest } from "../io/kernel.js"
+import { csvFormat, ingestOnce } from "../io/kernel.js"
 import { Dataflow, Pipe, Table } from "../stream/index.js"
 import { View } from "../view/index.js"
 import { file, readOptions, STANDARD_INPUT, text } from "./flags.js"
@@ -47,7 +47,9 @@ export const view = Command.make("view", flags, ({ file, follow, host, options, 
     const reading = { ...options, infer: !text, onWarning: (warning: string) => complain("warning", warning) }
     const table = yield* Table.make({ name: file === STANDARD_INPUT ? "standard input" : basename(file) })
     if (!follow)
-      yield* Effect.scoped(Effect.flatMap(openInput(file), (input) => ingest(table as never, input, reading)))
+      yield* Effect.scoped(
+        Effect.flatMap(openInput(file), (input) => ingestOnce(table as never, input, csvFormat(reading), reading))
+      )
     const { url } = yield* View.serve(table, { host, port })
     yield* print(Stream.make(`${url}\n`))
     if (follow) {

@@ -6,14 +6,14 @@
  */
 import type { PlatformError } from "@effect/platform/Error"
 import type { FileSystem } from "@effect/platform/FileSystem"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Stream from "effect/Stream"
 import type { Cell, Commit, Snapshot } from "../core/index.js"
 import { type AnySchema, astOf, type Columns, type Row, type RowOf } from "../core/kernel.js"
 import type { CommitError, Table } from "../stream/index.js"
-import * as ingesting from "./csv/ingest.js"
+import { tableImpl } from "../stream/kernel.js"
+import { csvFormat, refuse } from "./csv/ingest.js"
 import * as loading from "./csv/load.js"
 import type { ReadOptions } from "./csv/options.js"
 import * as inspection from "./csv/read/inspection.js"
@@ -27,13 +27,16 @@ import * as output from "./csv/write/output.js"
 import type { CsvRecord } from "./CsvRecord.js"
 import { CsvError } from "./errors.js"
 import { writeAtomically } from "./files/atomic.js"
-import { followedSource } from "./files/follow.js"
-import { fileSource, keptSource, type Source, streamSource } from "./files/source.js"
+import { decompressed, isGzipName } from "./files/gzip.js"
+import type { Paths } from "./files/paths.js"
+import * as sources from "./files/source.js"
+import * as ingesting from "./ingest/ingest.js"
 
 export type { Dialect, ReadOptions } from "./csv/options.js"
 export type { InspectedColumn, Inspection } from "./csv/read/inspection.js"
 export type { Stage, Staged, Typers } from "./csv/staged.js"
 export { Reject } from "./csv/ingest.js"
+export type { FollowOptions } from "./ingest/ingest.js"
 export type { WriteOptions } from "./csv/write/lines.js"
 
 /** Bytes, or text. */
@@ -54,17 +57,16 @@ export interface InferOptions extends RowOptions {
   readonly schema?: never
 }
 
-export interface FollowOptions {
-  /** How often the file is looked at once its end has been reached: 100 ms unless set. */
-  readonly pollInterval?: Duration.DurationInput
-}
+const fileSource = (path: string): sources.Source<CsvError | PlatformError, FileSystem> =>
+  decompressed(sources.fileSource(path), refuse)
 
-const POLL_INTERVAL = "100 millis"
+const streamSource = <E, R>(bytes: Bytes<E, R>): sources.Source<E | CsvError, R> =>
+  decompressed(sources.streamSource(bytes), refuse)
 
 type Loose = RowOptions & Resuming & { readonly schema?: AnySchema | undefined }
 
 const results = <B, E, R>(
-  source: Source<E, R>,
+  source: sources.Source<E, R>,
   options: Loose,
   settle: (result: unknown) => B
 ): Stream.Stream<B, E | CsvError, R> =>
@@ -75,8 +77,11 @@ const results = <B, E, R>(
 /** For what reads its input twice. A stream is kept in memory for that. */
 const rereadable = <A>(
   input: Input,
-  use: (source: Source<unknown, unknown>) => Effect.Effect<A, unknown, unknown>
-): never => (typeof input === "string" ? use(fileSource(input)) : Effect.flatMap(keptSource(input), use)) as never
+  use: (source: sources.Source<unknown, unknown>) => Effect.Effect<A, unknown, unknown>
+): never =>
+  (typeof input === "string"
+    ? use(fileSource(input))
+    : Effect.flatMap(sources.keptSource(input), (kept) => use(decompressed(kept, refuse)))) as never
 
 /** A pipe to the records of a table, as text, under the names of its header. */
 export const parse =
@@ -111,17 +116,14 @@ export const read: {
 } = (path: string, options: Loose = {}) => results(fileSource(path), options, orThrow) as never
 
 /**
- * The rows of a file, and those that are added to it, without end. A row is taken once its line has ended. It waits for a
- * file that is not there, finishes one that is rotated away, and starts again on one that is cut short or written over.
+ * The rows of a file, a folder or a glob, and those that are added, without end. A row is taken once its line has ended. It waits
+ * for a file that is not there, finishes one that is rotated away, and starts again on one that is cut short or written over.
  */
 export const tail = <A>(
-  path: string,
-  options: DecodeOptions<A> & FollowOptions
+  paths: Paths,
+  options: DecodeOptions<A> & ingesting.FollowOptions
 ): Stream.Stream<A, CsvError | PlatformError, FileSystem> =>
-  Stream.suspend(() => {
-    const following: Loose = { ...options, lineage: {} }
-    return Stream.forever(results(followedSource(path, options.pollInterval ?? POLL_INTERVAL), following, orThrow))
-  }) as never
+  ingesting.tail(paths, csvFormat(options), astOf(options.schema), options) as never
 
 /** A snapshot of all the rows. Without a schema it infers each column's type, and keeps as text what a number would spoil. */
 export const load: {
@@ -138,28 +140,25 @@ export const load: {
     ? loading.load(streamSource(input), options)
     : rereadable(input, (source) => loading.load(source, options))) as never
 
-export interface IngestOptions extends RowOptions, FollowOptions {
-  /** For a path: goes on as `tail` does, until it is interrupted. */
-  readonly follow?: boolean
-  /** Takes each flaw of a bad record, in the same commit as the good rows around it, in place of failing. */
-  readonly rejects?: Table.Table<ingesting.Reject, unknown> | Table.Table<Row> | Table.EventTable<ingesting.Reject>
-  /**
-   * Into a durable table, a file is read on from where the last commit left it. This is the id under which that is
-   * kept, which is the path unless set; with `false`, the file is read from its start.
-   */
-  readonly resume?: string | false
-}
+export interface IngestOptions extends RowOptions, ingesting.IngestOptions {}
 
-/** Commits rows to a table by its own schema, up to 1,024 at a time: upserts where it has a key, and appends otherwise. */
-export const ingest = <A, K, I extends Input>(
+/**
+ * Commits the rows of a file, a folder, a glob, a list of those, or a stream to a table by its own schema, up to 1,024 at a
+ * time: upserts where it has a key, and appends otherwise.
+ */
+export const ingest = <A, K, I extends Input | Paths>(
   table: Table.Table<A, K> | Table.EventTable<A>,
   input: I,
   options: IngestOptions = {}
-): Effect.Effect<void, ErrorOf<I> | CommitError, ContextOf<I>> => {
-  if (typeof input !== "string") return ingesting.ingest(table as never, streamSource(input), options as never) as never
-  const pollInterval = options.follow ? (options.pollInterval ?? POLL_INTERVAL) : undefined
-  return ingesting.ingestFile(table as never, input, pollInterval, options as never) as never
-}
+): Effect.Effect<void, ErrorOf<I> | CommitError, ContextOf<I>> =>
+  (typeof input === "string" || Array.isArray(input)
+    ? ingesting.ingestFiles(tableImpl(table), input, csvFormat(options), options)
+    : ingesting.ingestOnce(
+        tableImpl(table),
+        streamSource(input as Bytes<unknown, unknown>),
+        csvFormat(options),
+        options
+      )) as never
 
 /** The format and the columns of a file, from all of it. What would stop a reading is among the warnings. */
 export const inspect = <I extends Input>(
@@ -218,7 +217,7 @@ export const write = <A extends object, E = never, R = never>(
   content: output.Content<A, E, R>,
   options: WriteOptions<NoInfer<A>> = {}
 ): Effect.Effect<void, E | CsvError | PlatformError, R | FileSystem> =>
-  writeAtomically(path, output.encodeRows(content, options as WriteOptions, path))
+  writeAtomically(path, output.encodeRows(content, options as WriteOptions, path), isGzipName(path))
 
 /**
  * A pipe that appends a table's changes to a log, and passes each commit on once it is on disk. A line has `_version`,

@@ -1,5 +1,6 @@
 /** What the folders above may use, and users may not. */
-export { ingest } from "./csv/ingest.js"
+export { csvFormat } from "./csv/ingest.js"
+export { ingestOnce } from "./ingest/ingest.js"
 export { inspect } from "./csv/read/inspection.js"
 export { openRows, orThrow } from "./csv/read/rows.js"
 export { FORMULA } from "./fields/readers.js"

@@ -99,7 +99,7 @@ describe("following a file", () => {
         seek: { value: file.seek.bind(file) },
         read: {
           value: (buffer) => {
-            if (++reads === 100) fs.appendFileSync(path, "300,last\n")
+            if (++reads === 12) fs.appendFileSync(path, "300,last\n")
             return file.read(buffer.subarray(0, reads % 3 === 0 ? 10 : 2000))
           }
         }

@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import { dirname, isAbsolute, sep } from "node:path"
+import { gzipped } from "./gzip.js"
 
 const MOST_LINKS = 40
 
@@ -38,12 +39,13 @@ export const writeTo = (file: File, chunk: Uint8Array): Effect.Effect<void, Plat
  */
 export const writeAtomically = <E, R>(
   path: string,
-  bytes: Stream.Stream<Uint8Array, E, R>
+  bytes: Stream.Stream<Uint8Array, E, R>,
+  compresses = false
 ): Effect.Effect<void, E | PlatformError, R | FileSystem> =>
   Effect.gen(function* () {
     const fs = yield* FileSystem
     const pour = (file: File): Effect.Effect<void, E | PlatformError, R> =>
-      Stream.runForEach(bytes, (chunk) => writeTo(file, chunk))
+      Stream.runForEach(compresses ? gzipped(bytes) : bytes, (chunk) => writeTo(file, chunk))
     const old = Option.getOrUndefined(yield* Effect.option(fs.stat(path)))
     // Only in append mode does a `File` write without a position, which a pipe has not.
     if (old !== undefined && old.type !== "File")

@@ -1,21 +1,40 @@
 /**
- * Where an ingest stopped: the last record that it took, the format that it had, and checksums of the file's first
- * bytes and of those around that record. If those have changed, it is another file.
+ * Where an ingest stopped: the last record that it took, what its format needs to go on, and checksums of the file's first
+ * bytes and of those around that record. If those have changed, it is another file. All of it is stored, so its form must not
+ * change.
  */
 import type { PlatformError } from "@effect/platform/Error"
-import { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import { crc32 } from "node:zlib"
-import { readAt, type Start, WITNESS_BYTES } from "../files/follow.js"
-import type { Source } from "../files/source.js"
-import type { Progress } from "./read/resuming.js"
+import { type Content, type Slice, type Start, WITNESS_BYTES } from "./content.js"
+import type { Source } from "./source.js"
 
-export interface Bookmark extends Progress {
-  /** The checksums are of the bytes before `end`: the first few, and the last few. */
+/** A record's first byte, its line and its number, from 1, and its length as its format has it. */
+export interface Place {
+  readonly offset: number
+  readonly line: number
+  readonly row: number
+  readonly span: number
+}
+
+export interface Progress {
+  readonly last: Place
+}
+
+/** The checksums are of the bytes before `end`: the first few, and the last few. */
+export interface Fingerprint {
   readonly end: number
   readonly head: number
   readonly tail: number
 }
+
+export type Bookmark = Progress & Fingerprint
+
+export const fingerprintOf = (end: number, head: Uint8Array, tail: Uint8Array): Fingerprint => ({
+  end,
+  head: crc32(head),
+  tail: crc32(tail)
+})
 
 /** Keeps the bytes that a bookmark may yet need, as they were read: by the time of a commit, the path may have others. */
 export class Witness {
@@ -25,11 +44,11 @@ export class Witness {
   private from: number
   private to: number
 
-  constructor(start: Start | undefined) {
-    this.head = Buffer.from(start?.head ?? [])
-    this.pieces = start === undefined ? [] : [start.tail]
-    this.to = start?.offset ?? 0
-    this.from = this.to - (start?.tail.length ?? 0)
+  constructor(start: Start) {
+    this.head = Buffer.from(start.head)
+    this.pieces = [start.tail]
+    this.to = start.offset
+    this.from = this.to - start.tail.length
   }
 
   watching<E, R>(source: Source<E, R>): Source<E, R> {
@@ -40,7 +59,7 @@ export class Witness {
     return { ...source, open }
   }
 
-  bookmark(progress: Progress): Bookmark {
+  bookmark<P extends Progress>(progress: P): Bookmark & P {
     const { offset, span } = progress.last
     // In another encoding, a record may take fewer bytes than its span.
     const end = Math.min(offset + Math.min(span, WITNESS_BYTES), this.to)
@@ -62,18 +81,47 @@ export class Witness {
   }
 }
 
-/** Where to go on reading, if the file at the path is the bookmark's. */
-export const startOf = (
-  path: string,
-  { end, head, last, tail }: Bookmark
-): Effect.Effect<Start | undefined, PlatformError, FileSystem> =>
-  Effect.gen(function* () {
-    const file = yield* (yield* FileSystem).open(path)
-    const before = (offset: number): Effect.Effect<Uint8Array, PlatformError> =>
-      offset === 0
-        ? Effect.succeed(new Uint8Array(0))
-        : readAt(file, Math.max(0, offset - WITNESS_BYTES), new Uint8Array(Math.min(offset, WITNESS_BYTES)))
-    const first = yield* before(Math.min(end, WITNESS_BYTES))
-    if (crc32(first) !== head || crc32(yield* before(end)) !== tail) return undefined
-    return { offset: last.offset, head: first.subarray(0, last.offset), tail: yield* before(last.offset) }
-  }).pipe(Effect.scoped)
+/** It is "unfinished" where a gzip that is still being written ends too early to tell. */
+export type Likeness = "same" | "other" | "unfinished"
+
+/** The bytes from one place up to a fingerprint's end, if the file has that fingerprint. */
+const checked = <E>(
+  content: Content<E>,
+  first: Slice,
+  { end, head, tail }: Fingerprint,
+  from: number
+): Effect.Effect<Uint8Array | Exclude<Likeness, "same">, PlatformError | E> => {
+  const length = Math.min(end, WITNESS_BYTES)
+  if (first.bytes.length < length) return Effect.succeed(first.unfinished ? "unfinished" : "other")
+  if (crc32(first.bytes.subarray(0, length)) !== head) return Effect.succeed("other")
+  if (end <= WITNESS_BYTES) return Effect.succeed(first.bytes.subarray(from, end))
+  return Effect.map(content.slice(from, end), ({ bytes, unfinished }) => {
+    if (bytes.length < end - from) return unfinished ? "unfinished" : "other"
+    return crc32(bytes.subarray(-WITNESS_BYTES)) === tail ? bytes : "other"
+  })
+}
+
+/** Whether a file, whose `first` bytes are given, has a fingerprint. */
+export const likeness = <E>(
+  content: Content<E>,
+  first: Slice,
+  print: Fingerprint
+): Effect.Effect<Likeness, PlatformError | E> =>
+  Effect.map(checked(content, first, print, Math.max(0, print.end - WITNESS_BYTES)), (bytes) =>
+    typeof bytes === "string" ? bytes : "same"
+  )
+
+/** Where to go on reading, if the file is the bookmark's. */
+export const startOf = <E>(
+  content: Content<E>,
+  first: Slice,
+  bookmark: Bookmark
+): Effect.Effect<Start | Exclude<Likeness, "same">, PlatformError | E> => {
+  const { offset } = bookmark.last
+  const from = Math.max(0, offset - WITNESS_BYTES)
+  return Effect.map(checked(content, first, bookmark, from), (bytes) =>
+    typeof bytes === "string"
+      ? bytes
+      : { offset, head: first.bytes.subarray(0, offset), tail: bytes.subarray(0, offset - from) }
+  )
+}

@@ -29,36 +29,37 @@ export interface Source<E, R> {
   readonly again: Effect.Effect<Reader<E>, E, R | Scope.Scope> | undefined
 }
 
+/** Makes a format's own error of what is wrong with a file as a whole. */
+export type Refuse<E> = (reason: string, path: string | undefined) => E
+
 export const CHUNK_BYTES = 256 * 1024
 
-export const fileSource = (path: string, offset = 0): Source<PlatformError, FileSystem> => {
-  const from = (start: number): Source<PlatformError, FileSystem>["open"] =>
-    Effect.gen(function* () {
-      const file = yield* (yield* FileSystem).open(path)
-      if (start > 0) yield* file.seek(start, "start")
-      const scope = yield* Effect.scope
-      const buffers = [new Uint8Array(CHUNK_BYTES), new Uint8Array(CHUNK_BYTES)]
-      const read = Effect.suspend(() => {
-        const buffer = buffers.reverse()[0]!
-        return Effect.map(file.read(buffer), (length): Pulled =>
-          length === 0n ? "end" : buffer.subarray(0, Number(length))
-        )
-      })
-      // The next chunk is read while this one is parsed. Yielding lets that start.
-      let ahead: Effect.Effect<Pulled, PlatformError> = read
-      const readAhead = Effect.flatMap(Effect.forkIn(Effect.uninterruptible(read), scope), (fiber) => {
-        ahead = Fiber.join(fiber)
-        return Effect.yieldNow()
-      })
-      return {
-        pull: () =>
-          Effect.tap(
-            Effect.suspend(() => ahead),
-            (pulled) => (pulled === "end" ? Effect.void : readAhead)
-          )
-      }
+export const fileSource = (path: string): Source<PlatformError, FileSystem> => {
+  const open: Source<PlatformError, FileSystem>["open"] = Effect.gen(function* () {
+    const file = yield* (yield* FileSystem).open(path)
+    const scope = yield* Effect.scope
+    const buffers = [new Uint8Array(CHUNK_BYTES), new Uint8Array(CHUNK_BYTES)]
+    const read = Effect.suspend(() => {
+      const buffer = buffers.reverse()[0]!
+      return Effect.map(file.read(buffer), (length): Pulled =>
+        length === 0n ? "end" : buffer.subarray(0, Number(length))
+      )
     })
-  return { path, isLive: false, open: from(offset), again: from(0) }
+    // The next chunk is read while this one is parsed. Yielding lets that start.
+    let ahead: Effect.Effect<Pulled, PlatformError> = read
+    const readAhead = Effect.flatMap(Effect.forkIn(Effect.uninterruptible(read), scope), (fiber) => {
+      ahead = Fiber.join(fiber)
+      return Effect.yieldNow()
+    })
+    return {
+      pull: () =>
+        Effect.tap(
+          Effect.suspend(() => ahead),
+          (pulled) => (pulled === "end" ? Effect.void : readAhead)
+        )
+    }
+  })
+  return { path, isLive: false, open, again: open }
 }
 
 /** How long detection waits for a fuller sample of a stream, from its first bytes on. */

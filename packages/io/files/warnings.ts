@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
-import type { ReadOptions } from "./options.js"
+
+export type OnWarning = (warning: string) => Effect.Effect<unknown>
 
 /** What was skipped or guessed. Each thing is said when it first happens, and counted up at the end. */
 export class Warnings {
@@ -7,7 +8,7 @@ export class Warnings {
   private readonly counts = new Map<string, number>()
 
   constructor(
-    private readonly onWarning: ReadOptions["onWarning"],
+    private readonly onWarning: OnWarning | undefined,
     private readonly path: string | undefined
   ) {}
 

@@ -5,7 +5,7 @@ import { checkDialect, type Limits, limitsOf, type ReadOptions } from "../option
 import { bodyRecords } from "../read/body.js"
 import { Charset } from "../read/charset.js"
 import { type Syntax, Tokenizer } from "../read/tokenizer.js"
-import { unheard, type Warnings } from "../warnings.js"
+import { unheard, type Warnings } from "../../files/warnings.js"
 import { looseName } from "./cells.js"
 import { detectEncoding, type Encoding } from "./encoding.js"
 import { detectHeading, type Heading } from "./heading.js"

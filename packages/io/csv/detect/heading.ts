@@ -4,7 +4,7 @@ import { show } from "../../../core/kernel.js"
 import { TEXT_MARKS } from "../../fields/notation.js"
 import type { RawRecord } from "../../fields/record.js"
 import type { ReadOptions } from "../options.js"
-import type { Warnings } from "../warnings.js"
+import type { Warnings } from "../../files/warnings.js"
 import { isTyped, looseName, modeOf } from "./cells.js"
 import { isComment } from "./syntax.js"
 

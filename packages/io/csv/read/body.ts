@@ -4,7 +4,7 @@ import type { RawRecord } from "../../fields/record.js"
 import type { Heading } from "../detect/heading.js"
 import { isComment } from "../detect/syntax.js"
 import type { ReadOptions } from "../options.js"
-import type { Warnings } from "../warnings.js"
+import type { Warnings } from "../../files/warnings.js"
 import type { Tokenizer } from "./tokenizer.js"
 
 /** How a footnote starts, where it has been padded to the table's width. */

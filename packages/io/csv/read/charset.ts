@@ -5,7 +5,7 @@
 import iconv from "iconv-lite"
 import type { RawRecord } from "../../fields/record.js"
 import { decodeWith, type Encoding, guessCodePage, UNKNOWN_CODE_PAGE } from "../detect/encoding.js"
-import type { Warnings } from "../warnings.js"
+import type { Warnings } from "../../files/warnings.js"
 
 const strictUtf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true })
 const looseUtf8 = new TextDecoder("utf-8", { ignoreBOM: true })

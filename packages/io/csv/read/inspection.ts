@@ -7,7 +7,7 @@ import type { DateOrder } from "../../fields/dates.js"
 import type { DecimalMark } from "../../fields/numbers.js"
 import type { Kind } from "../../fields/readers.js"
 import type { Source } from "../../files/source.js"
-import { Warnings } from "../warnings.js"
+import { Warnings } from "../../files/warnings.js"
 import { profile, type RowOptions } from "./rows.js"
 import { openSession } from "./session.js"
 

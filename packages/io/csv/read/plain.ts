@@ -8,7 +8,7 @@ import type { RawRecord } from "../../fields/record.js"
 import type { Source } from "../../files/source.js"
 import type { ReadOptions } from "../options.js"
 import { TextRecord } from "../records.js"
-import { Warnings } from "../warnings.js"
+import { Warnings } from "../../files/warnings.js"
 import { openSession } from "./session.js"
 
 const textsOf = (record: RawRecord, count: number): ReadonlyArray<string> => {

@@ -1,18 +1,11 @@
 /** What one reading takes over from an earlier one: of the same file, or of the one that stood at its path. */
 import type { Learnt } from "../../fields/notation.js"
 import type { DecimalMark } from "../../fields/numbers.js"
+import type { Place } from "../../files/bookmarks.js"
 import { looseName } from "../detect/cells.js"
 import { detectEncoding } from "../detect/encoding.js"
 import type { Format, Sampled } from "../detect/format.js"
 import type { ReadOptions } from "../options.js"
-
-/** A record's place, and its length as the tokenizer had it. */
-export interface Place {
-  readonly offset: number
-  readonly line: number
-  readonly row: number
-  readonly span: number
-}
 
 /** What a later reading needs to go on after the `last` record. It is stored, so its form must not change. */
 export interface Progress {
@@ -27,8 +20,8 @@ export interface Resuming {
   readonly tracks?: boolean
   /** The source starts at its last record, which is passed over. */
   readonly resumed?: Progress | undefined
-  /** Shared by the readings of the files that stand at one path in turn. Each leaves what it has learnt for the next. */
-  readonly lineage?: { previous?: (() => Progress) | undefined }
+  /** What the reading of the file that stood at the path before has learnt. */
+  readonly previous?: Progress | undefined
 }
 
 /** A remembered format, with what the user has set since, as an error may have advised. */

@@ -13,7 +13,7 @@ import type { Source } from "../../files/source.js"
 import { looseName } from "../detect/cells.js"
 import type { Format } from "../detect/format.js"
 import type { ReadOptions } from "../options.js"
-import { Warnings } from "../warnings.js"
+import { Warnings } from "../../files/warnings.js"
 import type { Progress, Resuming } from "./resuming.js"
 import { attempt, type Opened, openSession } from "./session.js"
 
@@ -37,7 +37,7 @@ const conventionsOf = ({ syntax }: Format, options: ReadOptions & Resuming, warn
     (warning, line) => warnings.add(warning, line)
   )
   conventions.known = options.resumed?.columns ?? []
-  const previous = options.lineage?.previous?.()
+  const { previous } = options
   if (previous?.format.syntax.delimiter === syntax.delimiter) conventions.inherited = previous.columns
   conventions.usualMark = options.resumed?.usualMark ?? undefined
   return conventions
@@ -232,13 +232,7 @@ export const openRows = <A, E, R>(
   schema: AST.AST | undefined,
   options: RowOptions & Resuming
 ): Effect.Effect<Rows<A, E>, E | CsvError, R | Scope.Scope> =>
-  Effect.tap(
-    schema === undefined ? inferredRows<A, E, R>(source, options) : typedRows<A, E, R>(source, schema, options),
-    ({ progress }) => {
-      if (options.lineage !== undefined && progress().format.heading.names.length > 0)
-        options.lineage.previous = progress
-    }
-  )
+  schema === undefined ? inferredRows<A, E, R>(source, options) : typedRows<A, E, R>(source, schema, options)
 
 /** For `results`: stops at the first bad record. */
 export const orThrow = <A>(result: A | CsvError): A => {

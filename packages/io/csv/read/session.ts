@@ -7,14 +7,15 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { CsvError } from "../../errors.js"
 import type { RawRecord } from "../../fields/record.js"
+import type { Place } from "../../files/bookmarks.js"
 import type { Pulled, Reader, Source } from "../../files/source.js"
 import { looseName } from "../detect/cells.js"
 import { detectFormat, type Format, type Sampled } from "../detect/format.js"
 import { limitsOf, type ReadOptions } from "../options.js"
-import { unheard, type Warnings } from "../warnings.js"
+import { unheard, type Warnings } from "../../files/warnings.js"
 import { allRecords, bodyRecords } from "./body.js"
 import { Charset } from "./charset.js"
-import { inheritedHeader, overridden, type Place, type Resuming } from "./resuming.js"
+import { inheritedHeader, overridden, type Resuming } from "./resuming.js"
 import { Tokenizer } from "./tokenizer.js"
 
 const SAMPLE_BYTES = 128 * 1024
@@ -180,7 +181,7 @@ export const openSession = <E, R>(
       const detect = (settings: ReadOptions, told: Warnings): Sampled | undefined =>
         detectFormat(sample, isWhole, isLast && size <= goal, settings, wanted, told)
       const found = yield* attempt(source.path, () => {
-        const header = inheritedHeader(given.lineage?.previous?.().format, options, () => detect(options, unheard()))
+        const header = inheritedHeader(given.previous?.format, options, () => detect(options, unheard()))
         if (header !== undefined) warnings.add("The new file has no header, and was read under that of the one before")
         return detect(header === undefined ? options : { ...options, header }, warnings)
       })

@@ -1,0 +1,207 @@
+/** What an open file says: its bytes once they are decompressed, and without the hole that a rotation may have left. */
+import type { PlatformError } from "@effect/platform/Error"
+import { type File, FileSystem } from "@effect/platform/FileSystem"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Scope from "effect/Scope"
+import { gunzipped, isGzip } from "./gzip.js"
+import { type Found, foundAt } from "./paths.js"
+import { CHUNK_BYTES, type Pulled, type Reader, type Refuse } from "./source.js"
+
+/** How many bytes are checked, at each of the two places that tell one file from another. */
+export const WITNESS_BYTES = 4096
+
+/** No text starts with so many NULs, in any encoding. */
+const LEAST_HOLE = 4
+
+/** A place in a file, with the first and the last of the bytes before it. */
+export interface Start {
+  readonly offset: number
+  readonly head: Uint8Array
+  readonly tail: Uint8Array
+}
+
+const nothing = new Uint8Array(0)
+
+export const beginning: Start = { offset: 0, head: nothing, tail: nothing }
+
+export const beginsWith = (bytes: Uint8Array, start: Uint8Array): boolean =>
+  bytes.length >= start.length && Buffer.compare(bytes.subarray(0, start.length), start) === 0
+
+const leadingNuls = (bytes: Uint8Array): number => {
+  let count = 0
+  while (bytes[count] === 0) count++
+  return count
+}
+
+/** The bytes, and how many reads gave any: one may give fewer than there are, as on a network. */
+const fill = (
+  file: File,
+  offset: number,
+  buffer: Uint8Array
+): Effect.Effect<readonly [Uint8Array, number], PlatformError> => {
+  const from = (filled: number, reads: number): Effect.Effect<readonly [Uint8Array, number], PlatformError> =>
+    filled === buffer.length
+      ? Effect.succeed([buffer, reads])
+      : Effect.flatMap(file.read(buffer.subarray(filled)), (length) =>
+          length === 0n ? Effect.succeed([buffer.subarray(0, filled), reads]) : from(filled + Number(length), reads + 1)
+        )
+  return Effect.flatMap(file.seek(offset, "start"), () => from(0, 0))
+}
+
+/** Fills the buffer, as far as the file goes, with bytes that are all of one version of it. */
+export const readAt = (file: File, offset: number, buffer: Uint8Array): Effect.Effect<Uint8Array, PlatformError> =>
+  Effect.flatMap(fill(file, offset, buffer), ([bytes, reads]) =>
+    reads < 2
+      ? Effect.succeed(bytes)
+      : // It may have been written over between two reads.
+        Effect.flatMap(fill(file, offset, new Uint8Array(bytes.length)), ([again]) =>
+          beginsWith(again, bytes) ? Effect.succeed(bytes) : readAt(file, offset, buffer)
+        )
+  )
+
+/** Passes over a hole at the start, and then over so many bytes. */
+const skipping = <E>(reader: Reader<E>, count: number): Reader<E> => {
+  let [left, hole] = [count, 0]
+  let hasBegun = false
+  const pull = (): Effect.Effect<Pulled, E> =>
+    Effect.flatMap(reader.pull(false), (pulled) => {
+      if (typeof pulled === "string") return Effect.succeed(pulled)
+      const nuls = hasBegun ? 0 : leadingNuls(pulled)
+      hole += nuls
+      const bytes = hole < LEAST_HOLE ? pulled : pulled.subarray(nuls)
+      hasBegun ||= bytes.length > 0
+      const rest = bytes.subarray(left)
+      left -= bytes.length - rest.length
+      return rest.length > 0 ? Effect.succeed(rest) : pull()
+    })
+  return { pull }
+}
+
+/** Some of a file's bytes. They are `unfinished` if there are too few only because its gzip is. */
+export interface Slice {
+  readonly bytes: Uint8Array
+  readonly unfinished: boolean
+}
+
+/** Only one of its readers and methods may run at a time. */
+export class Content<E> {
+  /** As `look` last found it. */
+  isCompressed = false
+  /**
+   * How many NULs it starts with. A file that was emptied under a writer that keeps its offset gets as many as it had bytes.
+   */
+  hole = 0
+  /** How far in the file itself its last reader has got. */
+  position = 0
+
+  private constructor(
+    readonly path: string,
+    readonly file: File,
+    private readonly refuse: Refuse<E>,
+    readonly close: Effect.Effect<void>
+  ) {}
+
+  /** It is open until `close`, or until the scope closes. */
+  static open<E>(path: string, refuse: Refuse<E>): Effect.Effect<Content<E>, PlatformError, FileSystem | Scope.Scope> {
+    return Effect.flatMap(
+      Effect.flatMap(Effect.scope, (outer) => Scope.fork(outer, { _tag: "Sequential" })),
+      (scope) => {
+        const close = Scope.close(scope, Exit.void)
+        return Effect.flatMap(FileSystem, (fs) => Scope.extend(fs.open(path), scope)).pipe(
+          Effect.map((file) => new Content(path, file, refuse, close)),
+          Effect.onError(() => close)
+        )
+      }
+    )
+  }
+
+  get stat(): Effect.Effect<Found, PlatformError> {
+    return Effect.map(this.file.stat, (info) => foundAt(this.path, info))
+  }
+
+  /** Finds out how it starts, and gives its first bytes. Call it before the other methods, and again once it may have changed. */
+  get look(): Effect.Effect<Slice, PlatformError | E> {
+    const past = (offset: number): Effect.Effect<number, PlatformError> =>
+      Effect.flatMap(readAt(this.file, offset, new Uint8Array(CHUNK_BYTES)), (bytes) =>
+        leadingNuls(bytes) < CHUNK_BYTES ? Effect.succeed(offset + leadingNuls(bytes)) : past(offset + CHUNK_BYTES)
+      )
+    return Effect.flatMap(readAt(this.file, 0, new Uint8Array(WITNESS_BYTES)), (bytes) => {
+      this.isCompressed = isGzip(bytes)
+      if (leadingNuls(bytes) < LEAST_HOLE) {
+        this.hole = 0
+        return this.isCompressed ? this.slice(0, WITNESS_BYTES) : Effect.succeed({ bytes, unfinished: false })
+      }
+      return Effect.flatMap(past(this.hole), (hole) => {
+        this.hole = hole
+        return this.slice(0, WITNESS_BYTES)
+      })
+    })
+  }
+
+  slice(from: number, to: number): Effect.Effect<Slice, PlatformError | E> {
+    const buffer = new Uint8Array(to - from)
+    if (!this.isCompressed)
+      return Effect.map(readAt(this.file, this.hole + from, buffer), (bytes) => ({ bytes, unfinished: false }))
+    const gather = (reader: Reader<PlatformError | E>, filled: number): Effect.Effect<Slice, PlatformError | E> =>
+      filled === buffer.length
+        ? Effect.succeed({ bytes: buffer, unfinished: false })
+        : Effect.flatMap(reader.pull(false), (pulled) => {
+            if (typeof pulled === "string")
+              return Effect.succeed({ bytes: buffer.subarray(0, filled), unfinished: pulled === "cut" })
+            const piece = pulled.subarray(0, buffer.length - filled)
+            buffer.set(piece, filled)
+            return gather(reader, filled + piece.length)
+          })
+    return Effect.scoped(
+      Effect.flatMap(this.reader({ ...beginning, offset: from }, false, false), (reader) => gather(reader, 0))
+    )
+  }
+
+  /**
+   * It says "end" where the file ends for now, and "cut" where its gzip ends too early. If it `checks`, it also says "cut" once
+   * the bytes that it has given are no longer in the file: each read starts a little before the new ones, and those, and the
+   * file's first ones, must be what they were.
+   */
+  reader(start: Start, checks: boolean, isMain = true): Effect.Effect<Reader<PlatformError | E>, never, Scope.Scope> {
+    if (!this.isCompressed) return Effect.succeed(this.plain(start, checks, isMain))
+    return Effect.map(
+      gunzipped(this.plain(beginning, false, isMain), (reason) => this.refuse(reason, this.path)),
+      (reader) => skipping(reader, start.offset)
+    )
+  }
+
+  private plain(start: Start, checks: boolean, isMain: boolean): Reader<PlatformError> {
+    const { file } = this
+    const hole = this.isCompressed ? 0 : this.hole
+    let { head, offset } = start
+    let tail = checks ? start.tail : nothing
+    let buffer = new Uint8Array(2 * WITNESS_BYTES)
+    const advance = (bytes: Uint8Array): Pulled => {
+      const fresh = bytes.subarray(tail.length)
+      if (fresh.length === 0) return "end"
+      // An empty file may turn out to be of another kind.
+      if (checks && offset === 0 && (isGzip(bytes) || leadingNuls(bytes) >= LEAST_HOLE)) return "cut"
+      if (checks && offset === tail.length) head = bytes.slice(0, WITNESS_BYTES)
+      offset += fresh.length
+      if (checks) tail = bytes.slice(-WITNESS_BYTES)
+      if (isMain) this.position = hole + offset
+      // Most of thousands of files are small.
+      if (bytes.length === buffer.length && buffer.length < CHUNK_BYTES)
+        buffer = new Uint8Array(WITNESS_BYTES + CHUNK_BYTES)
+      return fresh
+    }
+    const pull = (): Effect.Effect<Pulled, PlatformError> =>
+      Effect.flatMap(
+        Effect.suspend(() => readAt(file, hole + offset - tail.length, buffer)),
+        (bytes) => {
+          if (!beginsWith(bytes, tail)) return Effect.succeed("cut")
+          if (!checks || offset === tail.length) return Effect.succeed(advance(bytes))
+          return Effect.map(readAt(file, hole, new Uint8Array(head.length)), (first) =>
+            beginsWith(first, head) ? advance(bytes) : "cut"
+          )
+        }
+      )
+    return { pull }
+  }
+}

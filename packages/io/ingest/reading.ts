@@ -1,0 +1,177 @@
+/**
+ * One pass of a format over one file. A format waits for its bytes, so it runs in a fiber of its own, which takes turns with its
+ * caller: it runs only between a call of `next` and the answer.
+ */
+import type { PlatformError } from "@effect/platform/Error"
+import type { FileSystem } from "@effect/platform/FileSystem"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as FiberId from "effect/FiberId"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import { type Bookmark, fingerprintOf, type Progress, startOf, Witness } from "../files/bookmarks.js"
+import { beginning, type Content, type Start, WITNESS_BYTES } from "../files/content.js"
+import { CUT_SHORT } from "../files/gzip.js"
+import { randomAccess } from "../files/randomAccess.js"
+import type { Pulled, Reader, Source } from "../files/source.js"
+import type { Format, Piece, Records, Request, TextFormat, WholeFormat } from "./format.js"
+
+export interface Rows<P> extends Piece {
+  readonly columns: ReadonlyArray<string>
+  readonly bookmark: (Bookmark & P) | undefined
+}
+
+/**
+ * - `waiting`: it has read all that is there now.
+ * - `changed`: the file no longer has the bytes that were read.
+ * - `unfinished`: it has ended, as the file must be written to its end first.
+ * - `ended`: it has ended at the end of the file.
+ */
+export type Answer<P> = Rows<P> | "waiting" | "changed" | "unfinished" | "ended"
+
+/** To a reading that waits: look again; take the file's end for final; or give up on what it has half read. */
+export type Order = "go on" | "finish" | "give up"
+
+export interface Task<P extends Progress, E> {
+  readonly format: Format<P, E>
+  readonly request: Omit<Request<P>, "resumed">
+  readonly path: string
+  readonly bookmark: (Bookmark & P) | undefined
+  readonly follows: boolean
+}
+
+type Failure<E> = E | PlatformError
+
+export class Reading<P extends Progress, E> {
+  private answer = Deferred.unsafeMake<Answer<P>, Failure<E>>(FiberId.none)
+  private order: Deferred.Deferred<Order> | undefined = undefined
+  private fiber: Fiber.Fiber<unknown> | undefined = undefined
+  private lastOrder: Order = "go on"
+  private hasEnded = false
+
+  constructor(
+    private readonly content: Content<E>,
+    private readonly task: Task<P, E>
+  ) {}
+
+  get isOver(): boolean {
+    return this.hasEnded
+  }
+
+  next(order: Order): Effect.Effect<Answer<P>, Failure<E>, FileSystem | Scope.Scope> {
+    return Effect.suspend(() => {
+      this.lastOrder = order
+      this.answer = Deferred.unsafeMake(FiberId.none)
+      const answer = Deferred.await(this.answer)
+      if (this.order !== undefined) return Effect.zipRight(Deferred.succeed(this.order, order), answer)
+      const work = Effect.flatMap(Effect.exit(Effect.scoped(this.run)), (exit) => {
+        this.hasEnded = true
+        return Deferred.done(this.answer, exit)
+      })
+      return Effect.flatMap(Effect.forkScoped(Effect.interruptible(work)), (fiber) => {
+        this.fiber = fiber
+        return answer
+      })
+    })
+  }
+
+  get stop(): Effect.Effect<unknown> {
+    return this.fiber === undefined ? Effect.void : Fiber.interrupt(this.fiber)
+  }
+
+  /** Gives the caller its turn, and waits for its next order. */
+  private say(answer: Answer<P>): Effect.Effect<Order> {
+    return Effect.suspend(() => {
+      this.order = Deferred.unsafeMake<Order>(FiberId.none)
+      Deferred.unsafeDone(this.answer, Exit.succeed(answer))
+      return Deferred.await(this.order)
+    })
+  }
+
+  private get run(): Effect.Effect<Answer<P>, Failure<E>, FileSystem | Scope.Scope> {
+    const { content } = this
+    const { bookmark, follows, format } = this.task
+    const start = Effect.flatMap(content.look, (head) =>
+      bookmark !== undefined
+        ? startOf(content, head, bookmark)
+        : // An empty file may yet turn out to be compressed.
+          Effect.succeed(follows && head.bytes.length === 0 ? ("unfinished" as const) : beginning)
+    )
+    return Effect.flatMap(start, (found) => {
+      if (found === "other") return Effect.succeed("changed" as const)
+      if (found === "unfinished") return this.unfinished(CUT_SHORT)
+      return "open" in format ? this.readText(format, found) : this.readWhole(format)
+    })
+  }
+
+  private unfinished(reason: string): Effect.Effect<"unfinished", E> {
+    const { follows, format, path } = this.task
+    return follows ? Effect.succeed("unfinished") : Effect.fail(format.refuse(reason, path))
+  }
+
+  private readText(format: TextFormat<P, E>, start: Start): Effect.Effect<Answer<P>, Failure<E>, Scope.Scope> {
+    const { content } = this
+    const { bookmark, follows, path, request } = this.task
+    const cutShort = Symbol()
+    const patient = (reader: Reader<Failure<E>>): Reader<Failure<E> | symbol> => {
+      const pull = (impatient: boolean): Effect.Effect<Pulled, Failure<E> | symbol> =>
+        Effect.flatMap(reader.pull(false), (pulled) => {
+          if (pulled === "cut" && content.isCompressed) return Effect.fail(cutShort)
+          if (typeof pulled !== "string" || !follows || content.isCompressed) return Effect.succeed(pulled)
+          if (pulled === "end" && this.lastOrder === "finish") return Effect.succeed(pulled)
+          if (pulled === "end" && impatient) return Effect.succeed("idle")
+          return Effect.flatMap(this.say(pulled === "end" ? "waiting" : "changed"), (order) =>
+            order === "give up" ? Effect.succeed<Pulled>("cut") : pull(false)
+          )
+        })
+      return { pull }
+    }
+    const witness = new Witness(start)
+    const source: Source<Failure<E> | symbol, never> = {
+      path,
+      isLive: follows && !content.isCompressed,
+      open: Effect.map(content.reader(start, follows), patient),
+      again: content.reader(beginning, false, false)
+    }
+    return format.open(request.tracks ? witness.watching(source) : source, { ...request, resumed: bookmark }).pipe(
+      Effect.flatMap((records) => this.tell(records, (progress) => witness.bookmark(progress))),
+      Effect.catchAll((error): Effect.Effect<Answer<P>, Failure<E>> =>
+        error === cutShort ? this.unfinished(CUT_SHORT) : Effect.fail(error as Failure<E>)
+      )
+    )
+  }
+
+  private readWhole(format: WholeFormat<P, E>): Effect.Effect<Answer<P>, Failure<E>, FileSystem | Scope.Scope> {
+    return Effect.gen(this, function* () {
+      const { bookmark, follows, path, request } = this.task
+      const file = yield* randomAccess(this.content)
+      if (typeof file === "string") return yield* this.unfinished(file)
+      if (follows && !(yield* format.isFinished(file))) return "unfinished"
+      const { size } = file
+      const ends = [
+        yield* file.read(0, WITNESS_BYTES),
+        yield* file.read(Math.max(0, size - WITNESS_BYTES), size)
+      ] as const
+      const fingerprint = fingerprintOf(size, ...ends)
+      const records = yield* format.openWhole({ ...file, path }, { ...request, resumed: bookmark })
+      return yield* this.tell(records, (progress) => ({
+        ...progress,
+        last: { ...progress.last, offset: size },
+        ...fingerprint
+      }))
+    })
+  }
+
+  private tell<E2>(records: Records<P, E2>, bookmarkOf: (progress: P) => Bookmark & P): Effect.Effect<"ended", E2> {
+    const { columns, pieces, progress } = records
+    const { bookmark, request } = this.task
+    const rows = Stream.runForEach(pieces, (piece) =>
+      this.say({ ...piece, columns: records.columns, bookmark: request.tracks ? bookmarkOf(progress()) : undefined })
+    )
+    const hasNews = bookmark === undefined && request.schema === undefined && columns.length > 0
+    const heading = hasNews ? this.say({ rows: [], flaws: [], columns, bookmark: undefined }) : Effect.void
+    return Effect.as(Effect.zipRight(heading, rows), "ended")
+  }
+}
