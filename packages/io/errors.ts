@@ -28,6 +28,36 @@ const describe = ({ column, line, path, reason }: Place): string => {
 /** CSV that cannot be read or written as asked. For a bad record, `reason`, `column` and `text` are its first flaw's. */
 export class CsvError extends Data.TaggedError("CsvError")<
   Place & {
+    /**
+     * What is wrong, for a program to tell.
+     *
+     * - `Quote`: a quote is never closed, or is out of place.
+     * - `Width`: a record has too few or too many fields.
+     * - `Encoding`: some bytes are no text, or a character cannot be written.
+     * - `Header`: the header is missing, or does not have the columns that are wanted.
+     * - `Value`: a field or a row does not fit its type.
+     * - `Key`: two rows have the same key.
+     * - `Ambiguous`: the text can be read in two ways, and an option must say which.
+     * - `Limit`: a field or a record is larger than a limit allows.
+     * - `Option`: an option or the schema cannot work.
+     * - `File`: the file as a whole is not CSV, is damaged, or has changed.
+     */
+    readonly kind?:
+      | "Quote"
+      | "Width"
+      | "Encoding"
+      | "Header"
+      | "Value"
+      | "Key"
+      | "Ambiguous"
+      | "Limit"
+      | "Option"
+      | "File"
+      | undefined
+    /** The number of the field that is wrong, from 1. */
+    readonly field?: number | undefined
+    /** Where the fault is, in characters from the start of `line`. The first is 1. */
+    readonly character?: number | undefined
     /** The record's number, from 1. The header is a record too. */
     readonly row?: number | undefined
     /** The byte at which the record starts, from 0. */
