@@ -5,6 +5,7 @@ import type * as AST from "effect/SchemaAST"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import type { Source as Sources } from "../../stream/index.js"
+import type { KeyGuard } from "../fields/keys.js"
 import type { Progress } from "../files/bookmarks.js"
 import type { RandomAccess } from "../files/randomAccess.js"
 import type { Refuse, Source } from "../files/source.js"
@@ -20,6 +21,11 @@ export interface Piece {
 export interface Request<P extends Progress> {
   /** That of the rows. Without one, the format tells their types. */
   readonly schema: AST.AST | undefined
+  /**
+   * For a table with a key, gives the guard for one file, which has the key's `columns`. A format that can lose digits of those
+   * shows it each row, and takes a refusal for a flaw of the record.
+   */
+  readonly keyGuard?: (() => KeyGuard) | undefined
   /** Whether a bad record's flaws come with the pieces. Otherwise it ends them, after the rows before it. */
   readonly setsAside: boolean
   /** Whether `progress` will be asked for. */

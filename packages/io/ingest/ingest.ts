@@ -11,6 +11,7 @@ import { show } from "../../core/kernel.js"
 import { delayMillis } from "../../schedule/kernel.js"
 import type { CommitError, Source as Sources } from "../../stream/index.js"
 import { type Delivery, ingest, intakeOf, placesOf, tableImpl, type TableImpl } from "../../stream/kernel.js"
+import { keyGuards } from "../fields/keys.js"
 import { reportingActivity } from "../files/activity.js"
 import type { Progress } from "../files/bookmarks.js"
 import type { Paths } from "../files/paths.js"
@@ -122,7 +123,12 @@ export const ingestFiles = <P extends Progress, E>(
     const plan: Plan<P, E> = {
       paths,
       format,
-      request: { schema, setsAside: rejects !== undefined, tracks: resumes || follow },
+      request: {
+        schema,
+        keyGuard: keyGuards(table.published.layout.keyNames, fileColumn),
+        setsAside: rejects !== undefined,
+        tracks: resumes || follow
+      },
       pollInterval: follow ? pollMillis(options) : undefined,
       interleaves: follow && intakeOf(table) !== undefined,
       fileColumn,
@@ -154,6 +160,7 @@ export const ingestOnce = <P extends Progress, E, E2, R>(
   const { contract } = table.published.layout
   const request = {
     schema: contract.schema,
+    keyGuard: keyGuards(table.published.layout.keyNames),
     setsAside: rejects !== undefined,
     tracks: false,
     resumed: undefined,
