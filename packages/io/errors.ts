@@ -72,8 +72,25 @@ export class CsvError extends Data.TaggedError("CsvError")<
   }
 }
 
-/** A line of NDJSON that cannot be read, or a row that cannot be written. */
-export class NdjsonError extends Data.TaggedError("NdjsonError")<Place> {
+/**
+ * A line of NDJSON that cannot be read, or a row that cannot be written. For a bad line, `text` is the line, and `reason` and
+ * `column` are its first flaw's. A nested value's column is its path, such as `items.0.price`.
+ */
+export class NdjsonError extends Data.TaggedError("NdjsonError")<
+  Place & {
+    /** What is wrong, for a program to tell errors apart by. */
+    readonly kind?:
+      "syntax" | "encoding" | "format" | "limit" | "value" | "ambiguous" | "key" | "option" | "file" | undefined
+    /** The record's number, from 1. Blank lines do not count. */
+    readonly row?: number | undefined
+    /** The byte at which the line starts, from 0. */
+    readonly offset?: number | undefined
+    /** For bad syntax: the character of the line at which it was found, from 1. */
+    readonly position?: number | undefined
+    /** All that is wrong with a bad line. */
+    readonly flaws?: ReadonlyArray<Flaw> | undefined
+  }
+> {
   override get message(): string {
     return describe(this)
   }

@@ -1,0 +1,56 @@
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import { NdjsonError } from "../errors.js"
+import type { Source } from "../files/source.js"
+import type { ColumnType, InferredReader } from "./inferred.js"
+import type { FormatOptions } from "./options.js"
+import { openRows } from "./rows.js"
+
+/** What all of a column's values have in common. */
+export interface InspectedColumn {
+  readonly name: string
+  /** As in CSV; or `json` for arrays and objects; or `mixed` for values of several types. */
+  readonly type: ColumnType
+  /** Whether some row has null for it, or lacks it. */
+  readonly nullable: boolean
+}
+
+/** What `inspect` has found. */
+export interface Inspection {
+  readonly encoding: string
+  /** How many lines are not blank, bad ones included. */
+  readonly rowCount: number
+  /** In order of first appearance. */
+  readonly columns: ReadonlyArray<InspectedColumn>
+  /** What would be converted, and what stands in the way of reading the file. */
+  readonly warnings: ReadonlyArray<string>
+}
+
+const BAD_LINES_SHOWN = 5
+
+/** It fails for a file that is no NDJSON at all. The source must be one that can be read twice. */
+export const inspectNdjson = <E, R>(
+  source: Source<E, R>,
+  options: FormatOptions
+): Effect.Effect<Inspection, E | NdjsonError, R> =>
+  Effect.scoped(
+    Effect.gen(function* () {
+      const warnings: Array<string> = []
+      const onWarning = (warning: string): Effect.Effect<unknown> => Effect.sync(() => warnings.push(warning))
+      const rows = yield* openRows(source, undefined, { ...options, onWarning })
+      const { observed, profiles } = rows.reader as InferredReader
+      const columns = profiles.map(({ name, type, values }) => ({ name, type, nullable: values < observed }))
+      let [rowCount, bad] = [0, 0]
+      yield* Stream.runDrain(
+        rows.results((result) => {
+          rowCount++
+          if (!(result instanceof NdjsonError)) return
+          // The last row of a JSON array may be a sound line.
+          if (result.kind === "format" && observed <= 1) throw result
+          if (bad++ < BAD_LINES_SHOWN) warnings.push(`Line ${result.line}: ${result.reason}`)
+        })
+      )
+      if (bad > BAD_LINES_SHOWN) warnings.push(`${bad} lines in all cannot be read`)
+      return { encoding: rows.progress().encoding.name, rowCount, columns, warnings }
+    })
+  )
