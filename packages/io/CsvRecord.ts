@@ -90,7 +90,7 @@ const decode = (
     )
     const result = bind(target, places, self.names, new Conventions(options)).read(raw)
     return result instanceof CsvError
-      ? Either.left(Object.assign(result, { offset: self.offset }))
+      ? Either.left(Object.assign(result, { kind: result.kind ?? "Value", offset: self.offset }))
       : Either.right(result)
   } catch (error) {
     if (error instanceof CsvError) return Either.left(error)
@@ -109,6 +109,7 @@ export const get: {
   if (index < 0) {
     return Either.left(
       new CsvError({
+        kind: "Header",
         line: self.line,
         row: self.row,
         reason: `There is no field ${show(field)}. The record has ${showNames(self.names)}`

@@ -21,7 +21,7 @@ export const Reject = Schema.Struct({
 
 export type Reject = typeof Reject.Type
 
-export const refuse: Refuse<CsvError> = (reason, path) => new CsvError({ reason, path })
+export const refuse: Refuse<CsvError> = (reason, path) => new CsvError({ kind: "File", reason, path })
 
 const flawsOf = ({ fields, flaws = [] }: CsvError): ReadonlyArray<Flaw> =>
   flaws.map(({ column, line, reason, row, text }) => ({

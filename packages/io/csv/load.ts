@@ -39,7 +39,12 @@ export const load = <E, R>(source: Source<E, R>, options: LoadOptions): Effect.E
             error instanceof KeyError
               ? `An earlier row has the key ${show(error.key)} too. To keep the last, use Csv.ingest`
               : undefined
-          throw new CsvError({ line, column: error.column, reason: twice ?? error.reason })
+          throw new CsvError({
+            kind: line === undefined ? "Option" : twice === undefined ? "Value" : "Key",
+            line,
+            column: error.column,
+            reason: twice ?? error.reason
+          })
         }
       }
       const key = columnList(options.key)

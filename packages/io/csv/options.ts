@@ -39,6 +39,10 @@ export interface ReadOptions extends Dialect, Limits, FieldOptions {
   readonly match?: "name" | "position"
   /** Fills a record that has too few fields with empty ones, in place of refusing it. */
   readonly padRows?: boolean
+  /** Drops the row right below the header, which has units or other remarks on the columns. */
+  readonly skipUnits?: boolean
+  /** Drops each row whose first text is a word such as `Total` or `Sum`, or else one of the labels that are listed. */
+  readonly skipTotals?: boolean | ReadonlyArray<string>
   /** Is told what was skipped or guessed. Without it, that is logged. */
   readonly onWarning?: (warning: string) => Effect.Effect<unknown>
 }
@@ -57,8 +61,24 @@ export const checkDialect = ({ delimiter, quote }: Dialect): void => {
   for (const [name, mark] of Object.entries({ delimiter, quote })) {
     if (typeof mark === "string" && (mark.length !== 1 || /[\r\n\\\u0080-\uffff]/.test(mark) || delimiter === quote)) {
       throw new CsvError({
+        kind: "Option",
         reason: `${name} must be one ASCII character of its own, and no line end, not ${show(mark)}`
       })
     }
   }
+}
+
+/** Refuses what could only be overruled or misunderstood. */
+export const checkOptions = (options: ReadOptions): void => {
+  const check = (name: keyof ReadOptions, isRight: boolean, wanted: string): void => {
+    if (options[name] !== undefined && !isRight)
+      throw new CsvError({ kind: "Option", reason: `${name} must be ${wanted}, not ${show(options[name])}` })
+  }
+  const { escape, match, skipRows = 0 } = options
+  checkDialect(options)
+  check("escape", escape === null || escape === "\\", "a backslash or null")
+  check("match", match === "name" || match === "position", '"name" or "position"')
+  check("skipRows", Number.isInteger(skipRows) && skipRows >= 0, "a whole number from 0")
+  for (const limit of ["maxColumns", "maxFieldBytes", "maxRecordBytes"] as const)
+    check(limit, options[limit]! > 0, "a number above 0")
 }

@@ -81,6 +81,7 @@ export const readStaged = <E, R>(
     const refuse = (cell: Cell.Cell<string>, reason: string): void =>
       void errors.push(
         new CsvError({
+          kind: "Value",
           path: source.path,
           row: cell.row + 1,
           text: cell.value,
@@ -131,7 +132,11 @@ export const readStaged = <E, R>(
         snapshot = Snapshot.setMany(snapshot, upgraded)
       }
     }
-    const stage = STAGES.find((name) => (steps[name](), errors.length > 0)) ?? null
+    const stage =
+      STAGES.find((name) => {
+        steps[name]()
+        return errors.length > 0
+      }) ?? null
     return { snapshot, stage, errors, format }
   })
 

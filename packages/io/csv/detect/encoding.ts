@@ -1,5 +1,6 @@
 /** Tells a file's encoding from its first bytes, or that it is no text at all. */
 import chardet from "chardet"
+import * as Either from "effect/Either"
 import iconv from "iconv-lite"
 import { show } from "../../../core/kernel.js"
 import { CsvError } from "../../errors.js"
@@ -19,8 +20,12 @@ const OTHER_FILES = [
   ["PK\x03\x04", "a workbook or another ZIP archive. Save the sheet as CSV"],
   ["\xd0\xcf\x11\xe0", "an Excel workbook. Save the sheet as CSV"],
   ["\x1f\x8b", "compressed with gzip. Unpack it first"],
+  ["\x28\xb5\x2f\xfd", "compressed with zstd. Unpack it first"],
+  ["\xfd7zXZ\0", "compressed with xz. Unpack it first"],
+  ["BZh91AY&SY", "compressed with bzip2. Unpack it first"],
+  ["7z\xbc\xaf", "a 7-Zip archive. Unpack it first"],
   ["%PDF-", "a PDF document"],
-  ["PAR1\x15", "a Parquet file"],
+  ["PAR1\x15", "a Parquet file. Read it with `Parquet`"],
   ["SQLite format 3\0", "an SQLite database"]
 ] as const
 
@@ -29,7 +34,10 @@ export const decodeWith = (bytes: Uint8Array, encoding: string): string =>
 
 export const knownEncoding = (name: string): string => {
   if (iconv.encodingExists(name)) return name.toLowerCase().replace(/^utf-?(\d+)-?/, "utf-$1")
-  throw new CsvError({ reason: `${show(name)} is no known encoding. Try one such as "utf-8" or "windows-1252"` })
+  throw new CsvError({
+    kind: "Option",
+    reason: `${show(name)} is no known encoding. Try one such as "utf-8" or "windows-1252"`
+  })
 }
 
 /** Text is mostly ASCII, whose other byte in UTF-16 is zero. */
@@ -89,8 +97,20 @@ export const guessCodePage = (bytes: Uint8Array): string | undefined => {
   return decodeWith(evidence, "windows-1252").includes("\ufffd") ? best?.name : "windows-1252"
 }
 
-export const UNKNOWN_CODE_PAGE =
-  'The text is not UTF-8, and too little of it tells what it is. Set `encoding`, such as "windows-1251"'
+const isJson = (text: string): boolean => Either.isRight(Either.try(() => JSON.parse(text) as unknown))
+
+/** Refuses text of another format, which would otherwise be cut up at its commas. */
+export const refuseOtherText = (start: string): void => {
+  const text = start.trimStart()
+  const [firstLine] = text.split(/[\r\n]/, 1) as [string]
+  const isLongerThanSample = firstLine === text && text.length > 1024
+  const refusal = (what: string): CsvError =>
+    new CsvError({ kind: "File", reason: `This is not CSV: it is ${what}. If it is CSV after all, set \`delimiter\`` })
+  if (/^<(\?xml\s|!doctype html|html[\s>])/i.test(text)) throw refusal("HTML or XML")
+  if (/^\{\s*"/.test(firstLine) && (isJson(firstLine) || isLongerThanSample))
+    throw refusal("JSON Lines. Read it with `Ndjson`")
+  if (/^(\[\s*\{\s*|\{\s*[\r\n]\s*)"[^"]*"\s*:/.test(text)) throw refusal("a JSON document")
+}
 
 export interface Encoding {
   readonly name: string
@@ -102,7 +122,7 @@ export interface Encoding {
 
 export const detectEncoding = (bytes: Uint8Array, given: string | undefined): Encoding => {
   const other = OTHER_FILES.find(([magic]) => startsWith(bytes, magic))
-  if (other !== undefined) throw new CsvError({ reason: `This is not CSV: it is ${other[1]}` })
+  if (other !== undefined) throw new CsvError({ kind: "File", reason: `This is not CSV: it is ${other[1]}` })
   const marked = MARKS.find(([, mark]) => startsWith(bytes, mark))
   if (marked !== undefined) return { name: marked[0], mark: marked[1].length, basis: "known" }
   const name = given === undefined ? unmarkedUtf16(bytes) : knownEncoding(given)
@@ -110,13 +130,19 @@ export const detectEncoding = (bytes: Uint8Array, given: string | undefined): En
 
   const head = bytes.subarray(0, 1024)
   const isControl = (byte: number): boolean =>
-    byte < 0x20 && !"\t\n\r\f\x01\x1b\x1f".includes(String.fromCharCode(byte))
+    byte < 0x20 && !"\t\n\r\f\x01\x1a\x1b\x1f".includes(String.fromCharCode(byte))
   const firstLine = head.subarray(0, head.includes(0x0a) ? head.indexOf(0x0a) : undefined)
   if (firstLine.includes(0) || (head.filter(isControl).length > head.length / 20 && !isMostlyUtf8(head))) {
-    throw new CsvError({ reason: "This is not CSV: it is a binary file. If it is text after all, set `encoding`" })
+    throw new CsvError({
+      kind: "File",
+      reason: "This is not CSV: it is a binary file. If it is text after all, set `encoding`"
+    })
   }
-  if (isMostlyUtf8(bytes)) return { name: "utf-8", mark: 0, basis: "assumed" }
-  const guess = guessCodePage(bytes)
-  if (guess === undefined) throw new CsvError({ reason: UNKNOWN_CODE_PAGE })
-  return { name: guess, mark: 0, basis: "guessed" }
+  // Without its last line, which the end of the sample may have cut in the middle of a character.
+  const lines = bytes.length < 64 * 1024 ? bytes : bytes.subarray(0, bytes.lastIndexOf(0x0a) + 1 || undefined)
+  const guess = isMostlyUtf8(bytes) ? undefined : guessCodePage(lines)
+  if (guess !== undefined) return { name: guess, mark: 0, basis: "guessed" }
+  // Bytes that are not UTF-8 are then refused at their own lines, after the rows before them.
+  const hasEvidence = /[\u0080-\uffff]/.test(new TextDecoder().decode(bytes, { stream: true }))
+  return { name: "utf-8", mark: 0, basis: hasEvidence ? "known" : "assumed" }
 }

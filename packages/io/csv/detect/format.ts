@@ -1,13 +1,14 @@
 /** All that is detected of a file, from a sample of its first bytes. */
 import { CsvError } from "../../errors.js"
 import type { RawRecord } from "../../fields/record.js"
-import { checkDialect, type Limits, limitsOf, type ReadOptions } from "../options.js"
-import { bodyRecords } from "../read/body.js"
+import { checkOptions, type Limits, limitsOf, type ReadOptions } from "../options.js"
+import { Body } from "../read/body.js"
 import { Charset } from "../read/charset.js"
+import type { CutRecord } from "../read/cutRecord.js"
 import { type Syntax, Tokenizer } from "../read/tokenizer.js"
 import { unheard, type Warnings } from "../../files/warnings.js"
 import { looseName } from "./cells.js"
-import { detectEncoding, type Encoding } from "./encoding.js"
+import { detectEncoding, type Encoding, knownEncoding, refuseOtherText } from "./encoding.js"
 import { detectHeading, type Heading } from "./heading.js"
 import { type Cut, detectSyntax } from "./syntax.js"
 
@@ -27,6 +28,18 @@ const HEADING_RECORDS = 250
 const NO_LIMITS = { maxColumns: Infinity, maxFieldBytes: Infinity, maxRecordBytes: Infinity }
 const oneByOne = new TextDecoder("latin1")
 
+/** Tells of the choices that change what a field says, and that no option asked for. */
+const reportSurprises = ({ encoding, syntax }: Format, options: ReadOptions, warnings: Warnings): void => {
+  if (encoding.mark > 0 && !encoding.name.startsWith(knownEncoding(options.encoding ?? encoding.name)))
+    warnings.add(
+      `The file has the byte-order mark of ${encoding.name}, and was read as that, not as ${options.encoding}`
+    )
+  if (options.quote === undefined && syntax.quote === "'")
+    warnings.add("Single quotes were read as the quotes around fields. If they are text, set `quote` to '\"'")
+  if (options.escape === undefined && syntax.escape !== null)
+    warnings.add("Backslashes were read as escapes. If they are text, set `escape` to null")
+}
+
 /**
  * `isWhole`: the sample is the whole file. Unless `isFinal`, it gives `undefined` while the sample has too little to go
  * by: no whole record, or only titles where a header with known names is wanted.
@@ -39,13 +52,13 @@ export const detectFormat = (
   wanted: ReadonlySet<string>,
   warnings: Warnings
 ): Sampled | undefined => {
-  checkDialect(options)
+  checkOptions(options)
   const encoding = detectEncoding(sample, options.encoding ?? (options.strict ? "utf-8" : undefined))
   const bytes = new Charset(encoding, unheard()).prepare(sample.subarray(encoding.mark))
   const tokenizer = (syntax: Syntax, limits = limitsOf(options)): Tokenizer => {
     const tokens = new Tokenizer(syntax, new Charset(encoding, unheard()), limits, encoding.mark)
     tokens.feed(bytes)
-    if (isWhole) tokens.end()
+    if (isWhole) tokens.close()
     return tokens
   }
   /** What throws is left for the reading proper to report, at its place among the rows. */
@@ -60,11 +73,11 @@ export const detectFormat = (
   }
   const cut = (syntax: Syntax, most: number, limits?: Required<Limits>): Cut & { readonly isBroken: boolean } => {
     const tokens = tokenizer(syntax, limits)
-    const records: Array<RawRecord> = []
+    const records: Array<CutRecord> = []
     let strays = 0
     const isBroken = untilBroken(() => {
       while (records.length < most && tokens.next()) {
-        records.push(tokens.detach())
+        records.push(tokens.copy())
         if (tokens.strayQuotes > 0) strays++
       }
     })
@@ -73,7 +86,10 @@ export const detectFormat = (
 
   // Without the limits, or a file that passes one would be read under a syntax that happens not to.
   const trial = (syntax: Syntax, most: number): Cut => cut(syntax, most, NO_LIMITS)
-  const syntax = detectSyntax(oneByOne.decode(bytes.subarray(0, 32 * 1024)), trial, options, wanted)
+  const start = oneByOne.decode(bytes.subarray(0, 32 * 1024))
+  if ([options.delimiter, options.header, options.skipRows].every((option) => option === undefined) && !options.strict)
+    refuseOtherText(start)
+  const syntax = detectSyntax(start, trial, options, wanted)
   const { isBroken, records } = cut(syntax, (options.skipRows ?? 0) + HEADING_RECORDS)
   const filled = records.slice(options.skipRows).filter((record) => record.extent > 0 || options.strict)
   const isTitle = (record: RawRecord): boolean => record.extent === 1 && !wanted.has(looseName(record.text(0)))
@@ -83,12 +99,15 @@ export const detectFormat = (
 
   const heading = detectHeading(records, options, wanted, warnings)
   const header = heading.header === null ? undefined : records[heading.skipRows]!
-  if (header?.flaw !== undefined)
-    throw new CsvError({ reason: header.flaw, line: header.line, row: header.row, offset: header.offset })
+  if (header?.flaw !== undefined) {
+    const { flaw: reason, line, offset, row } = header
+    throw new CsvError({ reason, line, row, offset, ...header.faultIn(-1) })
+  }
+  reportSurprises({ encoding, syntax, heading }, options, warnings)
   const body = (visit: (record: RawRecord) => void): void => {
-    const next = bodyRecords(tokenizer(syntax), heading, options, false, unheard())
+    const rows = new Body(tokenizer(syntax), heading, options, false, unheard())
     untilBroken(() => {
-      for (let record = next(isWhole); record !== undefined; record = next(isWhole))
+      for (let record = rows.next(isWhole); record !== undefined; record = rows.next(isWhole))
         if (record.flaw === undefined) visit(record)
     })
   }

@@ -6,7 +6,7 @@ import type { RawRecord } from "../../fields/record.js"
 import type { ReadOptions } from "../options.js"
 import type { Warnings } from "../../files/warnings.js"
 import { isTyped, looseName, modeOf } from "./cells.js"
-import { isComment } from "./syntax.js"
+import { isRule, startsWithHash, withoutFooter } from "./notes.js"
 
 export interface Heading {
   /** How many records lie above the header or, without one, the first row. */
@@ -25,20 +25,19 @@ const LONGEST_NAME = 30
 
 const filledIn = (record: RawRecord): number => record.texts().filter((text) => text !== "").length
 
+type Start = readonly [start: number, isHeader: boolean]
+
 /** Among the records that lead up to a table, the one that heads or starts it, and whether it is a header. */
-const findStart = (
-  records: ReadonlyArray<RawRecord>,
-  mayHaveHeader: boolean
-): readonly [start: number, isHeader: boolean] => {
+const findStart = (records: ReadonlyArray<RawRecord>, mayHaveHeader: boolean, hasUnits: boolean): Start => {
   const rows = records.slice(0, JUDGED).filter((record) => record.extent > 0)
-  const counts = rows.filter((record) => !isComment(record)).map(({ count }) => count)
+  const counts = rows.filter((record) => !startsWithHash(record)).map(({ count }) => count)
   const wide = counts.filter((count) => count > 1)
   const width = modeOf(wide.length >= Math.min(2, counts.length) ? wide : counts) || (rows[0]?.count ?? 0)
   const isTitle = (record: RawRecord): boolean =>
     width > 1 &&
     (record.count < width - 1 || record.count === 1 || (record.extent === 1 && rows.some((row) => row.extent > 1)))
   const isNote = (record: RawRecord): boolean =>
-    isTitle(record) || (isComment(record) && record.count !== width) || /^sep=/i.test(record.text(0))
+    isTitle(record) || (startsWithHash(record) && record.count !== width) || /^sep=/i.test(record.text(0))
   const table = rows.slice(
     Math.max(
       0,
@@ -77,7 +76,7 @@ const findStart = (
     ]
   }
   // Of the rows above the data, the fullest. Of two as full, the first, unless it is set apart or reads like a sentence.
-  const above = table.slice(0, Math.min(firstData < 0 ? 1 : firstData, SEARCHED))
+  const above = table.slice(0, Math.min(firstData < 0 ? 1 : Math.max(1, firstData - Number(hasUnits)), SEARCHED))
   const header = above.reduce((best, next) => {
     const isSetApart =
       records.slice(at(best), at(next)).some((record) => record.extent === 0) && next === table[above.length - 1]
@@ -92,6 +91,30 @@ const findStart = (
       : best
   })
   return [at(header), true]
+}
+
+/**
+ * As `findStart`, but narrower records right above the table are no titles if they are rows themselves. The table then
+ * starts with them, and its wider rows are errors.
+ */
+const findFirstRows = (records: ReadonlyArray<RawRecord>, mayHaveHeader: boolean, hasUnits: boolean): Start => {
+  const found = findStart(records, mayHaveHeader, hasUnits)
+  const [start, isHeader] = found
+  const first = records[start]
+  if (first === undefined) return found
+  const hasFigures = (record: RawRecord): boolean => record.texts().some(isTyped)
+  const isText = !records.slice(start, start + SEARCHED).some(hasFigures)
+  // Names above figures are a header, whatever comes before them.
+  if (isHeader && !isText) return found
+  const isLikeRow = (record: RawRecord): boolean => {
+    if (record.extent === 0 || startsWithHash(record) || isRule(record)) return false
+    if (isText) return record.extent > 1 && record.count === records[start - 1]!.count
+    return hasFigures(record) && record.texts().every((text, c) => isTyped(text) === isTyped(first.text(c)))
+  }
+  const top = records.slice(0, start).findLastIndex((record) => !isLikeRow(record)) + 1
+  if (start - top < (isText ? 2 : 1)) return found
+  const [earlier, isNamed] = findStart(records.slice(0, start), mayHaveHeader, hasUnits)
+  return earlier <= top ? [earlier, isNamed] : [top, false]
 }
 
 const findNamed = (records: ReadonlyArray<RawRecord>, wanted: ReadonlySet<string>): number => {
@@ -130,20 +153,24 @@ const uniqueNames = (given: ReadonlyArray<string>, warnings: Warnings): Readonly
 
 export const detectHeading = (
   records: ReadonlyArray<RawRecord>,
-  { header: given, rename = {}, skipRows: skip, strict }: ReadOptions,
+  { header: given, rename = {}, skipRows: skip, skipUnits = false, strict }: ReadOptions,
   wanted: ReadonlySet<string>,
   warnings: Warnings
 ): Heading => {
   const told = given === undefined ? undefined : given === true
   const rest = records.slice(skip ?? 0)
   const named = told === false ? -1 : findNamed(rest, wanted)
-  const [found, seemsHeader] = strict ? [0, true] : named >= 0 ? [named, true] : findStart(rest, told !== false)
+  const [found, seemsHeader] = strict
+    ? [0, true]
+    : named >= 0
+      ? [named, true]
+      : findFirstRows(withoutFooter(rest), told !== false, skipUnits)
   const skipRows = skip ?? found
   const first = records[skipRows]
   const hasHeader = first !== undefined && (told ?? seemsHeader)
-  const body = records
+  const body = withoutFooter(records)
     .slice(skipRows + (hasHeader ? 1 : 0))
-    .filter((record) => record.extent > 1 || (record.extent === 1 && !isComment(record)))
+    .filter((record) => record.extent > 1 || (record.extent === 1 && !startsWithHash(record)))
 
   const usual = modeOf(body.map(({ count }) => count))
   const reach = body.reduce((most, record) => (record.count === usual ? Math.max(most, record.extent) : most), 0)

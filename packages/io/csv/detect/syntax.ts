@@ -4,8 +4,10 @@
  */
 import type { RawRecord } from "../../fields/record.js"
 import type { ReadOptions } from "../options.js"
+import type { CutRecord } from "../read/cutRecord.js"
 import type { Syntax } from "../read/tokenizer.js"
 import { isTyped, looseName, modeOf } from "./cells.js"
+import { startsWithHash, withoutFooter } from "./notes.js"
 
 /** In order of preference. The rare ones are common in text, so they must fit every record. */
 export const USUAL_DELIMITERS = [",", ";", "\t", "|"]
@@ -16,7 +18,7 @@ const HEADER_SEARCH = 50
 const JUDGED_FIELDS = 30
 
 export interface Cut {
-  readonly records: ReadonlyArray<RawRecord>
+  readonly records: ReadonlyArray<CutRecord>
   /** The share of them with a quote out of place. */
   readonly strays: number
 }
@@ -28,15 +30,16 @@ interface Candidate {
   readonly regularity: number
   readonly typed: number
   readonly score: number
-  readonly quoted: boolean
+  /** How many fields are in quotes. */
+  readonly quoted: number
+  /** How many records run over lines that would be rows on their own. */
+  readonly merges: number
   readonly strays: number
 }
 
-export const isComment = (record: RawRecord): boolean => !record.isQuoted(0) && record.bytes[record.starts[0]!] === 0x23
-
 const judge = (syntax: Syntax, { records, strays }: Cut, wanted: ReadonlySet<string>): Candidate => {
-  const filled = records.filter((record) => record.extent > 0)
-  const uncommented = filled.filter((record) => !isComment(record))
+  const filled = withoutFooter(records).filter((record) => record.extent > 0)
+  const uncommented = filled.filter((record) => !startsWithHash(record))
   const rows = uncommented.length > 0 ? uncommented : filled
   const widths = rows.map(({ count }) => count)
   // Titles and notes have one field, and in a short file may outnumber the rows.
@@ -45,11 +48,11 @@ const judge = (syntax: Syntax, { records, strays }: Cut, wanted: ReadonlySet<str
   const fits = (row: RawRecord): boolean => row.count === width || (row.extent === width && row.count === width + 1)
   const regularity =
     rows.reduce((sum, row) => sum + (fits(row) ? 1 : row.count > 1 && width > 1 ? 0.4 : 0), 0) / (rows.length || 1)
-  let [cells, clean, typed, quoted] = [0, 0, 0, false]
+  let [cells, clean, typed, quoted] = [0, 0, 0, 0]
   for (const row of rows) {
     for (let field = 0; field < Math.min(row.count, JUDGED_FIELDS); field++, cells++) {
       const text = row.text(field)
-      quoted ||= row.isQuoted(field)
+      if (row.isQuoted(field)) quoted++
       if (isTyped(text)) typed++
       else
         clean +=
@@ -65,8 +68,13 @@ const judge = (syntax: Syntax, { records, strays }: Cut, wanted: ReadonlySet<str
     ).size
   const names = wanted.size === 0 ? 0 : Math.max(0, ...filled.slice(0, HEADER_SEARCH).map(matches))
   const score = regularity * ((clean + typed) / (cells || 1)) * (1 - strays / 2)
-  return { syntax, width, names, regularity, typed: typed / (cells || 1), score, quoted, strays }
+  const merges = records.filter((record) => record.swallowsRows(syntax.delimiter, width)).length
+  return { syntax, merges, width, names, regularity, typed: typed / (cells || 1), score, quoted, strays }
 }
+
+/** Apostrophes and backslashes are common in text. Joining whole rows is never what shows them to be more than that. */
+const mergesRows = (guess: Candidate, plain: Candidate): boolean =>
+  guess.merges > plain.merges && guess.names <= plain.names && guess.quoted <= 2 * guess.merges
 
 /** `cut` gives the sample's first records under a syntax. `wanted` is the loose names of the columns, if they are known. */
 export const detectSyntax = (
@@ -91,16 +99,18 @@ export const detectSyntax = (
       const single = trial({ ...best.syntax, quote: "'" })
       const isBetter = single.names > best.names || (single.score > best.score && single.regularity >= best.regularity)
       if (
-        single.quoted &&
+        single.quoted > 0 &&
+        !mergesRows(single, best) &&
         single.strays <= best.strays &&
         isBetter &&
-        (!best.quoted || single.regularity > best.regularity || best.strays > 0)
+        (best.quoted === 0 || single.regularity > best.regularity || best.strays > 0)
       )
         best = single
     }
     if (options.escape === undefined && [best.syntax.quote, delimiter].some((mark) => sample.includes(`\\${mark}`))) {
       const escaped = trial({ ...best.syntax, escape: "\\" })
-      if (escaped.regularity - escaped.strays > best.regularity - best.strays) best = escaped
+      const isBetter = escaped.regularity - escaped.strays > best.regularity - best.strays
+      if (isBetter && !mergesRows(escaped, best)) best = escaped
     }
     return best
   }

@@ -3,9 +3,9 @@
  * field with other characters is decoded. The rest are first turned into UTF-8.
  */
 import iconv from "iconv-lite"
-import type { RawRecord } from "../../fields/record.js"
-import { decodeWith, type Encoding, guessCodePage, UNKNOWN_CODE_PAGE } from "../detect/encoding.js"
+import { decodeWith, type Encoding, guessCodePage } from "../detect/encoding.js"
 import type { Warnings } from "../../files/warnings.js"
+import type { CutRecord } from "./cutRecord.js"
 
 const strictUtf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true })
 const looseUtf8 = new TextDecoder("utf-8", { ignoreBOM: true })
@@ -21,12 +21,28 @@ const asUtf8 = (bytes: Uint8Array): string | undefined => {
 
 /** Whether a character's bytes can look like a delimiter, as the second byte of one in Shift JIS can be `|` or `\`. */
 const hidesAscii = (name: string): boolean =>
-  /^(utf-(7|16|32)|ucs)/.test(name) || /^[^\ufffd|]$/.test(decodeWith(Uint8Array.of(0x96, 0x7c), name))
+  /^(utf-(7|16|32)|ucs)/.test(name) ||
+  [0x96, 0xa5].some((lead) => /^[^\ufffd|]$/.test(decodeWith(Uint8Array.of(lead, 0x7c), name)))
+
+/** Stands for half a character. It is never part of UTF-8, so the field that has it is refused. */
+const BROKEN = Uint8Array.of(0xff)
+
+const toUtf8 = (text: string): Uint8Array => {
+  const whole = text.split(/\p{Cs}/u).map((part) => encoder.encode(part))
+  return whole.length === 1 ? whole[0]! : Buffer.concat(whole.flatMap((part) => [BROKEN, part]).slice(1))
+}
+
+/** The size of a code unit, in the encodings whose decoders drop a part of one without a word. */
+const unitOf = (name: string): number => (/^(utf-16|ucs-?2)/.test(name) ? 2 : /^(utf-32|ucs-?4)/.test(name) ? 4 : 1)
 
 export class Charset {
   name: string
   basis: Encoding["basis"]
   private readonly transcoder: ReturnType<typeof iconv.getDecoder> | undefined
+  /** The first half of a surrogate pair, whose second half is in the next bytes. */
+  private half = ""
+  private bytesRead = 0
+  private lastByte = 0
 
   constructor(
     encoding: Encoding,
@@ -40,12 +56,26 @@ export class Charset {
 
   /** The next bytes of the file, as the tokenizer needs them. */
   prepare(bytes: Uint8Array): Uint8Array {
-    return this.transcoder === undefined ? bytes : encoder.encode(this.transcoder.write(Buffer.from(bytes)))
+    if (this.transcoder === undefined) return bytes
+    this.bytesRead += bytes.length
+    this.lastByte = bytes.at(-1) ?? this.lastByte
+    const text = this.half + this.transcoder.write(Buffer.from(bytes))
+    this.half = /[\ud800-\udbff]/.test(text.slice(-1)) ? text.slice(-1) : ""
+    return toUtf8(text.slice(0, text.length - this.half.length))
   }
 
-  /** What is left of a last character that was cut short. */
+  /** What is left of a last character that was cut short. A line feed or an end mark that a shell added is none. */
   finish(): Uint8Array {
-    return encoder.encode(this.transcoder?.end() ?? "")
+    const rest = toUtf8(this.half + (this.transcoder?.end() ?? ""))
+    const isCut = this.bytesRead % unitOf(this.name) !== 0 && ![0x0a, 0x1a].includes(this.lastByte)
+    return isCut ? Buffer.concat([rest, BROKEN]) : rest
+  }
+
+  /** How many characters some prepared bytes are. */
+  countCharacters(bytes: Uint8Array): number {
+    const isUtf8 = this.transcoder !== undefined || this.name === "utf-8"
+    const text = isUtf8 ? looseUtf8.decode(bytes) : decodeWith(bytes, this.name)
+    return text.replace(/[\udc00-\udfff]/g, "").length
   }
 
   /** How many bytes of the file some prepared bytes came from. They must be whole characters. */
@@ -53,7 +83,7 @@ export class Charset {
     return this.transcoder === undefined ? bytes.length : iconv.encode(looseUtf8.decode(bytes), this.name).length
   }
 
-  decode(bytes: Uint8Array, record: RawRecord): string {
+  decode(bytes: Uint8Array, record: CutRecord): string {
     const { name } = this
     if (this.transcoder !== undefined || name === "utf-8") {
       const text = asUtf8(bytes)
@@ -68,20 +98,20 @@ export class Charset {
   }
 
   /** All the text so far was ASCII, which means the same in a code page, so it is safe to change to one. */
-  private reconsider(bytes: Uint8Array, record: RawRecord): string {
-    const guess = guessCodePage(record.bytes)
-    if (guess === undefined || hidesAscii(guess)) {
-      record.flaw ??= UNKNOWN_CODE_PAGE
-      return looseUtf8.decode(bytes)
-    }
+  private reconsider(bytes: Uint8Array, record: CutRecord): string {
+    // Only this record counts: how much of the next ones is at hand depends on where a chunk ends.
+    const guess = guessCodePage(record.bytes.subarray(record.start, record.end))
+    if (guess === undefined || hidesAscii(guess)) return this.refuse(bytes, record)
     this.name = guess
     this.basis = "guessed"
     this.reportGuess(record.line)
     return this.decode(bytes, record)
   }
 
-  private refuse(bytes: Uint8Array, record: RawRecord): string {
-    record.flaw ??= `Some bytes are not ${this.name}, as the rest of the file is. Mend them, or set \`encoding\``
+  private refuse(bytes: Uint8Array, record: CutRecord): string {
+    const example = this.name === "windows-1252" ? "utf-8" : "windows-1252"
+    const reason = `Some bytes are not ${this.name}. Mend them, or set \`encoding\` to that of the file, such as "${example}"`
+    record.blame("Encoding", reason, bytes.byteOffset - record.bytes.byteOffset)
     return looseUtf8.decode(bytes)
   }
 

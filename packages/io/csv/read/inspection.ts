@@ -61,7 +61,8 @@ export const inspect = <E, R>(source: Source<E, R>, options: RowOptions): Effect
         opened.session.scan((record) => {
           const error = binding.read(record)
           rowCount++
-          if (error !== undefined && bad++ < BAD_RECORDS_SHOWN) said.push(`Line ${error.line}: ${error.reason}`)
+          if (error !== undefined && bad++ < BAD_RECORDS_SHOWN)
+            said.push(`Line ${error.line}: ${opened.session.explain(error, record).reason}`)
         })
       )
       if (bad > BAD_RECORDS_SHOWN) said.push(`${bad} records in all cannot be read`)

@@ -4,16 +4,16 @@ import * as Stream from "effect/Stream"
 import { Cell, Column } from "../../../core/index.js"
 import type { CsvError } from "../../errors.js"
 import { badRecord } from "../../fields/binding.js"
-import type { RawRecord } from "../../fields/record.js"
 import type { Source } from "../../files/source.js"
 import type { ReadOptions } from "../options.js"
 import { TextRecord } from "../records.js"
 import { Warnings } from "../../files/warnings.js"
-import { openSession } from "./session.js"
+import type { CutRecord } from "./cutRecord.js"
+import { openSession, type Session } from "./session.js"
 
-const textsOf = (record: RawRecord, count: number): ReadonlyArray<string> => {
+const textsOf = (session: Session<unknown>, record: CutRecord, count: number): ReadonlyArray<string> => {
   const texts = record.texts(count)
-  if (record.flaw !== undefined) throw badRecord(record)
+  if (record.flaw !== undefined) throw session.explain(badRecord(record), record)
   return texts
 }
 
@@ -23,14 +23,14 @@ export const recordsOf = <E, R>(
 ): Stream.Stream<TextRecord, E | CsvError, R> =>
   Stream.unwrapScoped(
     Effect.map(
-      Effect.suspend(() => openSession(source, options, [], new Warnings(options.onWarning, source.path))),
+      Effect.suspend(() => openSession(source, options, [], new Warnings(options.onWarning, source.path), false)),
       ({ session }) => {
         const { header, names } = session.format.heading
         const known = header !== null || typeof options.header === "object" ? names : undefined
         return session.scan((record) => {
           const quoted = names.map((_, field) => field < record.count && record.isQuoted(field))
           return new TextRecord(
-            textsOf(record, names.length),
+            textsOf(session, record, names.length),
             known,
             record.line,
             record.row,
@@ -52,10 +52,13 @@ export const cellsOf = <E, R>(
         source,
         { ...options, header: false },
         [],
-        new Warnings(options.onWarning, source.path)
+        new Warnings(options.onWarning, source.path),
+        false
       )
-      const cells = (record: RawRecord): ReadonlyArray<Cell.Cell<string>> =>
-        textsOf(record, record.count).map((text, position) => Cell.make(Column.letters(position), record.row - 1, text))
+      const cells = (record: CutRecord): ReadonlyArray<Cell.Cell<string>> =>
+        textsOf(session, record, record.count).map((text, position) =>
+          Cell.make(Column.letters(position), record.row - 1, text)
+        )
       return Stream.flattenIterables(session.scan(cells, true))
     })
   )

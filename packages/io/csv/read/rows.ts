@@ -58,16 +58,25 @@ export const placesOf = (
       (other, at) => loose[at] === looseName(name) && !wanted.some((field) => field.name === other)
     )
     if (alike.length < 2) return names.indexOf(alike[0]!)
-    throw new CsvError({ column: name, reason: `It could be any of ${showNames(alike)}. Say which with \`rename\`` })
+    throw new CsvError({
+      kind: "Ambiguous",
+      column: name,
+      reason: `It could be any of ${showNames(alike)}. Say which with \`rename\``
+    })
   })
   const missing = wanted.filter(({ isOptional }, i) => places[i]! < 0 && !isOptional).map(({ name }) => name)
   if (missing.length === 0) return places
+  const isUncut = names.length === 1 && wanted.length > 1 && /[,;\t|]/.test(names[0]!)
+  const advice = isUncut
+    ? "If those are several names, set `delimiter` to the mark between them"
+    : `To match a column of another name, set \`rename\` to { "its name": ${show(missing[0])} }`
   throw new CsvError({
+    kind: "Header",
     column: missing[0],
     reason:
       byPosition || isTuple
         ? `The schema has ${wanted.length} fields, but there are only ${names.length} columns`
-        : `The header lacks ${showNames(missing)}. It has ${showNames(names)}. To match a column of another name, set \`rename\` to { "its name": ${show(missing[0])} }`
+        : `The header lacks ${showNames(missing)}. It has ${showNames(names)}. ${advice}`
   })
 }
 
@@ -83,7 +92,7 @@ const bindHeading = <A>(target: Target, format: Format, options: ReadOptions, co
     )
   if (header === null && !isNamed && options.header === undefined && !byPosition && !target.isTuple) {
     const reason = `There is no header with ${showNames(target.wanted.map(({ name }) => name))}. To match the columns by position, set \`header\` to false`
-    throw new CsvError({ reason, row: skipRows + 1 })
+    throw new CsvError({ kind: "Header", reason, row: skipRows + 1 })
   }
   const places = placesOf(target, names, byPosition, options.strict ?? false)
   target.wanted.forEach(({ name }, i) => {
@@ -104,12 +113,7 @@ const survey = <E, R>(
     )
   )
 
-const rowsOf = <A, E>(
-  columns: ReadonlyArray<string>,
-  { session }: Opened<E>,
-  binding: Binding<A>,
-  path: string | undefined
-): Rows<A, E> => ({
+const rowsOf = <A, E>(columns: ReadonlyArray<string>, { session }: Opened<E>, binding: Binding<A>): Rows<A, E> => ({
   columns,
   progress: () => {
     const { charset, format, last } = session
@@ -124,7 +128,9 @@ const rowsOf = <A, E>(
   results: (settle) =>
     session.scan((record) => {
       const result = binding.read(record)
-      return settle(result instanceof CsvError ? Object.assign(result, { path }) : result, record.line)
+      if (!(result instanceof CsvError)) return settle(result, record.line)
+      const field = binding.columns.find(({ name }) => name === result.column)?.field
+      return settle(session.explain(result, record, field), record.line)
     })
 })
 
@@ -174,8 +180,7 @@ const typedRows = <A, E, R>(
     return rowsOf(
       target.wanted.map(({ name }) => name),
       opened,
-      binding,
-      source.path
+      binding
     )
   })
 
@@ -216,15 +221,15 @@ const inferredRows = <A, E, R>(
     const profiles = yield* profile(source, opened, options, warnings)
     const unclear = profiles.find(({ question }) => question !== undefined)
     if (unclear !== undefined)
-      return yield* new CsvError({ path: source.path, column: unclear.name, reason: unclear.question! })
+      return yield* new CsvError({
+        kind: "Ambiguous",
+        path: source.path,
+        column: unclear.name,
+        reason: unclear.question!
+      })
     const { names } = opened.session.format.heading
     const columns = profiles.map((column) => column.column(false))
-    return rowsOf(
-      names,
-      opened,
-      new Binding(columns, shapeOf(names).make as (values: ReadonlyArray<unknown>) => A),
-      source.path
-    )
+    return rowsOf(names, opened, new Binding(columns, shapeOf(names).make as (values: ReadonlyArray<unknown>) => A))
   })
 
 export const openRows = <A, E, R>(

@@ -13,8 +13,10 @@ import { looseName } from "../detect/cells.js"
 import { detectFormat, type Format, type Sampled } from "../detect/format.js"
 import { limitsOf, type ReadOptions } from "../options.js"
 import { unheard, type Warnings } from "../../files/warnings.js"
-import { allRecords, bodyRecords } from "./body.js"
+import { Body } from "./body.js"
 import { Charset } from "./charset.js"
+import type { CutRecord } from "./cutRecord.js"
+import { explained } from "./faults.js"
 import { inheritedHeader, overridden, type Resuming } from "./resuming.js"
 import { Tokenizer } from "./tokenizer.js"
 
@@ -61,6 +63,7 @@ export class Session<E> {
   readonly charset: Charset
   /** Of the last record that was visited, if it `tracks`. */
   last: Place | undefined = undefined
+  private body: Body | undefined = undefined
 
   constructor(
     readonly format: Format,
@@ -78,12 +81,13 @@ export class Session<E> {
    * What `visit` makes of the table's records, or of `all` records, as they are pulled. It may throw a `CsvError`, and
    * what came before is emitted first. A session can be scanned once.
    */
-  scan<A>(visit: (record: RawRecord) => A | undefined, all = false): Stream.Stream<A, E | CsvError> {
+  scan<A>(visit: (record: CutRecord) => A | undefined, all = false): Stream.Stream<A, E | CsvError> {
     const { ahead, charset, format, options, reader, source, warnings } = this
     const from = options.resumed?.last
     const tokens = new Tokenizer(format.syntax, charset, limitsOf(options), from?.offset ?? format.encoding.mark)
     if (from !== undefined) tokens.startAt(from.line, from.row)
-    const records = all ? allRecords(tokens) : bodyRecords(tokens, format.heading, options, source.isLive, warnings)
+    const body = all ? undefined : new Body(tokens, format.heading, options, source.isLive, warnings)
+    this.body = body
     let toSkip = from === undefined ? format.encoding.mark : 0
     let bytes: Uint8Array = new Uint8Array(0)
     let state: "reading" | "ending" | "done" = "reading"
@@ -92,9 +96,11 @@ export class Session<E> {
 
     const fill = (rows: Array<A>): void => {
       while (rows.length < CHUNK_ROWS && state !== "done") {
-        const record = records(state === "ending")
+        const record = body === undefined ? (tokens.next() ? tokens : undefined) : body.next(state === "ending")
         if (record !== undefined && record.row === from?.row) {
-          if (spanOf(record) !== from.span) throw new CsvError({ reason: GROWN, line: from.line, row: from.row })
+          // The first release counted end marks as part of the last field.
+          if (spanOf(record) !== from.span && spanOf(record) + tokens.endMarks !== from.span)
+            throw new CsvError({ kind: "File", reason: GROWN, line: from.line, row: from.row })
         } else if (record !== undefined) {
           const row = visit(record)
           if (row !== undefined) rows.push(row)
@@ -112,7 +118,8 @@ export class Session<E> {
         bytes = pulled.subarray(toSkip)
         toSkip = Math.max(0, toSkip - pulled.length)
       } else if (pulled === "end") {
-        tokens.end()
+        tokens.close()
+        if (tokens.endMarks > 0) warnings.add("An end-of-file mark (Ctrl-Z) was skipped")
         state = "ending"
       } else if (pulled === "cut") {
         const lost = tokens.isMidRecord ? ", and half a row is lost" : ""
@@ -137,6 +144,13 @@ export class Session<E> {
     return Stream.repeatEffectChunkOption(next)
   }
 
+  /** The error of a record that is being visited, with its kind and its place. `field` is that of its column, or -1. */
+  explain(error: CsvError, record: CutRecord, field = -1): CsvError {
+    return Object.assign(explained(error, record, field, record.row === this.body?.firstRow), {
+      path: this.source.path
+    })
+  }
+
   /** Goes through the same bytes once more in the same format, reporting nothing, until `visit` returns true. */
   rescan(reader: Reader<E>, visit: (record: RawRecord) => boolean): Effect.Effect<unknown, E | CsvError> {
     // A file that is still being written may end in half a row.
@@ -152,12 +166,13 @@ export interface Opened<E> extends Pick<Sampled, "body"> {
   readonly session: Session<E>
 }
 
-/** `names` are those of the columns that are wanted, if they are known: they help to find the header. */
+/** `names` are those of the columns that are wanted, if they are known: they help to find the header. Unless it `readsValues`, a strict reading needs no more of a sample than its first line. */
 export const openSession = <E, R>(
   source: Source<E, R>,
   given: ReadOptions & Resuming,
   names: ReadonlyArray<string>,
-  warnings: Warnings
+  warnings: Warnings,
+  readsValues = true
 ): Effect.Effect<Opened<E>, E | CsvError, R | Scope.Scope> =>
   Effect.gen(function* () {
     const reader = yield* source.open
@@ -168,18 +183,24 @@ export const openSession = <E, R>(
     const wanted = new Set(names.length === 0 ? [] : [...names, ...Object.keys(given.rename ?? {})].map(looseName))
     const pieces: Array<Uint8Array> = []
     let [size, goal, impatient] = [0, SAMPLE_BYTES, true]
+    let pulled: Pulled = "idle"
+    const stopsAtLineEnd = given.strict === true && !readsValues
     for (;;) {
-      const pulled: Pulled = yield* reader.pull(impatient)
-      impatient = pulled !== "idle"
-      if (typeof pulled !== "string") size += pieces[pieces.push(new Uint8Array(pulled)) - 1]!.length
-      // In strict mode nothing hangs on the sample but the header.
-      if (typeof pulled !== "string" && size < goal && !(given.strict && pulled.includes(0x0a))) continue
+      if (size < goal && pulled !== "end" && pulled !== "cut") {
+        pulled = yield* reader.pull(impatient)
+        impatient = pulled !== "idle"
+        if (typeof pulled !== "string") {
+          pieces.push(new Uint8Array(pulled))
+          size += pulled.length
+          if (size < goal && !(stopsAtLineEnd && pulled.includes(0x0a))) continue
+        }
+      }
       const isLast = pulled === "end" || pulled === "cut"
       const sample = joined(pieces, size).subarray(0, goal)
       const options = reader.isText?.() ? { ...given, encoding: "utf-8" } : given
-      const isWhole = pulled === "end" && size <= goal
+      const isWhole = pulled === "end"
       const detect = (settings: ReadOptions, told: Warnings): Sampled | undefined =>
-        detectFormat(sample, isWhole, isLast && size <= goal, settings, wanted, told)
+        detectFormat(sample, isWhole, isLast, settings, wanted, told)
       const found = yield* attempt(source.path, () => {
         const header = inheritedHeader(given.previous?.format, options, () => detect(options, unheard()))
         if (header !== undefined) warnings.add("The new file has no header, and was read under that of the one before")
@@ -196,6 +217,6 @@ export const openSession = <E, R>(
         )
         return { session, body: found.body }
       }
-      if (size >= goal) goal = Math.max(4 * goal, size)
+      if (size >= goal) goal *= 4
     }
   })

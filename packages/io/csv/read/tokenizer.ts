@@ -4,15 +4,18 @@
  * closed, throws.
  */
 import { CsvError } from "../../errors.js"
-import { ESCAPED, QUOTED, RawRecord, type Spelling, WIDE } from "../../fields/record.js"
+import { ESCAPED, QUOTED, type Spelling, WIDE } from "../../fields/record.js"
 import type { Limits } from "../options.js"
 import type { Charset } from "./charset.js"
+import { CutRecord, type Kind } from "./cutRecord.js"
 
 const LF = 0x0a
 const CR = 0x0d
 const SPACE = 0x20
 const TAB = 0x09
 const BACKSLASH = 0x5c
+/** DOS programs end a file with this byte, or pad it with many. */
+const END_MARK = 0x1a
 const NONE = -1
 const EACH_BYTE = 0x01010101
 const TOP_BITS = 0x80808080 | 0
@@ -37,6 +40,9 @@ const tableOf = (...bytes: ReadonlyArray<number>): Uint8Array => {
   return table
 }
 
+const NEVER_CLOSED =
+  "A quote that opens here is never closed. If it is only text, set `quote` to null. Otherwise the file may be cut short"
+
 const ESCAPES: Readonly<Record<string, string>> = { n: "\n", r: "\r", t: "\t" }
 
 /** Joining makes one flat string. Adding the parts up would leave a tree of them for as long as the row lives. */
@@ -50,7 +56,7 @@ const spellingOf = ({ delimiter, escape, quote }: Syntax, charset: Charset): Spe
     return ESCAPES[next] ?? (next === quote || next === delimiter || "\\\r\n".includes(next) ? next : pair)
   }
   return {
-    decode: (bytes, record) => charset.decode(bytes, record),
+    decode: (bytes, record: CutRecord) => charset.decode(bytes, record),
     unescape: (text, quoted) =>
       escape === null ? undoubled(text, quote!) : text.replace(escapes, (pair) => unescaped(pair, quoted))
   }
@@ -62,9 +68,9 @@ const doubled = (list: Int32Array): Int32Array => {
   return longer
 }
 
-export class Tokenizer extends RawRecord {
-  /** How many quotes of this record were taken as text because they stand where none belongs. */
-  strayQuotes = 0
+export class Tokenizer extends CutRecord {
+  /** How many end marks the input so far ends in. They are kept back, and are text only if more follows. */
+  endMarks = 0
 
   private readonly delimiter: number
   private readonly quote: number
@@ -78,7 +84,6 @@ export class Tokenizer extends RawRecord {
   private readonly padding: Uint8Array
   private ended = false
   private position = 0
-  private recordStart = 0
   private midRecord = false
   private afterCr = false
   private nextLine = 1
@@ -91,12 +96,12 @@ export class Tokenizer extends RawRecord {
   private measured = 0
 
   constructor(
-    private readonly syntax: Syntax,
+    readonly syntax: Syntax,
     private readonly charset: Charset,
     private readonly limits: Required<Limits>,
     private measuredOffset: number
   ) {
-    super(spellingOf(syntax, charset))
+    super(spellingOf(syntax, charset), (bytes) => charset.countCharacters(bytes))
     this.delimiter = syntax.delimiter.charCodeAt(0)
     this.quote = syntax.quote?.charCodeAt(0) ?? NONE
     this.escape = syntax.escape === null ? NONE : BACKSLASH
@@ -109,7 +114,7 @@ export class Tokenizer extends RawRecord {
   }
 
   override get offset(): number {
-    return this.offsetAt(this.recordStart)
+    return this.offsetAt(this.start)
   }
 
   /** For input that starts at a later record of its file. */
@@ -118,9 +123,20 @@ export class Tokenizer extends RawRecord {
     this.row = row - 1
   }
 
-  /** After the bytes comes a line feed, which stops every scan without a bounds check. */
   feed(chunk: Uint8Array): void {
-    const done = this.midRecord ? this.recordStart : this.position
+    let end = chunk.length
+    if (!this.syntax.strict) while (chunk[end - 1] === END_MARK) end--
+    if (end > 0) {
+      if (this.endMarks > 0) this.append(new Uint8Array(this.endMarks).fill(END_MARK))
+      this.endMarks = 0
+      this.append(chunk.subarray(0, end))
+    }
+    this.endMarks += chunk.length - end
+  }
+
+  /** After the bytes comes a line feed, which stops every scan without a bounds check. */
+  private append(chunk: Uint8Array): void {
+    const done = this.midRecord ? this.start : this.position
     const kept = this.length - done
     this.offsetAt(done)
     if (done > 0) this.bytes.copyWithin(0, done, this.length)
@@ -134,7 +150,7 @@ export class Tokenizer extends RawRecord {
     this.length = kept + chunk.length
     this.bytes[this.length] = LF
     this.characters = this.buffer = undefined
-    this.measured = this.recordStart = 0
+    this.measured = this.start = 0
     this.position -= done
     this.fieldStart -= done
     this.closingQuote -= done
@@ -145,7 +161,7 @@ export class Tokenizer extends RawRecord {
   }
 
   /** No more bytes will come, so a last record needs no line end. */
-  end(): void {
+  close(): void {
     this.feed(this.charset.finish())
     this.ended = true
   }
@@ -186,7 +202,7 @@ export class Tokenizer extends RawRecord {
         }
         const needsNext = byte !== LF && byte !== CR
         if (at + (needsNext ? 1 : 0) >= length && !ended) return this.pause(state, start, at, flags)
-        if (at >= length) throw this.failure("A quote that opens here is never closed", this.quoteLine)
+        if (at >= length) throw this.failure("Quote", NEVER_CLOSED, start)
         if (byte === quote && bytes[at + 1] !== quote) {
           this.closingQuote = at
           state = AFTER_QUOTES
@@ -197,10 +213,11 @@ export class Tokenizer extends RawRecord {
       if (state === AFTER_QUOTES) {
         while (padding[(byte = bytes[at]!)] === 1 && byte !== delimiter) at++
         if (at === length && !ended) return this.pause(state, start, at, flags)
-        if (byte === delimiter || byte === LF || byte === CR)
+        if (byte === delimiter || byte === LF || byte === CR) {
+          this.checkLimits(start, at)
           this.addField(start + 1, this.closingQuote, flags | QUOTED)
-        else {
-          this.meetTextAfterQuotes(start, flags)
+        } else {
+          this.meetTextAfterQuotes(start, at, flags)
           state = IN_PLAIN
         }
       }
@@ -211,10 +228,11 @@ export class Tokenizer extends RawRecord {
         }
         if (at + (byte === this.escape ? 1 : 0) >= length && !ended) return this.pause(state, start, at, flags)
         if (byte === this.escape) flags |= ESCAPED | (this.skipsNext(at) ? bytes[++at]! & WIDE : 0)
-        else if (byte === quote) this.meetStrayQuote()
+        else if (byte === quote) this.meetStrayQuote(at)
         else {
           let end = at
           while (end > start && padding[bytes[end - 1]!] === 1) end--
+          this.checkLimits(start, at)
           this.addField(start, end, flags)
           break
         }
@@ -268,17 +286,20 @@ export class Tokenizer extends RawRecord {
       if (this.bytes[this.position] === LF) this.position++
     }
     if (this.position === this.length) return false
-    this.recordStart = this.position
+    this.start = this.position
     this.state = AT_START
     this.fieldFlags = this.count = this.strayQuotes = 0
     this.flaw = undefined
+    this.blamed = undefined
     this.line = this.nextLine
     this.row++
     return (this.midRecord = true)
   }
 
   private finishRecord(at: number): true {
-    if (at - this.recordStart > this.limits.maxRecordBytes) throw this.tooLong("record", this.line)
+    if (at - this.start > this.limits.maxRecordBytes) throw this.tooLong("record", this.start)
+    this.end = at
+    this.lastLine = this.nextLine
     this.position = Math.min(at + 1, this.length)
     this.afterCr = this.bytes[at] === CR
     this.midRecord = false
@@ -293,32 +314,48 @@ export class Tokenizer extends RawRecord {
     return true
   }
 
-  private meetStrayQuote(): void {
+  private meetStrayQuote(at: number): void {
     this.strayQuotes++
-    if (this.syntax.strict) this.flaw ??= "A field has a quote in it. Put the field in quotes, and double that one"
+    if (this.syntax.strict)
+      this.blame("Quote", "A field has a quote in it. Put the field in quotes, and double that one", at)
   }
 
   /** `"Hello" world` is plain text. But if the quotes held a delimiter, nobody can tell where the fields end. */
-  private meetTextAfterQuotes(start: number, flags: number): void {
+  private meetTextAfterQuotes(start: number, at: number, flags: number): void {
     const inside = this.bytes.subarray(start + 1, this.closingQuote)
     this.strayQuotes++
     if (inside.at(-1) === BACKSLASH && this.escape === NONE) {
-      this.flaw ??=
-        'A quote follows a backslash inside quotes. If that is how the file escapes them, set `escape` to "\\\\"'
+      this.blame(
+        "Quote",
+        'A quote follows a backslash inside quotes. If that is how the file escapes them, set `escape` to "\\\\"',
+        this.closingQuote
+      )
     } else if (
       this.syntax.strict ||
       (flags & ESCAPED) !== 0 ||
       [this.delimiter, LF, CR].some((byte) => inside.includes(byte))
     ) {
-      this.flaw ??= "Text follows a closing quote. Is a quote missing before it, or one inside the field not doubled?"
+      this.blame(
+        "Quote",
+        "Text follows a closing quote. Is a quote missing before it, or one inside the field not doubled?",
+        at
+      )
     }
   }
 
+  /**
+   * For a field that runs from `start` to `at` at least. Of two limits, it names the one that is passed at the earlier
+   * byte, so that the error does not depend on where a chunk ends.
+   */
+  private checkLimits(start: number, at: number): void {
+    const fieldLimit = start + this.limits.maxFieldBytes + (this.bytes[start] === this.quote ? 2 : 0)
+    const recordLimit = this.start + this.limits.maxRecordBytes
+    if (at <= fieldLimit && at <= recordLimit) return
+    throw fieldLimit <= recordLimit ? this.tooLong("field", start) : this.tooLong("record", this.start)
+  }
+
   private pause(state: number, start: number, at: number, flags: number): false {
-    const isOpen = state === IN_QUOTES
-    if (at - start > this.limits.maxFieldBytes + 1 && state !== AFTER_QUOTES)
-      throw this.tooLong("field", isOpen ? this.quoteLine : this.line)
-    if (at - this.recordStart > this.limits.maxRecordBytes) throw this.tooLong("record", this.line)
+    this.checkLimits(start, at)
     this.state = state
     this.fieldStart = start
     this.position = at
@@ -327,13 +364,9 @@ export class Tokenizer extends RawRecord {
   }
 
   private addField(start: number, end: number, flags: number): void {
-    if (end - start > this.limits.maxFieldBytes)
-      throw this.tooLong("field", (flags & QUOTED) === 0 ? this.line : this.quoteLine)
     if (this.count >= this.limits.maxColumns) {
-      throw this.failure(
-        `The record has more than ${this.limits.maxColumns} fields. If that is right, raise \`maxColumns\``,
-        this.line
-      )
+      const reason = `The record has more than ${this.limits.maxColumns} fields. If that is right, raise \`maxColumns\``
+      throw this.failure("Limit", reason, start)
     }
     if (this.count === this.starts.length) {
       this.starts = doubled(this.starts)
@@ -352,13 +385,15 @@ export class Tokenizer extends RawRecord {
     return this.measuredOffset
   }
 
-  private tooLong(what: "field" | "record", line: number): CsvError {
+  private tooLong(what: "field" | "record", at: number): CsvError {
     const option = what === "field" ? "maxFieldBytes" : "maxRecordBytes"
     const reason = `A ${what} that starts here is longer than ${this.limits[option]} bytes. Is a quote left open? If not, raise \`${option}\``
-    return this.failure(reason, line)
+    return this.failure("Limit", reason, at)
   }
 
-  private failure(reason: string, line: number): CsvError {
-    return new CsvError({ reason, line, row: this.row, offset: this.offset })
+  /** `at` is the start of the field that is being read, or of the record. */
+  private failure(kind: Kind, reason: string, at: number): CsvError {
+    const field = at === this.start ? 1 : this.count + 1
+    return new CsvError({ kind, reason, ...this.placeOf(at), field, row: this.row, offset: this.offset })
   }
 }

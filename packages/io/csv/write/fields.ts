@@ -9,7 +9,7 @@ import { type DecimalMark, notationOf, unbounded } from "../../fields/numbers.js
 import { FORMULA } from "../../fields/readers.js"
 import { isTyped } from "../detect/cells.js"
 import { checkDialect, type Dialect } from "../options.js"
-import { NOTE } from "../read/body.js"
+import { NOTE } from "../detect/notes.js"
 
 export interface ValueOptions {
   readonly decimal?: DecimalMark
@@ -94,6 +94,7 @@ export class FieldWriter {
       if (options.escape) return escaped([delimiter])
       if (!breaks) return text
       throw new CsvError({
+        kind: "Quote",
         column,
         text,
         reason: `${show(text)} cannot be written without quotes. Allow them, or set \`escape\``

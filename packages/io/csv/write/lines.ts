@@ -48,7 +48,8 @@ export class LineWriter {
         ? row
         : Either.getOrThrowWith(
             Either.orElse(encode(row), (issue) => Either.mapLeft(encode(withoutEmpties(row)), () => issue)),
-            (issue) => new CsvError({ reason: `${show(row)} does not fit the schema: ${issueText(issue)}` })
+            (issue) =>
+              new CsvError({ kind: "Value", reason: `${show(row)} does not fit the schema: ${issueText(issue)}` })
           )
     this.fields = new FieldWriter(options)
     this.renderers = new Map(Object.entries(options.render ?? {}))
@@ -72,7 +73,7 @@ export class LineWriter {
     if (input instanceof TextRecord) return this.rawLine(input.fields, input.header)
     const row = this.encodeRow(input)
     if (typeof row !== "object" || row === null)
-      throw new CsvError({ reason: `A row must be an object or an array, not ${show(row)}` })
+      throw new CsvError({ kind: "Value", reason: `A row must be an object or an array, not ${show(row)}` })
     const values = Array.isArray(row) ? Array.from(row, (value) => value ?? null) : this.valuesOf(row as Fields)
     const header = this.header()
     const texts = values.map((value, i) => {
@@ -107,6 +108,7 @@ export class LineWriter {
       : undefined
     if (column === undefined) return columns.map((name) => cellOf(row, name))
     throw new CsvError({
+      kind: "Header",
       column,
       reason: `The first row lacks this column: it has ${showNames(columns)}. Set \`columns\``
     })
@@ -131,6 +133,10 @@ export const byteWriter = ({ bom, encoding = "utf-8" }: WriteOptions): ((text: s
       ? [...text].find(lacks)
       : undefined
     if (lost === undefined) return bytes
-    throw new CsvError({ text: lost, reason: `${name} has no character ${show(lost)}. Choose another \`encoding\`` })
+    throw new CsvError({
+      kind: "Encoding",
+      text: lost,
+      reason: `${name} has no character ${show(lost)}. Choose another \`encoding\``
+    })
   }
 }

@@ -75,7 +75,7 @@ export const encodeCells = <E, R>(
         !(gap > 0 ? position >= 0 : gap === 0 && position >= fields.length)
       ) {
         const reason = `Cells must come row by row, with columns such as "A". After ${Column.letters(Math.max(0, fields.length - 1))}${row + 1} came ${show(cell.column)} in row ${cell.row + 1}`
-        throw new CsvError({ reason })
+        throw new CsvError({ kind: "Value", reason })
       }
       const done = gap === 0 ? "" : writer.rawLine(fields) + writer.rawLine([]).repeat(gap - 1)
       if (gap > 0) [row, fields] = [cell.row, []]
