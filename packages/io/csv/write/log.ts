@@ -8,6 +8,7 @@ import { type Fields, same, showNames } from "../../../core/kernel.js"
 import { CsvError } from "../../errors.js"
 import { syncFolderOf, writeTo } from "../../files/atomic.js"
 import { readAt } from "../../files/content.js"
+import { isGzipName } from "../../files/gzip.js"
 import { CHUNK_BYTES } from "../../files/source.js"
 import { attempt } from "../read/session.js"
 import { byteWriter, LineWriter, type WriteOptions } from "./lines.js"
@@ -33,6 +34,9 @@ const closingOf = (
     }
   })
 
+const NO_GZIP =
+  "A log of changes cannot be gzip, since a crash in one write would make all later ones unreadable. Give a name without .gz, and compress the log once it is closed"
+
 const LOG_COLUMNS = ["_version", "_change", "_row"]
 
 /** Appends each commit's row changes to a file, and passes the commit on once they are on disk. */
@@ -43,6 +47,7 @@ export const appendChanges = <A, K, E, R>(
 ): Stream.Stream<Commit.Commit<A, K>, E | CsvError | PlatformError, R | FileSystem> =>
   Stream.unwrapScoped(
     Effect.gen(function* () {
+      if (isGzipName(path)) return yield* new CsvError({ kind: "Option", path, reason: NO_GZIP })
       const file = yield* (yield* FileSystem).open(path, { flag: "a+" })
       const bytesAt = (offset: number, length: number): Effect.Effect<ReadonlyArray<number>, PlatformError> =>
         Effect.map(readAt(file, offset, new Uint8Array(length)), (bytes) => [...bytes])
@@ -64,6 +69,7 @@ export const appendChanges = <A, K, E, R>(
           if (size === 0) yield* Effect.zipRight(writeTo(file, header), syncFolderOf(path))
           else if (header.length > 0 && !same(yield* bytesAt(0, header.length), [...header])) {
             return yield* new CsvError({
+              kind: "Header",
               path,
               reason: `The log does not start with the header of ${showNames(columns)}. Start a new one`
             })
@@ -84,6 +90,7 @@ export const appendChanges = <A, K, E, R>(
           const column = options.columns ? undefined : names.find((name) => !columns.includes(name))
           if (column !== undefined)
             return yield* new CsvError({
+              kind: "Header",
               path,
               column,
               reason: "The log was started without this column. Set `columns`"
