@@ -45,9 +45,9 @@ const pieceOf = (chunk: Chunk.Chunk<object>): Piece => {
 export const csvFormat = (options: RowOptions): TextFormat<Progress, CsvError> => ({
   name: "csv",
   refuse,
-  open: (source, { previous, resumed, schema, setsAside, tracks }) =>
+  open: (source, { keyGuard, previous, resumed, schema, setsAside, tracks }) =>
     Effect.map(
-      openRows(source, schema, { ...options, tracks, resumed, previous }),
+      openRows(source, schema, { ...options, tracks, resumed, previous, keyGuard: keyGuard?.() }),
       ({ columns, progress, results }) => ({
         columns,
         progress,

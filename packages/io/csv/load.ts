@@ -15,6 +15,7 @@ import {
   SnapshotImpl
 } from "../../core/kernel.js"
 import { CsvError } from "../errors.js"
+import { KeyGuard } from "../fields/keys.js"
 import type { Source } from "../files/source.js"
 import { openRows, orThrow, type RowOptions } from "./read/rows.js"
 import { attempt } from "./read/session.js"
@@ -29,7 +30,8 @@ export const load = <E, R>(source: Source<E, R>, options: LoadOptions): Effect.E
     Effect.gen(function* () {
       const { path } = source
       const { schema } = options
-      const rows = yield* openRows(source, schema && astOf(schema), options)
+      const key = columnList(options.key)
+      const rows = yield* openRows(source, schema && astOf(schema), { ...options, keyGuard: new KeyGuard(key) })
       const checked = <A>(step: () => A, line?: number): A => {
         try {
           return step()
@@ -47,7 +49,6 @@ export const load = <E, R>(source: Source<E, R>, options: LoadOptions): Effect.E
           })
         }
       }
-      const key = columnList(options.key)
       const editor = yield* attempt(path, () =>
         checked(
           () =>

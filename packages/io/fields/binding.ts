@@ -15,10 +15,11 @@ import {
 } from "../../core/kernel.js"
 import { CsvError, type Flaw } from "../errors.js"
 import { isoDate } from "./dates.js"
+import type { KeyGuard } from "./keys.js"
 import { utc } from "./locale.js"
 import { type Conventions, Notation } from "./notation.js"
 import { emptyMeaning, type Kind, kindsOf, mismatch, readerFor } from "./readers.js"
-import type { RawRecord } from "./record.js"
+import { RawRecord } from "./record.js"
 import { RecentTexts } from "./texts.js"
 import { inputOf, transforms, withoutTextReaders } from "./textSchema.js"
 
@@ -54,6 +55,7 @@ export const targetOf = (schema: AST.AST): Target => {
     return { ast, isTuple: false, wanted }
   }
   throw new CsvError({
+    kind: "Option",
     reason: `A row schema must be a Schema.Struct, a Schema.Class or a Schema.Tuple, not ${String(input)}`
   })
 }
@@ -70,6 +72,9 @@ const plainKindOf = (type: AST.AST, { options }: Conventions): Plain | undefined
 /** What a column gives for a field that it does not take. */
 const BAD = Symbol()
 
+const EQUALS = 0x3d
+const WRAPPED = /^="((?:[^"]|"")*)"$/
+
 export class Column {
   readonly kinds: ReadonlyArray<Kind>
   readonly notation: Notation
@@ -79,8 +84,10 @@ export class Column {
   private readonly marks: ReadonlySet<string>
   private readonly takesText: boolean
   private readonly texts = new RecentTexts()
-  /** Why the last bad field was. */
+  private readonly takesAmounts: boolean
+  /** Why the last bad field was, and whether that is because it can be read in two ways. */
   reason = ""
+  isAmbiguous = false
 
   constructor(
     readonly name: string,
@@ -90,6 +97,7 @@ export class Column {
       readonly kinds: ReadonlyArray<Kind>
       readonly empty: ReturnType<typeof emptyMeaning>
       readonly marks?: ReadonlySet<string>
+      readonly takesAmounts?: boolean
     },
     notation: Notation,
     private readonly rule: Rule | undefined,
@@ -98,9 +106,10 @@ export class Column {
   ) {
     this.kinds = type.kinds
     this.notation = notation
-    this.read = readerFor(type.kinds)
     this.empty = type.empty === "null" ? null : type.empty === "absent" ? undefined : BAD
     this.takesText = type.kinds.includes("text")
+    this.takesAmounts = type.takesAmounts ?? !this.takesText
+    this.read = readerFor(type.kinds, this.takesAmounts)
     this.marks = type.marks ?? (this.takesText ? notation.conventions.textMarks : notation.conventions.otherMarks)
   }
 
@@ -108,31 +117,60 @@ export class Column {
     return this.kinds.some((kind) => kind !== "text" && kind !== "boolean" && kind !== "date")
   }
 
+  /** Whether two of its fields may be read as one value, though they differ. */
+  get mayLoseDigits(): boolean {
+    return this.kinds.includes("date") || this.kinds.includes("number")
+  }
+
   /** Takes a record as evidence of the column's notation. */
   observe(record: RawRecord): void {
     const { field, notation } = this
     if (field < 0 || record.isEmpty(field)) return
-    if (this.isNumeric) notation.observeNumber(record.text(field))
+    if (this.isNumeric && this.takesAmounts) notation.observeAmount(record.text(field))
+    else if (this.isNumeric) notation.observeNumber(record.text(field))
     if (this.kinds.includes("date") && Number.isNaN(isoDate(record, field, utc)))
       notation.observeDate(record.text(field))
   }
 
   valueIn(record: RawRecord): unknown {
-    const { empty, field } = this
+    const { field } = this
     if (field < 0) return undefined
     // The commonest columns, without a call through `read` and `rule`: those have too many targets for V8 to inline.
     const { plain } = this
     if (plain !== undefined && field < record.count) {
-      if (plain === "text") return this.texts.read(record, field)
-      if (plain === "date") {
-        const time = isoDate(record, field, this.notation.conventions.zone)
+      if (plain === "text") {
+        if (record.bytes[record.starts[field]!] !== EQUALS) return this.texts.read(record, field)
+      } else if (plain === "date") {
+        const time = this.notation.quickTime(record, field)
         if (time === time) return new Date(time)
       } else {
         const n = this.notation.quickNumber(record, field)
         if (plain === "number" ? n === n : Number.isSafeInteger(n)) return n
       }
     }
-    if (field >= record.count || (empty !== BAD && this.isMissing(record))) {
+    const mayBeWrapped = field < record.count && record.bytes[record.starts[field]!] === EQUALS
+    const inner = mayBeWrapped ? this.unwrapped(record) : undefined
+    return inner === undefined ? this.valueOf(record, field) : this.valueOf(inner, 0)
+  }
+
+  /** The `0042` of `="0042"`, as a record of one field. */
+  private unwrapped(record: RawRecord): RawRecord | undefined {
+    const { field, notation } = this
+    const { options, unwrapsFormulas } = notation.conventions
+    // In quotes, it may be a text that was written without a guard, and must read back as it was.
+    if (!unwrapsFormulas || (this.takesText && record.isQuoted(field) && !options.unguardFormulas)) return undefined
+    const text = WRAPPED.exec(record.text(field))?.[1]?.replaceAll('""', '"')
+    if (text === undefined) return undefined
+    notation.report('has formulas of the form ="…", which were read as the text in their quotes', record.line)
+    return Object.assign(
+      RawRecord.of([text], () => true),
+      { line: record.line }
+    )
+  }
+
+  private valueOf(record: RawRecord, field: number): unknown {
+    const { empty } = this
+    if (field >= record.count || (empty !== BAD && this.isMissing(record, field))) {
       return empty !== BAD ? empty : this.takesText ? this.checked("") : this.refuse("")
     }
     const value = this.read(record, field, this.notation)
@@ -142,11 +180,11 @@ export class Column {
   private checked(value: unknown): unknown {
     if (this.rule === undefined || this.rule.accepts(value)) return value
     this.reason = this.rule.explain(value)
+    this.isAmbiguous = false
     return BAD
   }
 
-  private isMissing(record: RawRecord): boolean {
-    const { field } = this
+  private isMissing(record: RawRecord, field: number): boolean {
     if (this.takesText && record.isQuoted(field)) return false
     const length = record.ends[field]! - record.starts[field]!
     if (length === 0) return true
@@ -161,6 +199,7 @@ export class Column {
 
   private refuse(text: string): typeof BAD {
     this.reason = this.notation.doubt ?? mismatch(this.kinds, text, this.notation)
+    this.isAmbiguous = this.notation.doubt !== undefined && !this.notation.hasOtherUnit(text)
     this.notation.doubt = undefined
     return BAD
   }
@@ -191,8 +230,20 @@ export const badRecord = (
   })
 }
 
+/** A bad record whose first flaw is in `column`. */
+const badField = (
+  record: RawRecord,
+  flaws: ReadonlyArray<Flaw>,
+  column: Column | undefined,
+  kind: CsvError["kind"]
+): CsvError =>
+  Object.assign(badRecord(record, flaws), { kind, field: column && column.field >= 0 ? column.field + 1 : undefined })
+
 export class Binding<A> {
   private readonly values: Array<unknown>
+  private guard: KeyGuard | undefined = undefined
+  /** The columns of the key that may lose digits. */
+  private keyColumns: ReadonlyArray<Column> = []
 
   constructor(
     readonly columns: ReadonlyArray<Column>,
@@ -201,8 +252,32 @@ export class Binding<A> {
     this.values = valueList(columns.length)
   }
 
+  /** From now on, a row is refused if lost digits make its key that of an earlier one. */
+  guardKeys(guard: KeyGuard | undefined): void {
+    if (guard === undefined) return
+    this.keyColumns = this.columns.filter(({ mayLoseDigits, name }) => mayLoseDigits && guard.columns.includes(name))
+    for (const { notation } of this.keyColumns) notation.watchAsKey()
+    if (this.keyColumns.length > 0) this.guard = guard
+  }
+
   /** A record's row, or an error with all its flaws. */
   read(record: RawRecord): A | CsvError {
+    const { guard, keyColumns } = this
+    const row = this.rowOf(record)
+    if (guard === undefined) return row
+    let lost = ""
+    let culprit = keyColumns[0]
+    for (const column of keyColumns) {
+      const digits = column.notation.takeLost()
+      if (digits === "") continue
+      lost += `${column.name}:${digits} `
+      culprit = column
+    }
+    const reason = row instanceof CsvError ? undefined : guard.check(row as object, lost)
+    return reason === undefined ? row : badField(record, [flawIn(record, culprit, reason)], culprit, "Key")
+  }
+
+  private rowOf(record: RawRecord): A | CsvError {
     const { columns, values } = this
     if (record.flaw !== undefined) return badRecord(record)
     let flaws: Array<Flaw> | undefined
@@ -212,7 +287,9 @@ export class Binding<A> {
     }
     // Bytes that are no text show only as a field is decoded.
     if (record.flaw !== undefined) return badRecord(record)
-    return flaws === undefined ? this.make(values, record) : badRecord(record, flaws)
+    if (flaws === undefined) return this.make(values, record)
+    const first = columns[values.indexOf(BAD)]!
+    return badField(record, flaws, first, first.isAmbiguous ? "Ambiguous" : "Value")
   }
 }
 
@@ -251,7 +328,12 @@ export const bind = <A>(
       const flaws = ParseResult.ArrayFormatter.formatIssueSync(issue).map(({ message, path }) =>
         flawIn(record, columns[wanted.findIndex(({ name }) => name === String(path[0]))], message)
       )
-      return badRecord(record, flaws)
+      return badField(
+        record,
+        flaws,
+        columns.find(({ name }) => name === flaws[0]?.column),
+        "Value"
+      )
     })
   })
 }

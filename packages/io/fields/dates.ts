@@ -4,7 +4,22 @@ import type { RawRecord } from "./record.js"
 /** Turns a local time, counted as if it were UTC, into an instant. */
 export type Zone = (local: number) => number
 
-export type DateOrder = "dmy" | "mdy"
+/** Whether the day or the month comes first, where the year comes last. */
+export type DayOrder = "dmy" | "mdy"
+
+export type DateOrder = DayOrder | "ymd"
+
+/** What the options say of dates. */
+export interface DateStyle {
+  /** As set. Dates in another order are refused, unless they start with a year of four digits or name their month. */
+  readonly order?: DateOrder | undefined
+  /** Whether 24/03/05 starts with its year. */
+  readonly isYearFirst?: boolean
+  readonly twoDigitYearsFrom?: number | undefined
+}
+
+/** As POSIX has it. */
+export const TWO_DIGIT_YEARS_FROM = 1969
 
 const ZERO = 0x30
 const PLUS = 0x2b
@@ -90,21 +105,37 @@ export const isoDate = (record: RawRecord, field: number, zone: Zone): number =>
   return Math.abs(time) <= 8.64e15 ? time : NaN
 }
 
+/** The digits of an ISO 8601 time beyond its milliseconds, without zeros at their end. */
+export const lostIsoDigits = (record: RawRecord, field: number): string => {
+  const { bytes } = record
+  const start = record.starts[field]!
+  const end = record.ends[field]!
+  const point = start + (bytes[start]! < ZERO ? 22 : 19)
+  if (point + 4 >= end || bytes[point] !== POINT || !within(bytes[point + 4]! - ZERO, 0, 9)) return ""
+  let last = point
+  for (let at = point + 1; at < end && within(bytes[at]! - ZERO, 0, 9); at++) if (bytes[at] !== ZERO) last = at
+  return last < point + 4 ? "" : record.text(field).slice(point + 4 - start, last + 1 - start)
+}
+
+/** The same for any other spelling. */
+export const lostSpelledDigits = (text: string): string => /:\d\d[.,]\d{3}(\d*[1-9])/.exec(text)?.[1] ?? ""
+
 const YEAR_FIRST = /^(\d{4})(?:([/.-])(\d\d?)\2(\d\d?)|(\d\d)(\d\d))(?!\d)(.*)$/
+const SHORT_YEAR_FIRST = /^(\d\d)([/.-])(\d\d?|[\p{L}\p{M}]+)\2(\d\d?)(?!\d)(.*)$/u
 const YEAR_LAST = /^(\d\d?)([/.-])(\d\d?)\2(\d{4}|\d\d)(?!\d)(.*)$/
-const DAY_THEN_NAME = /^(?:\p{L}+,? )?(\d\d?)(?:st|nd|rd|th|\.)?[ -]([\p{L}\p{M}]+)\.?,?[ -](\d{4}|\d\d)(?!\d)(.*)$/u
+const DAY_THEN_NAME = /^(?:\p{L}+,? )?(\d\d?)(?:st|nd|rd|th|\.)?[ /-]([\p{L}\p{M}]+)\.?,?[ /-](\d{4}|\d\d)(?!\d)(.*)$/u
 const NAME_THEN_DAY = /^(?:\p{L}+,? )?([\p{L}\p{M}]+)\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{4})(?!\d)(.*)$/u
 const TIME =
-  /^(?:T|,? +)(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)\s?([ap]m)?\s?(Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)?$/i
+  /^(?:[T:]|,? +)(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)\s?([ap]m)?\s?(Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)?$/i
 const MAX_LENGTH = 100
 
 const encoder = new TextEncoder()
 
-/** Two digits are a year from 1969 to 2068, as POSIX has it. */
-const yearOf = (digits: string): number => Number(digits) + (digits.length > 2 ? 0 : Number(digits) < 69 ? 2000 : 1900)
+const yearOf = (digits: string, from: number): number =>
+  digits.length > 2 ? Number(digits) : from + ((Number(digits) + 100 - (from % 100)) % 100)
 
-const moment = (year: string, month: number, day: string, time: string, zone: Zone): number => {
-  const start = dayStart(yearOf(year), month, Number(day))
+const moment = (year: number, month: number, day: string, time: string, zone: Zone): number => {
+  const start = dayStart(year, month, Number(day))
   if (time === "" || Number.isNaN(start)) return zone(start)
   const [, hour, rest, half, offset = ""] = TIME.exec(time) ?? []
   if (hour === undefined || (half !== undefined && !within(Number(hour), 1, 12))) return NaN
@@ -118,26 +149,34 @@ const moment = (year: string, month: number, day: string, time: string, zone: Zo
 export const spelledDate = (
   input: string,
   months: ReadonlyMap<string, number>,
-  zone: Zone
-): Readonly<Record<DateOrder, number>> => {
-  const text = input.length > MAX_LENGTH ? "" : input.trim()
-  const either = (time: number): Record<DateOrder, number> => ({ dmy: time, mdy: time })
-  const monthOf = (name: string): number => months.get(name.toLowerCase()) ?? NaN
-  let m: RegExpExecArray | null
-  if ((m = YEAR_FIRST.exec(text))) return either(moment(m[1]!, Number(m[3] ?? m[5]), m[4] ?? m[6]!, m[7]!, zone))
-  if ((m = DAY_THEN_NAME.exec(text))) return either(moment(m[3]!, monthOf(m[2]!), m[1]!, m[4]!, zone))
-  if ((m = NAME_THEN_DAY.exec(text))) return either(moment(m[3]!, monthOf(m[1]!), m[2]!, m[4]!, zone))
-  if (!(m = YEAR_LAST.exec(text))) return either(NaN)
-  const dmy = moment(m[4]!, Number(m[3]), m[1]!, m[5]!, zone)
-  // Nobody who writes dots puts the month first.
-  return m[2] === "." ? either(dmy) : { dmy, mdy: moment(m[4]!, Number(m[1]), m[3]!, m[5]!, zone) }
+  zone: Zone,
+  { isYearFirst = false, order, twoDigitYearsFrom = TWO_DIGIT_YEARS_FROM }: DateStyle = {}
+): Readonly<Record<DayOrder, number>> => {
+  // A web server's log has its times in brackets.
+  const text = input.length > MAX_LENGTH ? "" : input.trim().replace(/^\[(.*:.*)\]$/, "$1")
+  const either = (time: number): Record<DayOrder, number> => ({ dmy: time, mdy: time })
+  const at = (year: string, month: string, day: string, time: string): number =>
+    moment(yearOf(year, twoDigitYearsFrom), Number(month) || (months.get(month.toLowerCase()) ?? NaN), day, time, zone)
+  let m = YEAR_FIRST.exec(text)
+  if (m) return either(at(m[1]!, m[3] ?? m[5]!, m[4] ?? m[6]!, m[7]!))
+  m = isYearFirst ? SHORT_YEAR_FIRST.exec(text) : null
+  if (m) return either(at(m[1]!, m[3]!, m[4]!, m[5]!))
+  m = DAY_THEN_NAME.exec(text)
+  if (m) return either(at(m[3]!, m[2]!, m[1]!, m[4]!))
+  m = NAME_THEN_DAY.exec(text)
+  if (m) return either(at(m[3]!, m[1]!, m[2]!, m[4]!))
+  m = YEAR_LAST.exec(text)
+  if (!m || order === "ymd" || (isYearFirst && m[4]!.length === 2)) return either(NaN)
+  const dmy = at(m[4]!, m[3]!, m[1]!, m[5]!)
+  // Those who write dots put the day first, unless an option says otherwise.
+  return m[2] === "." && order !== "mdy" ? either(dmy) : { dmy, mdy: at(m[4]!, m[1]!, m[3]!, m[5]!) }
 }
 
 /** What a date says of its order: one of the two, `either` if both read it the same, `unclear` if they differ. */
 export const orderOf = ({
   dmy,
   mdy
-}: Readonly<Record<DateOrder, number>>): DateOrder | "either" | "unclear" | undefined => {
+}: Readonly<Record<DayOrder, number>>): DayOrder | "either" | "unclear" | undefined => {
   if (Number.isNaN(dmy) || Number.isNaN(mdy)) return !Number.isNaN(dmy) ? "dmy" : !Number.isNaN(mdy) ? "mdy" : undefined
   return dmy === mdy ? "either" : "unclear"
 }

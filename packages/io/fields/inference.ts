@@ -3,7 +3,7 @@ import { Column } from "./binding.js"
 import { isoDate } from "./dates.js"
 import { utc } from "./locale.js"
 import { type Conventions, Notation, TEXT_MARKS } from "./notation.js"
-import { canonical, unbounded } from "./numbers.js"
+import { canonical, fitsDouble, unbounded } from "./numbers.js"
 import type { Kind } from "./readers.js"
 import type { RawRecord } from "./record.js"
 
@@ -12,20 +12,15 @@ const CODE = /^[+-]?0\d|^\+\d{7}|^\d+( \d+)+$|^\d+(\.\d+){3}$/
 /** Numbers that may be codes, such as `12e3`, `(4)` and `7-`, unless the column has others that plainly are not. */
 const PERHAPS_CODE = /^\d+[eE]\d+$|^\(\d+\)$|^\d+-$/
 const FRACTION = /[.,]\d|[eE][+-]/
-/** Dates that are more likely a version or a plain number. */
-const NO_DATE = /^\d{8}|^\d\d?[.-]\d\d?[.-]\d\d$/
+/** Dates that are more likely a plain number or a version. */
+const NO_DATE = /^\d{8}|^\d[.-]\d\d?[.-]\d\d?$|^\d\d[.-]\d[.-]\d\d?$|^\d\d[.-]\d\d[.-]\d$/
+/** One that is a date only if `dateOrder` is set. */
+const PERHAPS_VERSION = /^\d\d[.-]\d\d[.-]\d\d$/
 
 const FEW = 3
 
-const fitsDouble = (spelt: string): boolean => {
-  const digits = spelt.replace(/e.*|\D/g, "").replace(/^0+|0+$/g, "")
-  const n = Math.abs(Number(spelt))
-  if (digits.length <= 15 && (digits === "" || (n > 1e-307 && n < Infinity))) return true
-  return (
-    digits.length <= 17 &&
-    [n.toExponential(digits.length - 1), n.toExponential()].some((e) => e.replace(/e.*|\D/g, "") === digits)
-  )
-}
+/** More digits than any double needs were not written from one. */
+const DOUBLE_DIGITS = 17
 
 export class Profile {
   readonly notation: Notation
@@ -37,6 +32,8 @@ export class Profile {
   private numbers = true
   private dates = true
   private fractions = false
+  /** Whether the mark in some number would make it a fraction, for each choice of the decimal mark. */
+  private readonly fractionsWith = { ".": false, ",": false }
   private longFractions = false
   private longIntegers = false
   private unbounded = false
@@ -66,7 +63,7 @@ export class Profile {
     this.booleans &&= /^(true|false|yes|no)$/i.test(text)
     this.hasTrue ||= this.booleans && !/^no$/i.test(text)
     this.numbers &&= this.isNumber(text)
-    this.dates &&= !Number.isNaN(isoDate(record, field, utc)) || (!NO_DATE.test(text) && notation.observeDate(text))
+    this.dates &&= !Number.isNaN(isoDate(record, field, utc)) || this.isSpelledDate(text)
     if (!this.numbers && !this.dates && this.words.length <= FEW && !/^[-+]?\d/.test(text))
       this.words.push({ line: record.line, text })
   }
@@ -84,7 +81,9 @@ export class Profile {
     if (!this.numbers || this.notation.isMixed("number") || (this.perhapsCodes && !this.fractions)) return "text"
     if (this.unbounded) return this.longFractions || this.longIntegers ? "text" : "number"
     if (this.longFractions || (this.longIntegers && this.fractions)) return "decimal"
-    return this.longIntegers ? "bigint" : this.fractions ? "number" : "integer"
+    if (this.longIntegers) return "bigint"
+    const mark = this.notation.likelyMark
+    return this.fractions && (mark === undefined || this.fractionsWith[mark]) ? "number" : "integer"
   }
 
   get isNumeric(): boolean {
@@ -107,7 +106,12 @@ export class Profile {
   /** `asText` overrides what was found. */
   column(asText: boolean): Column {
     const kind = asText ? "text" : this.kind
-    const type = { kinds: [kind], empty: "null", ...(kind === "text" ? { marks: this.textMarks } : {}) } as const
+    const type = {
+      kinds: [kind],
+      empty: "null",
+      takesAmounts: false,
+      ...(kind === "text" ? { marks: this.textMarks } : {})
+    } as const
     return new Column(this.name, this.field, type, this.notation, undefined)
   }
 
@@ -116,8 +120,17 @@ export class Profile {
     return new Set(this.notation.conventions.options.missing ?? TEXT_MARKS.slice(0, 1))
   }
 
+  private isSpelledDate(text: string): boolean {
+    const { notation } = this
+    const isDoubtful = notation.conventions.options.dateOrder === undefined && PERHAPS_VERSION.test(text)
+    return !isDoubtful && !NO_DATE.test(text) && notation.observeDate(text)
+  }
+
   private isNumber(text: string): boolean {
-    if (/^-?(0|[1-9]\d{0,14})$/.test(text)) return true
+    if (/^-?(0|[1-9]\d{0,14})$/.test(text)) {
+      this.notation.marks.observeWhole(text)
+      return true
+    }
     if (unbounded(text) !== undefined) return (this.unbounded = true)
     if (CODE.test(text) || !this.notation.observeNumber(text)) return false
     this.perhapsCodes ||= PERHAPS_CODE.test(text)
@@ -125,7 +138,10 @@ export class Profile {
     const spelt = canonical(text, ".") ?? canonical(text, ",")!
     if (FRACTION.test(text) || spelt.includes("e")) {
       this.fractions ||= FRACTION.test(text)
-      this.longFractions ||= !fitsDouble(spelt) || (/^-?\d+$/.test(spelt) && !Number.isSafeInteger(Number(spelt)))
+      this.fractionsWith["."] ||= /[.eE]/.test(text)
+      this.fractionsWith[","] ||= /[,eE]/.test(text)
+      this.longFractions ||=
+        !fitsDouble(spelt, DOUBLE_DIGITS) || (/^-?\d+$/.test(spelt) && !Number.isSafeInteger(Number(spelt)))
     } else this.longIntegers ||= !Number.isSafeInteger(Number(spelt))
     return true
   }

@@ -52,14 +52,19 @@ export const localeOf = (tag: string): Locale => {
     // Refused below, like one that is well formed and unknown.
   }
   const locale = locales.get(tag)
-  if (locale === undefined) throw new CsvError({ reason: `${show(tag)} is no known locale. Give one such as "de-DE"` })
+  if (locale === undefined)
+    throw new CsvError({ kind: "Option", reason: `${show(tag)} is no known locale. Give one such as "de-DE"` })
   return locale
 }
 
 export const timeZoneOf = (name: string): DateTime.TimeZone =>
   Option.getOrThrowWith(
     DateTime.zoneFromString(name),
-    () => new CsvError({ reason: `${show(name)} is no time zone. Give a name such as "Europe/Berlin", or an offset` })
+    () =>
+      new CsvError({
+        kind: "Option",
+        reason: `${show(name)} is no time zone. Give a name such as "Europe/Berlin", or an offset`
+      })
   )
 
 export const utc: Zone = (local) => local

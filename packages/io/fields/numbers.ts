@@ -81,6 +81,25 @@ export const toDouble = (spelt: string): number | undefined => {
   return /^-?\d+$/.test(spelt) && BigInt(n) !== BigInt(spelt) && String(n) !== spelt ? undefined : n
 }
 
+/** A number's digits from the first to the last that is not zero. */
+export const significantDigits = (spelt: string): string => {
+  const digits = spelt.replace(/e.*|\D/g, "")
+  let end = digits.length
+  while (digits[end - 1] === "0") end--
+  return digits.slice(0, end).replace(/^0+/, "")
+}
+
+/** Whether a double gives a number's digits back, if there are at most `most` of them. */
+export const fitsDouble = (spelt: string, most: number): boolean => {
+  const digits = significantDigits(spelt)
+  const n = Math.abs(Number(spelt))
+  if (digits.length <= 15 && (digits === "" || (n > 1e-307 && n < Infinity))) return true
+  return (
+    digits.length <= most &&
+    [n.toExponential(digits.length - 1), n.toExponential()].some((e) => e.replace(/e.*|\D/g, "") === digits)
+  )
+}
+
 export const toDecimal = (spelt: string): BigDecimal.BigDecimal => {
   const [mantissa = "", exponent = "0"] = spelt.split("e")
   const [whole = "", fraction = ""] = mantissa.split(".")

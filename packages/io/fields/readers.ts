@@ -1,8 +1,9 @@
 /** The readers of fields, and the choice among them that a schema makes. */
 import * as AST from "effect/SchemaAST"
 import { isDateType, isDecimalType, show } from "../../core/kernel.js"
+import { amountOf } from "./amounts.js"
 import type { Notation } from "./notation.js"
-import { toBigInt, toDecimal, toDouble, unbounded } from "./numbers.js"
+import { notationOf, toBigInt, toDecimal, unbounded } from "./numbers.js"
 import type { RawRecord } from "./record.js"
 import { inputOf } from "./textSchema.js"
 
@@ -27,19 +28,31 @@ const readText: Read = (record, field, { conventions }) => {
   return conventions.options.unguardFormulas && text[0] === "'" && FORMULA.test(text) ? text.slice(1) : text
 }
 
+type Convert = (spelt: string, notation: Notation, line: number) => unknown
+
 const exactly =
-  (whole: boolean, convert: (spelt: string) => unknown): Read =>
+  (whole: boolean, convert: Convert, method: "spell" | "spellAmount" = "spell"): Read =>
   (record, field, notation) => {
-    const spelt = notation.spell(record.text(field), whole)
-    return spelt === undefined ? undefined : convert(spelt)
+    const spelt = notation[method](record.text(field), whole)
+    return spelt === undefined ? undefined : convert(spelt, notation, record.line)
   }
 
+const asDouble: Convert = (spelt, notation, line) => notation.double(spelt, line)
+
 const double = (whole: boolean): Read => {
-  const slowly = exactly(whole, toDouble)
+  const slowly = exactly(whole, asDouble)
   return (record, field, notation) => {
     const n = notation.quickNumber(record, field)
     return n === n ? n : (slowly(record, field, notation) ?? unbounded(record.text(field)))
   }
+}
+
+/** For numbers with a currency or a percent sign. */
+const AMOUNTS: Readonly<Partial<Record<Kind, Read>>> = {
+  integer: exactly(true, asDouble, "spellAmount"),
+  number: exactly(false, asDouble, "spellAmount"),
+  bigint: exactly(true, toBigInt, "spellAmount"),
+  decimal: exactly(false, toDecimal, "spellAmount")
 }
 
 const READERS: Readonly<Record<Kind, { readonly read: Read; readonly expected: string }>> = {
@@ -94,7 +107,7 @@ export const kindsOf = (type: AST.AST): ReadonlyArray<Kind> => {
   return kinds.length === 0 ? ["text"] : kinds.sort((a, b) => lateness(a) - lateness(b))
 }
 
-export const readerFor = (kinds: ReadonlyArray<Kind>): Read => {
+const plainReaderFor = (kinds: ReadonlyArray<Kind>): Read => {
   if (kinds.length === 1) return READERS[kinds[0]!].read
   const takesText = kinds.includes("text")
   return (record, field, notation) => {
@@ -109,6 +122,14 @@ export const readerFor = (kinds: ReadonlyArray<Kind>): Read => {
   }
 }
 
+/** With `takesAmounts`, `$5` is a number. A column that takes text keeps it as text. */
+export const readerFor = (kinds: ReadonlyArray<Kind>, takesAmounts = !kinds.includes("text")): Read => {
+  const read = plainReaderFor(kinds)
+  const readAmount = takesAmounts ? kinds.map((kind) => AMOUNTS[kind]).find(Boolean) : undefined
+  if (readAmount === undefined) return read
+  return (record, field, notation) => read(record, field, notation) ?? readAmount(record, field, notation)
+}
+
 /** What a missing value is to a type: null, a field left out, or nothing that it takes. */
 export const emptyMeaning = (type: AST.AST, isOptional: boolean): "null" | "absent" | "none" => {
   const members = membersOf(type).map(inputOf)
@@ -116,17 +137,31 @@ export const emptyMeaning = (type: AST.AST, isOptional: boolean): "null" | "abse
   return isOptional || members.some(AST.isUndefinedKeyword) ? "absent" : "none"
 }
 
+const dateHint = (found: string, { conventions, dateOrder }: Notation): string => {
+  const { numericDates } = conventions.options
+  if (notationOf(found) !== undefined) {
+    return numericDates === undefined
+      ? '. If it is a count of time, set `numericDates` to "seconds", "milliseconds" or "excel"'
+      : `. It is no date with \`numericDates\` set to "${numericDates}"`
+  }
+  if (!/^\d\d?[/.-]/.test(found)) return ""
+  const first = conventions.dateStyle.isYearFirst ? "year" : dateOrder && (dateOrder === "dmy" ? "day" : "month")
+  if (first !== undefined) return `. The column has the ${first} first; if not, set \`dateOrder\``
+  return /^\d\d\D\d\d?\D\d\d?(?!\d)/.test(found) ? '. If the year comes first, set `dateOrder` to "ymd"' : ""
+}
+
+const numberHint = (found: string, { decimal }: Notation): string => {
+  const number = amountOf(found)?.number ?? found
+  return decimal && /^[-+\d.,]+$/.test(number) && /[.,]/.test(number)
+    ? `. The column's decimal mark is "${decimal}"; if not, set \`decimal\``
+    : ""
+}
+
 export const mismatch = (kinds: ReadonlyArray<Kind>, found: string, notation: Notation): string => {
   const expected = `Expected ${kinds.map((kind) => READERS[kind].expected).join(", or ")}`
   if (found === "" || notation.conventions.otherMarks.has(found)) {
     return `${expected}, but ${found === "" ? "the field is empty" : `${show(found)} marks no value`}. If it may be missing, use Schema.NullOr`
   }
-  const { dateOrder, decimal } = notation
-  const hint =
-    kinds.includes("date") && dateOrder && /^\d\d?[/-]/.test(found)
-      ? `. The column has the ${dateOrder === "dmy" ? "day" : "month"} first; if not, set \`dateOrder\``
-      : !kinds.includes("date") && decimal && /^[-+\d.,]+$/.test(found) && /[.,]/.test(found)
-        ? `. The column's decimal mark is "${decimal}"; if not, set \`decimal\``
-        : ""
+  const hint = kinds.includes("date") ? dateHint(found, notation) : numberHint(found, notation)
   return `${expected}, not ${show(found)}${hint}`
 }

@@ -3,7 +3,7 @@ import * as Stream from "effect/Stream"
 import { show } from "../../../core/kernel.js"
 import type { CsvError } from "../../errors.js"
 import { Binding } from "../../fields/binding.js"
-import type { DateOrder } from "../../fields/dates.js"
+import type { DayOrder } from "../../fields/dates.js"
 import type { DecimalMark } from "../../fields/numbers.js"
 import type { Kind } from "../../fields/readers.js"
 import type { Source } from "../../files/source.js"
@@ -18,7 +18,7 @@ export interface InspectedColumn {
   readonly nullable: boolean
   /** As far as its values tell. */
   readonly decimal: DecimalMark | null
-  readonly dateOrder: DateOrder | null
+  readonly dateOrder: DayOrder | null
 }
 
 /** What `inspect` has found. */

@@ -7,6 +7,7 @@ import { shapeOf, show, showNames } from "../../../core/kernel.js"
 import { CsvError } from "../../errors.js"
 import { bind, Binding, type Target, targetOf } from "../../fields/binding.js"
 import { Profile } from "../../fields/inference.js"
+import type { KeyGuard } from "../../fields/keys.js"
 import { Conventions, settleAll } from "../../fields/notation.js"
 import type { RawRecord } from "../../fields/record.js"
 import type { Source } from "../../files/source.js"
@@ -20,6 +21,11 @@ import { attempt, type Opened, openSession } from "./session.js"
 export interface RowOptions extends ReadOptions {
   /** Without a schema: with `false`, every column is text. */
   readonly infer?: boolean
+}
+
+interface Guarding {
+  /** For rows that go into a table with a key. */
+  readonly keyGuard?: KeyGuard | undefined
 }
 
 export interface Rows<A, E> {
@@ -36,6 +42,8 @@ const conventionsOf = ({ syntax }: Format, options: ReadOptions & Resuming, warn
     syntax.delimiter === ";",
     (warning, line) => warnings.add(warning, line)
   )
+  conventions.delimiter = syntax.delimiter
+  conventions.unwrapsFormulas = !options.strict && options.quote !== null
   conventions.known = options.resumed?.columns ?? []
   const { previous } = options
   if (previous?.format.syntax.delimiter === syntax.delimiter) conventions.inherited = previous.columns
@@ -137,7 +145,7 @@ const rowsOf = <A, E>(columns: ReadonlyArray<string>, { session }: Opened<E>, bi
 const typedRows = <A, E, R>(
   source: Source<E, R>,
   schema: AST.AST,
-  options: ReadOptions
+  options: ReadOptions & Guarding
 ): Effect.Effect<Rows<A, E>, E | CsvError, R | Scope.Scope> =>
   Effect.gen(function* () {
     const warnings = new Warnings(options.onWarning, source.path)
@@ -152,6 +160,7 @@ const typedRows = <A, E, R>(
     const { format } = opened.session
     const conventions = yield* attempt(source.path, () => conventionsOf(format, options, warnings))
     const binding = yield* attempt(source.path, () => bindHeading<A>(target, format, options, conventions))
+    binding.guardKeys(options.keyGuard)
     const { columns } = binding
     const numeric = columns.filter((column) => column.isNumeric).map(({ notation }) => notation)
     const settle = (): void =>
@@ -162,17 +171,13 @@ const typedRows = <A, E, R>(
       )
     opened.body((record) => columns.forEach((column) => column.observe(record)))
     settle()
-    const unclear = columns.filter(
-      ({ notation }) => (notation.question("date") ?? notation.question("number")) !== undefined
-    )
+    const unclear = columns.filter(({ notation }) => notation.isUnclear)
     if (unclear.length > 0 && source.again !== undefined) {
       // What breaks the file further down is for the reading proper to report.
       yield* Effect.ignore(
         survey(source, opened, (record) => {
           for (const column of unclear) column.observe(record)
-          return unclear.every(
-            ({ notation }) => (notation.question("date") ?? notation.question("number")) === undefined
-          )
+          return !unclear.some(({ notation }) => notation.isUnclear)
         })
       )
       settle()
@@ -199,6 +204,7 @@ export const profile = <E, R>(
       for (const column of profiles) column.observe(record)
       return false
     }
+    if (options.numericDates !== undefined) warnings.add("`numericDates` needs a schema to say which columns are dates")
     if (options.infer === false) return profiles
     if (source.again === undefined) opened.body(observe)
     else yield* Effect.ignore(survey(source, opened, observe))
@@ -213,7 +219,7 @@ export const profile = <E, R>(
 
 const inferredRows = <A, E, R>(
   source: Source<E, R>,
-  options: RowOptions
+  options: RowOptions & Guarding
 ): Effect.Effect<Rows<A, E>, E | CsvError, R | Scope.Scope> =>
   Effect.gen(function* () {
     const warnings = new Warnings(options.onWarning, source.path)
@@ -229,13 +235,15 @@ const inferredRows = <A, E, R>(
       })
     const { names } = opened.session.format.heading
     const columns = profiles.map((column) => column.column(false))
-    return rowsOf(names, opened, new Binding(columns, shapeOf(names).make as (values: ReadonlyArray<unknown>) => A))
+    const binding = new Binding(columns, shapeOf(names).make as (values: ReadonlyArray<unknown>) => A)
+    binding.guardKeys(options.keyGuard)
+    return rowsOf(names, opened, binding)
   })
 
 export const openRows = <A, E, R>(
   source: Source<E, R>,
   schema: AST.AST | undefined,
-  options: RowOptions & Resuming
+  options: RowOptions & Resuming & Guarding
 ): Effect.Effect<Rows<A, E>, E | CsvError, R | Scope.Scope> =>
   schema === undefined ? inferredRows<A, E, R>(source, options) : typedRows<A, E, R>(source, schema, options)
 

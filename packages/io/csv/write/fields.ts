@@ -6,6 +6,7 @@ import { CsvError } from "../../errors.js"
 import { localeOf, timeZoneOf } from "../../fields/locale.js"
 import { TEXT_MARKS } from "../../fields/notation.js"
 import { type DecimalMark, notationOf, unbounded } from "../../fields/numbers.js"
+import { checkChoice, checkFieldOptions } from "../../fields/options.js"
 import { FORMULA } from "../../fields/readers.js"
 import { isTyped } from "../detect/cells.js"
 import { checkDialect, type Dialect } from "../options.js"
@@ -27,10 +28,9 @@ export interface FieldOptions extends Dialect, ValueOptions {
 }
 
 /** Gives the text of any value but `null`. `doubtsPoints` says that a reader might take 1.234 for thousands. */
-export const renderer = (
-  { decimal, locale: tag, timeZone }: ValueOptions,
-  doubtsPoints: boolean
-): ((value: unknown) => string) => {
+export const renderer = (options: ValueOptions, doubtsPoints: boolean): ((value: unknown) => string) => {
+  checkFieldOptions(options)
+  const { decimal, locale: tag, timeZone } = options
   const locale = tag === undefined ? undefined : localeOf(tag)
   const mark = decimal ?? locale?.decimal ?? "."
   const zone = timeZone === undefined ? undefined : timeZoneOf(timeZone)
@@ -69,6 +69,10 @@ export class FieldWriter {
   private readonly quote: string | null
 
   constructor(private readonly options: FieldOptions) {
+    checkFieldOptions(options)
+    checkChoice("quoting", options.quoting, ["minimal", "text", "all", "none"])
+    checkChoice("guardFormulas", options.guardFormulas, [true, false])
+    checkChoice("escape", options.escape, ["\\", null])
     const mark = options.decimal ?? (options.locale === undefined ? "." : localeOf(options.locale).decimal)
     this.delimiter = options.delimiter ?? (mark === "," ? ";" : ",")
     this.quote = options.quoting === "none" ? null : options.quote === undefined ? '"' : options.quote
