@@ -95,3 +95,30 @@ export class NdjsonError extends Data.TaggedError("NdjsonError")<
     return describe(this)
   }
 }
+
+/** A Parquet file that cannot be read, or rows that cannot be written as one. */
+export class ParquetError extends Data.TaggedError("ParquetError")<{
+  /**
+   * What is wrong, for a program to tell.
+   *
+   * - `input`: there is no file to read, it is not Parquet, its gzip is broken, or an option cannot work.
+   * - `damaged`: the file was cut short, or its parts do not agree.
+   * - `encrypted`: the file, or a column that is wanted, is encrypted.
+   * - `oversized`: a part of the file is larger than a limit allows.
+   * - `unsupported`: it has a compression or an encoding that is not read.
+   * - `columns`: a column is missing, is there twice, or can have no type.
+   * - `value`: a value does not fit its type, or two rows have one key.
+   */
+  readonly kind: "input" | "damaged" | "encrypted" | "oversized" | "unsupported" | "columns" | "value"
+  readonly reason: string
+  readonly path?: string | undefined
+  /** The row's number, from 1. For damage, it is the first row that could not be read. */
+  readonly row?: number | undefined
+  readonly column?: string | undefined
+}> {
+  override get message(): string {
+    const { column, path, reason, row } = this
+    const place = [path, row && `row ${row}`].filter(Boolean).join(", ")
+    return describe({ path: place, column, reason })
+  }
+}

@@ -1,6 +1,7 @@
 export * as Csv from "./Csv.js"
 export * as CsvRecord from "./CsvRecord.js"
-export { CsvError, type Flaw, NdjsonError } from "./errors.js"
+export { CsvError, type Flaw, NdjsonError, ParquetError } from "./errors.js"
 export * as Ndjson from "./Ndjson.js"
+export * as Parquet from "./Parquet.js"
 export * as SnapshotFile from "./SnapshotFile.js"
 export * as Store from "./Store.js"

@@ -1,0 +1,80 @@
+/** Parquet as a format of files. The libraries are loaded on first use, so nothing here imports `read/` or `write/` but for types. */
+import type { PlatformError } from "@effect/platform/Error"
+import type { FileSystem } from "@effect/platform/FileSystem"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import type { Content as Rows } from "../csv/write/output.js"
+import { ParquetError } from "../errors.js"
+import type { Progress } from "../files/bookmarks.js"
+import { Content } from "../files/content.js"
+import { type RandomAccess, randomAccess } from "../files/randomAccess.js"
+import type { Refuse } from "../files/source.js"
+import type { WholeFormat } from "../ingest/format.js"
+import type { ReadOptions, RowOptions, WriteOptions } from "./options.js"
+import type { Inspection } from "./read/inspection.js"
+import type { Opened, Wish } from "./read/rows.js"
+
+type Failure = ParquetError | PlatformError
+
+const refuse: Refuse<ParquetError> = (reason, path) => new ParquetError({ kind: "input", reason, path })
+
+const reader = Effect.promise(() => import("./read/rows.js"))
+
+/** Whether a file starts as Parquet does, encrypted or not. */
+export const isParquet = (start: Uint8Array): boolean => /^PAR[1E]$/.test(String.fromCharCode(...start.subarray(0, 4)))
+
+/** The first mark, the footer's length and the last mark. */
+export const LEAST_BYTES = 12
+
+/** One that does not start as Parquet never will be, so waiting for its end would hide the refusal. */
+const isFinished = ({ read, size }: RandomAccess): Effect.Effect<boolean, PlatformError> =>
+  size < LEAST_BYTES
+    ? Effect.succeed(false)
+    : Effect.zipWith(read(0, 4), read(size - 4, size), (start, end) => !isParquet(start) || isParquet(end))
+
+export const parquetFormat = (options: RowOptions = {}): WholeFormat<Progress, ParquetError> => ({
+  name: "parquet",
+  refuse,
+  isFinished,
+  openWhole: (file, request) => Effect.flatMap(reader, ({ openRows }) => openRows(file, request, options))
+})
+
+const openFile = (path: string): Effect.Effect<RandomAccess, Failure, FileSystem | Scope.Scope> =>
+  Effect.gen(function* () {
+    const content = yield* Content.open(path, refuse)
+    yield* content.look
+    const file = yield* randomAccess(content)
+    return typeof file === "string" ? yield* refuse(file, path) : file
+  })
+
+export const openPath = (
+  path: string,
+  wish: Wish,
+  options: RowOptions
+): Effect.Effect<Opened, Failure, FileSystem | Scope.Scope> =>
+  Effect.flatMap(Effect.zip(openFile(path), reader), ([file, { openRows }]) => openRows(file, wish, options))
+
+export const inspectParquet = (
+  path: string,
+  options: ReadOptions = {}
+): Effect.Effect<Inspection, Failure, FileSystem> =>
+  Effect.scoped(
+    Effect.gen(function* () {
+      const { inspect } = yield* Effect.promise(() => import("./read/inspection.js"))
+      return yield* inspect(yield* openFile(path), options)
+    })
+  )
+
+/** The bytes of a file with these rows. The path is for errors and warnings. */
+export const encodeParquet = <A, E, R>(
+  content: Rows<A, E, R>,
+  options: WriteOptions = {},
+  path?: string
+): Stream.Stream<Uint8Array, E | ParquetError, R> =>
+  Stream.unwrap(
+    Effect.map(
+      Effect.promise(() => import("./write/rows.js")),
+      ({ encodeRows }) => encodeRows(content, options, path)
+    )
+  )
