@@ -117,6 +117,14 @@ describe("marks for a missing figure", () => {
     }
   })
 
+  flow("do not hide the header, even in the first row", function* () {
+    expect(yield* load("area;men;women\nNorth;...;***\nSouth;12,5;.\nWest;:;7\n")).toEqual([
+      { area: "North", men: null, women: null },
+      { area: "South", men: 12.5, women: null },
+      { area: "West", men: null, women: 7 }
+    ])
+  })
+
   flow("are text among text, and where `missing` names others", function* () {
     expect(yield* inferred(["good", "***"])).toEqual(["good", "***"])
     expect(yield* inferred(["*", "***"])).toEqual(["*", "***"])

@@ -1,5 +1,5 @@
 /** Finds the narrowest kind that holds all of a column's values and spoils none. */
-import { Column } from "./binding.js"
+import { Column } from "./column.js"
 import { isoDate } from "./dates.js"
 import { utc } from "./locale.js"
 import { type Conventions, Notation, TEXT_MARKS } from "./notation.js"
