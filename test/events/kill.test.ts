@@ -1,10 +1,7 @@
 import { FastCheck as fc } from "effect"
-import { build } from "esbuild"
-import * as fs from "node:fs"
-import { join, resolve } from "node:path"
 import { expect, it } from "vitest"
-import { fileWith, range, temporaryFolder } from "../support/harness.js"
-import { startNode } from "../support/processes.js"
+import { fileWith, range } from "../support/harness.js"
+import { bundled, startNode } from "../support/processes.js"
 import { onEachDatabase } from "../support/stores.js"
 
 const [KILLS, LINES, WINDOW, LATENESS, START] = [50, 250_000, 300_000, 30_000, Date.UTC(2020, 0)]
@@ -37,24 +34,6 @@ const expected = () => {
   }
 }
 
-/** As one file of plain JavaScript it starts several times faster. */
-const bundledVictim = async () => {
-  const folder = temporaryFolder()
-  fs.symlinkSync(resolve("node_modules"), join(folder, "node_modules"))
-  await build({
-    entryPoints: ["test/events/victim.ts"],
-    outfile: join(folder, "victim.mjs"),
-    bundle: true,
-    minify: true,
-    format: "esm",
-    platform: "node",
-    external: ["better-sqlite3"],
-    banner: { js: 'import { createRequire } from "node:module"; const require = createRequire(import.meta.url);' },
-    logLevel: "error"
-  })
-  return join(folder, "victim.mjs")
-}
-
 /** The empty step is any. The low counts fall within start-up. */
 const points = fc.sample(
   fc.noBias(
@@ -71,7 +50,11 @@ const points = fc.sample(
 onEachDatabase((newDatabase) => {
   it(`a log monitor survives ${KILLS} kills, with exact totals and each alert once`, async () => {
     const lines = hits.map(({ at, path, status }) => `${new Date(at).toISOString()},${path},${status}\n`)
-    const [victim, place, path] = [await bundledVictim(), newDatabase(), fileWith(`at,path,status\n${lines.join("")}`)]
+    const [victim, place, path] = [
+      await bundled("test/events/victim.ts"),
+      newDatabase(),
+      fileWith(`at,path,status\n${lines.join("")}`)
+    ]
     const said = []
     for (const point of [...points, []]) {
       const life = startNode(".", victim, place, path, ...point.map(String))

@@ -1,7 +1,11 @@
+import { build } from "esbuild"
 import { execFile, spawn } from "node:child_process"
 import { once } from "node:events"
+import * as fs from "node:fs"
+import { join, resolve } from "node:path"
 import { promisify } from "node:util"
 import { onTestFinished } from "vitest"
+import { temporaryFolder } from "./harness.js"
 
 /** Runs a command to its end, and gives its output. */
 export const sh = async (cwd, command, ...args) => {
@@ -19,4 +23,22 @@ export const startNode = (cwd, ...args) => {
   for (const stream of [child.stdout, child.stderr]) stream.on("data", (data) => (started.output += data))
   onTestFinished(() => void child.kill("SIGKILL"))
   return started
+}
+
+/** A program as one file of plain JavaScript, which starts several times faster. */
+export const bundled = async (entry) => {
+  const folder = temporaryFolder()
+  fs.symlinkSync(resolve("node_modules"), join(folder, "node_modules"))
+  await build({
+    entryPoints: [entry],
+    outfile: join(folder, "program.mjs"),
+    bundle: true,
+    minify: true,
+    format: "esm",
+    platform: "node",
+    external: ["better-sqlite3"],
+    banner: { js: 'import { createRequire } from "node:module"; const require = createRequire(import.meta.url);' },
+    logLevel: "error"
+  })
+  return join(folder, "program.mjs")
 }
