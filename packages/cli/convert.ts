@@ -1,22 +1,34 @@
 import * as Command from "@effect/cli/Command"
 import * as Options from "@effect/cli/Options"
+import type { FileSystem } from "@effect/platform/FileSystem"
+import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
-import type * as Stream from "effect/Stream"
-import { Csv, Ndjson } from "../io/index.js"
-import { openRows, orThrow, writeAtomically } from "../io/kernel.js"
-import { file, readOptions, text } from "./flags.js"
-import { openInput } from "./input.js"
-import { complain, print } from "./terminal.js"
+import * as Option from "effect/Option"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import { same, showNames } from "../core/kernel.js"
+import { Csv, Ndjson, type Parquet } from "../io/index.js"
+import * as io from "../io/kernel.js"
+import { files, from, type ReadOptions, readOptions, text } from "./flags.js"
+import { extensionOf, type Format, formatByName, FORMATS } from "./formats.js"
+import { type Input, openInputs } from "./input.js"
+import { complain, print, warnerOf, wrongCall } from "./terminal.js"
 
 const flags = {
-  file,
-  to: Options.choice("to", ["csv", "ndjson"]).pipe(Options.withDescription("The format to write.")),
+  files,
+  to: Options.choice("to", FORMATS).pipe(
+    Options.withDescription("The format to write. Without it, the output's name tells."),
+    Options.optional
+  ),
   output: Options.text("output").pipe(
     Options.withAlias("o"),
-    Options.withDescription("A file to replace all at once, in place of standard output."),
+    Options.withDescription(
+      "A file to replace all at once, in place of standard output. A name that ends in .gz gets gzip."
+    ),
     Options.map((path) => (path === "-" ? undefined : path)),
     Options.withDefault(undefined)
   ),
+  from,
   text,
   keepFormulas: Options.boolean("keep-formulas").pipe(
     Options.withDescription("Put no ' before text that a spreadsheet would run.")
@@ -24,17 +36,100 @@ const flags = {
   options: readOptions
 }
 
-export const convert = Command.make("convert", flags, ({ file, keepFormulas, options, output, text, to }) =>
+type Rows = Stream.Stream<object, Error, FileSystem>
+
+interface Opened {
+  readonly columns: ReadonlyArray<string>
+  /** Those that a Parquet file has. */
+  readonly types?: ReadonlyMap<string, Parquet.Type>
+  readonly pieces: Stream.Stream<{ readonly rows: ReadonlyArray<object> }, Error>
+}
+
+type Open = (input: Input) => Effect.Effect<Opened, Error, FileSystem | Scope.Scope>
+
+const request = { schema: undefined, setsAside: false, tracks: false, resumed: undefined, previous: undefined }
+
+const opener =
+  (
+    options: ReadOptions & { readonly infer: boolean; readonly keepsNested: boolean },
+    warnerOf: (input: Input) => io.OnWarning
+  ): Open =>
+  (input) => {
+    const reading = { ...options, onWarning: warnerOf(input) }
+    if (input.format === "parquet") return io.openParquet(input.path, request, reading)
+    return input.format === "csv"
+      ? io.csvFormat(reading).open(input.source, request)
+      : io.ndjsonFormat(reading).open(input.source, request)
+  }
+
+const rowsIn = ({ pieces }: Opened): Rows => Stream.mapConcatChunk(pieces, ({ rows }) => Chunk.unsafeFromArray(rows))
+
+const rowsOfAll = (inputs: ReadonlyArray<Input>, open: Open): Rows =>
+  Stream.flatMap(Stream.fromIterable(inputs), (input) => Stream.unwrapScoped(Effect.map(open(input), rowsIn)))
+
+/** The columns of all the files, in order of first appearance, and the types on which all of them agree. */
+const headingOf = (
+  inputs: ReadonlyArray<Input>,
+  open: Open
+): Effect.Effect<Omit<Opened, "pieces">, Error, FileSystem> =>
   Effect.gen(function* () {
-    const onWarning = (warning: string): Effect.Effect<void> => complain("warning", warning)
-    const { columns, results } = yield* openRows(yield* openInput(file), undefined, {
-      ...options,
-      infer: !text,
-      onWarning
+    const all = yield* Effect.forEach(inputs, (input) =>
+      Effect.scoped(Effect.map(open(input), ({ columns, types }) => ({ columns, types })))
+    )
+    const columns = [...new Set(all.flatMap((each) => each.columns))]
+    for (const [i, own] of all.entries()) {
+      const lacking = columns.filter((column) => !own.columns.includes(column))
+      if (lacking.length > 0 && own.columns.length > 0)
+        yield* complain("warning", `${inputs[i]!.name} has no ${showNames(lacking)}, which other files have`)
+    }
+    const agreed = columns.flatMap((column) => {
+      const [type, ...others] = all
+        .filter((each) => each.columns.includes(column))
+        .map(({ types }) => types?.get(column))
+      return type !== undefined && others.every((other) => same(other, type)) ? [[column, type] as const] : []
     })
-    const rows = results((row) => orThrow(row) as object)
-    const bytes: Stream.Stream<Uint8Array, Error> =
-      to === "csv" ? Csv.encode({ columns, guardFormulas: !keepFormulas })(rows) : Ndjson.encode()(rows)
-    yield* output === undefined ? print(bytes) : writeAtomically(output, bytes)
+    return { columns, types: new Map(agreed) }
+  })
+
+const targetOf = (to: Option.Option<Format>, output: string | undefined): Effect.Effect<Format, Error> => {
+  const format = Option.getOrUndefined(to) ?? formatByName(output ?? "")
+  if (format === undefined)
+    return wrongCall("Say what to write: --to csv, ndjson or parquet, or -o with a name that ends in one of those")
+  return format === "parquet" && output === undefined && process.stdout.isTTY
+    ? wrongCall("Parquet is no text. Name a file for it with -o")
+    : Effect.succeed(format)
+}
+
+export const convert = Command.make("convert", flags, ({ files, from, keepFormulas, options, output, text, to }) =>
+  Effect.gen(function* () {
+    const format = yield* targetOf(to, output)
+    const inputs = yield* openInputs(files, from, options)
+    const reading = { ...options, infer: !text, keepsNested: format !== "csv" }
+    const open = opener(reading, ({ name }) => warnerOf(inputs.length > 1 ? name : undefined))
+    const openQuietly = opener(reading, () => () => Effect.void)
+    const only = inputs.length === 1 ? yield* open(inputs[0]!) : undefined
+    const { columns, types = new Map() } = only ?? (yield* headingOf(inputs, openQuietly))
+    const rows = only === undefined ? rowsOfAll(inputs, open) : rowsIn(only)
+    const encoders: Record<Format, () => Stream.Stream<Uint8Array, Error, FileSystem>> = {
+      csv: () =>
+        Csv.encode({
+          columns,
+          guardFormulas: !keepFormulas,
+          delimiter: extensionOf(output ?? "") === "tsv" ? "\t" : ","
+        })(rows),
+      ndjson: () => Ndjson.encode()(rows),
+      parquet: () => {
+        // The types that no file has told must suit every row, so those are looked at first.
+        const survey = types.size === columns.length ? undefined : rowsOfAll(inputs, openQuietly)
+        return io.encodeParquet(
+          rows,
+          { columns, types: Object.fromEntries(types), onWarning: warnerOf() },
+          output,
+          survey
+        )
+      }
+    }
+    const bytes = encoders[format]()
+    yield* output === undefined ? print(bytes) : io.writeAtomically(output, bytes, io.isGzipName(output))
   }).pipe(Effect.scoped)
-).pipe(Command.withDescription("Write a file's table as clean UTF-8: commas, decimal points and ISO dates."))
+).pipe(Command.withDescription("Write the rows of some files as one: as clean CSV, as NDJSON or as Parquet."))

@@ -1,9 +1,10 @@
-/** The flags that say how a file is read. Each is the option of `Csv` with the same name. */
+/** The flags that say how a file is read. Each is the option of `Csv` or `Ndjson` with the same name. */
 import * as Args from "@effect/cli/Args"
 import * as Options from "@effect/cli/Options"
 import * as Option from "effect/Option"
 import * as Record from "effect/Record"
-import type { Csv } from "../io/index.js"
+import type { Csv, Ndjson, Parquet } from "../io/index.js"
+import { type Format, FORMATS } from "./formats.js"
 
 /** Stands for `-`, which the parser would take for the start of a flag. No path or argument can have a NUL. */
 export const STANDARD_INPUT = "\0"
@@ -13,7 +14,17 @@ export const withStandardInput = (args: ReadonlyArray<string>): ReadonlyArray<st
     arg === "-" && !/^(--delimiter|--quote|--output|-o)$/.test(args[i - 1] ?? "") ? STANDARD_INPUT : arg
   )
 
-export const file = Args.text({ name: "file" }).pipe(Args.withDescription("A CSV file, or - for standard input."))
+export const files = Args.text({ name: "file" }).pipe(
+  Args.withDescription(
+    "A file of CSV, NDJSON or Parquet, gzipped or not; a folder or a glob of those; or - for standard input."
+  ),
+  Args.atLeast(1)
+)
+
+export const from = Options.choice("from", FORMATS).pipe(
+  Options.withDescription("The format to read, where the content must not tell."),
+  Options.withDefault(undefined)
+)
 
 export const text = Options.boolean("text").pipe(Options.withDescription("Keep every field as text."))
 
@@ -59,19 +70,44 @@ const flags = {
     "Whether there is a header."
   ),
   decimal: flag(Options.choice("decimal", [".", ","]), "The decimal mark."),
-  dateOrder: flag(Options.choice("date-order", ["dmy", "mdy"]), "Whether 03/04/2024 has its day or its month first."),
+  dateOrder: flag(
+    Options.choice("date-order", ["dmy", "mdy", "ymd"]),
+    "Whether 03/04/24 has its day, its month or its year first."
+  ),
   locale: flag(Options.text("locale"), "Sets the decimal mark, the date order and the names of months, as de-DE does."),
   timeZone: flag(Options.text("time-zone"), "For times that name none. It is UTC unless set."),
+  twoDigitYearsFrom: flag(
+    count("two-digit-years-from"),
+    "The first of the hundred years that a year such as 68 can be."
+  ),
+  skipUnits: toggle("skip-units", "Drop the row below the header."),
+  skipTotals: toggle("skip-totals", "Drop rows that start with a word such as Total."),
   padRows: toggle("pad-rows", "Fill short records with empty fields."),
   strict: toggle("strict", "Read RFC 4180, and detect nothing."),
   maxFieldBytes: flag(count("max-field-bytes"), "The limit on a field."),
   maxRecordBytes: flag(count("max-record-bytes"), "The limit on a record."),
+  maxLineLength: flag(count("max-line-length"), "The limit on a line of NDJSON."),
+  maxFooterBytes: flag(count("max-footer-bytes"), "The limit on the footer of a Parquet file."),
+  maxRowGroupBytes: flag(count("max-row-group-bytes"), "The limit on one of its row groups."),
+  maxPageBytes: flag(count("max-page-bytes"), "The limit on one of its pages."),
   maxColumns: flag(count("max-columns"), "The limit on the number of columns.")
 }
 
-export const readOptions: Options.Options<Csv.ReadOptions> = Options.map(
+export type ReadOptions = Csv.ReadOptions & Ndjson.ReadOptions & Parquet.ReadOptions
+
+const FOR_TEXT = ["encoding", "decimal", "dateOrder", "locale", "timeZone", "twoDigitYearsFrom", "maxColumns"]
+const FOR_PARQUET = ["maxFooterBytes", "maxRowGroupBytes", "maxPageBytes"]
+
+/** Whether an option means anything to a format. */
+export const appliesTo = (format: Format, option: string): boolean => {
+  if (format === "parquet") return option === "maxColumns" || FOR_PARQUET.includes(option)
+  if (option === "maxLineLength") return format === "ndjson"
+  return format === "ndjson" ? FOR_TEXT.includes(option) : !FOR_PARQUET.includes(option)
+}
+
+export const readOptions: Options.Options<ReadOptions> = Options.map(
   Options.all(flags),
-  (given) => Record.getSomes(given as Record<string, Option.Option<unknown>>) as Csv.ReadOptions
+  (given) => Record.getSomes(given as Record<string, Option.Option<unknown>>) as ReadOptions
 )
 
 /** A message of the library's, with its options named as flags. */

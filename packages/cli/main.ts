@@ -13,7 +13,7 @@ import { createRequire } from "node:module"
 import { convert } from "./convert.js"
 import { withStandardInput } from "./flags.js"
 import { inspect } from "./inspect.js"
-import { complain } from "./terminal.js"
+import { complain, UsageError } from "./terminal.js"
 import { view } from "./view.js"
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string }
@@ -33,13 +33,16 @@ const messageOf = (error: unknown): string => {
 const codeOf = (exit: Exit.Exit<unknown, unknown>): number => {
   if (Exit.isSuccess(exit)) return 0
   if (Cause.isInterruptedOnly(exit.cause)) return 130
-  return ValidationError.isValidationError(Cause.squash(exit.cause)) ? 2 : 1
+  const error = Cause.squash(exit.cause)
+  return ValidationError.isValidationError(error) || error instanceof UsageError ? 2 : 1
 }
 
 run(withStandardInput(process.argv)).pipe(
-  // A wrong call has been explained already.
+  // The parser has explained its own errors already.
   Effect.onError((cause) =>
-    codeOf(Exit.failCause(cause)) === 1 ? complain("error", messageOf(Cause.squash(cause))) : Effect.void
+    Cause.isInterruptedOnly(cause) || ValidationError.isValidationError(Cause.squash(cause))
+      ? Effect.void
+      : complain("error", messageOf(Cause.squash(cause)))
   ),
   Effect.provide([NodeContext.layer, CliConfig.layer({ showBuiltIns: false, isCaseSensitive: true })]),
   NodeRuntime.runMain({ disableErrorReporting: true, teardown: (exit, done) => done(codeOf(exit)) })

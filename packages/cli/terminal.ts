@@ -24,6 +24,17 @@ export const complain = (level: "warning" | "error", message: string): Effect.Ef
     process.stderr.write(`${level}: ${printable(inFlags(message))}\n`)
   })
 
+/** Among several files, a warning says which it is about. */
+export const warnerOf =
+  (name?: string) =>
+  (warning: string): Effect.Effect<void> =>
+    complain("warning", name === undefined ? warning : `${name}: ${warning}`)
+
+/** A call that the parser takes, and that makes no sense. */
+export class UsageError extends Data.TaggedError("UsageError")<{ readonly message: string }> {}
+
+export const wrongCall = (message: string): Effect.Effect<never, UsageError> => new UsageError({ message })
+
 /** A reader that has gone, as `head` does, is no error. */
 export const print = <E, R>(
   output: Stream.Stream<Uint8Array | string, E, R>

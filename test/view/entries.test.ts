@@ -1,8 +1,11 @@
 import { Effect } from "effect"
 import * as fs from "node:fs"
+import { join } from "node:path"
+import { gzipSync } from "node:zlib"
+import { Parquet } from "tidetable"
 import { describe, expect } from "vitest"
 import { act, becomes, browser, skipBrowser, textsOf } from "../support/browser.js"
-import { fileWith, liveFlow } from "../support/harness.js"
+import { fileWith, liveFlow, temporaryFolder } from "../support/harness.js"
 import { startNode } from "../support/processes.js"
 
 describe.skipIf(skipBrowser)("in Chromium", () => {
@@ -39,7 +42,34 @@ describe.skipIf(skipBrowser)("in Chromium", () => {
     yield* becomes(() => textsOf(page), [["0", "Ada", "1"]])
     fs.appendFileSync(path, "Bess,2,3\nCleo,4.5\n")
     yield* becomes(async () => (await textsOf(page)).at(-1), ["1", "Cleo", "4.5"])
-    yield* becomes(() => job.output, expect.stringMatching(/warning: Line 3 is not shown/))
+    yield* becomes(() => job.output, expect.stringMatching(/warning: .*data.csv: Line 3 is not shown/))
+  })
+
+  liveFlow("it shows several files of any format, and follows a folder's", function* () {
+    const [logs, parquet] = [temporaryFolder(), fileWith("", "old")]
+    fs.writeFileSync(join(logs, "a.gz"), gzipSync('{"ship":"Ada","fee":1}\n'))
+    yield* Parquet.write(parquet, [{ ship: "Bess", fee: 2 }])
+    const both = yield* pageOf(view(join(logs, "a.gz"), parquet))
+    yield* becomes(
+      () => textsOf(both),
+      [
+        ["0", "Ada", "1"],
+        ["1", "Bess", "2"]
+      ]
+    )
+    const following = yield* pageOf(view(logs, "--follow"))
+    fs.writeFileSync(join(logs, "b"), '{"ship":"Cleo","fee":3}\n')
+    yield* becomes(
+      () => textsOf(following),
+      [
+        ["0", "Ada", "1"],
+        ["1", "Cleo", "3"]
+      ]
+    )
+    const job = view("-", "--follow")
+    job.child.stdin.write('{"ship":"Dora"}\n')
+    const piped = yield* pageOf(job)
+    yield* becomes(() => textsOf(piped), [["0", "Dora"]])
   })
 
   liveFlow("a file that is not there is an error, and nothing is served", function* () {

@@ -70,11 +70,13 @@ export const inspectParquet = (
 export const encodeParquet = <A, E, R>(
   content: Rows<A, E, R>,
   options: WriteOptions = {},
-  path?: string
+  path?: string,
+  /** The same rows once more, to choose the types by. */
+  survey?: Stream.Stream<A, E, R>
 ): Stream.Stream<Uint8Array, E | ParquetError, R> =>
   Stream.unwrap(
     Effect.map(
       Effect.promise(() => import("./write/rows.js")),
-      ({ encodeRows }) => encodeRows(content, options, path)
+      ({ encodeRows }) => encodeRows(content, options, path, survey)
     )
   )

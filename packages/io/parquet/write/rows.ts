@@ -126,7 +126,8 @@ class Encoder {
 export const encodeRows = <A, E, R>(
   content: Content<A, E, R>,
   options: WriteOptions,
-  path: string | undefined
+  path: string | undefined,
+  survey: Stream.Stream<A, E, R> | undefined
 ): Stream.Stream<Uint8Array, E | ParquetError, R> =>
   Stream.unwrap(
     Effect.gen(function* () {
@@ -136,9 +137,11 @@ export const encodeRows = <A, E, R>(
         return new Encoder(options, layout, new Warnings(options.onWarning, path))
       })
       // One chunk of a stream may hold many row groups, whose bytes should not wait for each other.
-      const slices = Stream.mapConcatChunk(Stream.chunks(streamOf(content)), Chunk.chunksOf(SLICE_ROWS))
-      if (layout !== undefined || Array.isArray(content)) {
-        yield* Stream.runForEach(slices, (rows) => run(path, () => encoder.survey(rows)))
+      const slicesOf = (rows: Content<A, E, R>): Stream.Stream<Chunk.Chunk<A>, E, R> =>
+        Stream.mapConcatChunk(Stream.chunks(streamOf(rows)), Chunk.chunksOf(SLICE_ROWS))
+      const slices = slicesOf(content)
+      if (survey !== undefined || layout !== undefined || Array.isArray(content)) {
+        yield* Stream.runForEach(slicesOf(survey ?? content), (rows) => run(path, () => encoder.survey(rows)))
         yield* run(path, () => encoder.fix(true))
       }
       return Stream.mapEffect(slices, (rows) => run(path, () => encoder.add(rows))).pipe(
