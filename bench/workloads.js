@@ -4,6 +4,7 @@ import durable from "./workloads/durable.js"
 import events from "./workloads/events.js"
 import formula from "./workloads/formula.js"
 import memory from "./workloads/memory.js"
+import ndjson from "./workloads/ndjson.js"
 import nexmark from "./workloads/nexmark.js"
 import pipe from "./workloads/pipe.js"
 import query from "./workloads/query.js"
@@ -23,6 +24,7 @@ export default [
   ...nexmark,
   ...asOf,
   ...csv,
+  ...ndjson,
   ...durable,
   ...view,
   ...memory

@@ -5,6 +5,7 @@ import { fileURLToPath, URL } from "node:url"
 
 const FILES = [
   "test/events/queries.test.ts",
+  "test/io/ndjson/fuzz.test.ts",
   "test/io/csvFuzz.test.ts",
   "test/stream/graphs.test.ts",
   "test/stream/oracle.test.ts",

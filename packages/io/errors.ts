@@ -78,15 +78,25 @@ export class CsvError extends Data.TaggedError("CsvError")<
  */
 export class NdjsonError extends Data.TaggedError("NdjsonError")<
   Place & {
-    /** What is wrong, for a program to tell errors apart by. */
-    readonly kind?:
-      "syntax" | "encoding" | "format" | "limit" | "value" | "ambiguous" | "key" | "option" | "file" | undefined
+    /**
+     * What is wrong, for a program to tell.
+     *
+     * - `Syntax`: a line is not JSON.
+     * - `Encoding`: some bytes are no text.
+     * - `Value`: a value or a row does not fit its type.
+     * - `Key`: two rows have the same key.
+     * - `Ambiguous`: a string can be read in two ways, and an option must say which.
+     * - `Limit`: a line is longer or deeper, or has more keys, than a limit allows.
+     * - `Option`: an option or the schema cannot work.
+     * - `File`: the file as a whole is not NDJSON, is damaged, or has changed.
+     */
+    readonly kind?: "Syntax" | "Encoding" | "Value" | "Key" | "Ambiguous" | "Limit" | "Option" | "File" | undefined
     /** The record's number, from 1. Blank lines do not count. */
     readonly row?: number | undefined
     /** The byte at which the line starts, from 0. */
     readonly offset?: number | undefined
-    /** For bad syntax: the character of the line at which it was found, from 1. */
-    readonly position?: number | undefined
+    /** Where the line stops being JSON, in characters from its start. The first is 1. */
+    readonly character?: number | undefined
     /** All that is wrong with a bad line. */
     readonly flaws?: ReadonlyArray<Flaw> | undefined
   }

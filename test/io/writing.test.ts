@@ -170,22 +170,3 @@ describe("the writer", () => {
     )
   })
 })
-
-describe("NDJSON", () => {
-  const schema = Schema.Struct({ n: Schema.Int })
-
-  liveFlow("goes to a file and back", function* () {
-    const path = fileWith("")
-    yield* Ndjson.write(path, [{ n: 1 }, { n: 2 }])
-    expect(fs.readFileSync(path, "utf8")).toBe('{"n":1}\n{"n":2}\n')
-    expect(yield* collect(Ndjson.read(path, { schema }))).toEqual([{ n: 1 }, { n: 2 }])
-  })
-
-  flow("names a bad line, and goes on if asked", function* () {
-    const input = pieces('\ufeff{"n":1}\r\n\n{"n":', '"x"}\n{\n{"n":2}')
-    const results = yield* collect(Ndjson.decodeEither({ schema })(input))
-    expect(results.map((result) => result.right ?? result.left.line)).toEqual([{ n: 1 }, 3, 4, { n: 2 }])
-    expect(yield* refusal(collect(Ndjson.decode({ schema })(input)))).toMatch(/^NdjsonError: In line 3/)
-    expect(yield* refusal(collect(Ndjson.decode({ schema, maxLineLength: 5 })(input)))).toMatch(/maxLineLength/)
-  })
-})

@@ -44,7 +44,7 @@ export const isTooShort = (head: Buffer): boolean =>
 const named = (given: string): string => {
   if (!iconv.encodingExists(given)) {
     const reason = `${show(given)} is no known encoding. Try one such as "utf-8" or "windows-1252"`
-    throw new NdjsonError({ kind: "option", reason })
+    throw new NdjsonError({ kind: "Option", reason })
   }
   return given
     .toLowerCase()
@@ -57,7 +57,7 @@ export const detectEncoding = (head: Buffer, given: string | undefined): Encodin
   const start = head.toString("latin1", 0, 4)
   const wanted = given === undefined ? undefined : named(given)
   const other = OTHER_FILES.find(([magic]) => start.startsWith(magic))
-  if (other !== undefined) throw new NdjsonError({ kind: "format", reason: `This is not NDJSON: it is ${other[1]}` })
+  if (other !== undefined) throw new NdjsonError({ kind: "File", reason: `This is not NDJSON: it is ${other[1]}` })
   const marked = MARKED.find(([, mark]) => start.startsWith(mark))
   if (marked !== undefined) return { name: marked[0], mark: marked[1].length }
   const shown = UNMARKED.find(([, zeros]) => zeros.test(start))?.[0]

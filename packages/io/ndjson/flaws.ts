@@ -16,13 +16,16 @@ export interface Problem {
   readonly reason: string
   readonly path?: ReadonlyArray<PropertyKey>
   readonly found?: Json | undefined
-  readonly position?: number
+  readonly character?: number
 }
 
 /** A line of a million bad values must not give a million rejects. */
 export const MOST_FLAWS = 100
 
-export const refuse: Refuse<NdjsonError> = (reason, path) => new NdjsonError({ kind: "file", reason, path })
+/** Warnings quote keys, of which a file may have any number. */
+const MOST_WARNINGS = 1000
+
+export const refuse: Refuse<NdjsonError> = (reason, path) => new NdjsonError({ kind: "File", reason, path })
 
 const ARRAY = "This is a JSON array, not NDJSON, which has one row on each line. Convert it, as `jq -c '.[]'` does"
 const PRETTY = "This is pretty-printed JSON, not NDJSON, which has each row on one line. Convert it, as `jq -c .` does"
@@ -40,7 +43,10 @@ const otherFormat = (text: string): string | undefined => {
 
 /** What every reader of lines needs: their JSON, and a way to report on them. */
 export class LineParser {
-  private readonly said = new Set<string>()
+  /** The number of the row that is being read. */
+  row = 0
+  /** Each warning, with the last row that had it. A row may be read more than once, and counts once. */
+  private readonly said = new Map<string, number>()
 
   constructor(
     readonly limits: Limits,
@@ -54,27 +60,27 @@ export class LineParser {
       const isArray = line.row === 1 && otherFormat(looseText(bytesOf(line), line.encoding)) === ARRAY
       const advice = isArray ? ARRAY : "If that is right, raise `maxLineLength`"
       return this.error(line, [
-        { kind: "limit", reason: `The line is longer than ${maxLineLength} characters. ${advice}` }
+        { kind: "Limit", reason: `The line is longer than ${maxLineLength} characters. ${advice}` }
       ])
     }
     const text = strictText(bytesOf(line), line.encoding)
     if (text === undefined) {
       const reason = `The line has bytes that are not ${line.encoding.toUpperCase()}. Mend them, or set \`encoding\`, such as "windows-1252"`
-      return this.error(line, [{ kind: "encoding", reason }])
+      return this.error(line, [{ kind: "Encoding", reason }])
     }
     const json = parseJson(text, maxColumns, (key) =>
       this.warn(`The key ${show(key)} is repeated in an object, and its last value was taken`, line.line)
     )
     if (!(json instanceof Refusal)) return json
-    const other = line.row === 1 && json.kind === "syntax" ? otherFormat(text) : undefined
-    return this.error(line, [other === undefined ? json : { kind: "format", reason: other }])
+    const other = line.row === 1 && json.kind === "Syntax" ? otherFormat(text) : undefined
+    return this.error(line, [other === undefined ? json : { kind: "File", reason: other }])
   }
 
   /** For a line that has something else where an object must be. */
   noObject(line: Line, json: Json): NdjsonError {
     const isArray = line.row === 1 && isList(json) && (json.length === 0 || json[0] instanceof Map)
     const reason = `Expected an object, such as {"id":1}, not ${described(json)}`
-    return this.error(line, [isArray ? { kind: "format", reason: ARRAY } : { kind: "value", reason }])
+    return this.error(line, [isArray ? { kind: "File", reason: ARRAY } : { kind: "Value", reason }])
   }
 
   error(line: Line, problems: ReadonlyArray<Problem>): NdjsonError {
@@ -85,7 +91,7 @@ export class LineParser {
       text: found === undefined ? null : typeof found === "string" ? found : jsonText(found),
       reason
     }))
-    const { kind, position, reason } = problems[0]!
+    const { kind, character, reason } = problems[0]!
     return new NdjsonError({
       kind,
       reason,
@@ -93,17 +99,18 @@ export class LineParser {
       line: line.line,
       row: line.row,
       offset: line.offset,
-      position,
+      character,
       column: flaws[0]!.column ?? undefined,
       text: looseText(bytesOf(line), line.encoding),
       flaws
     })
   }
 
-  /** Warnings quote keys, of which a file may have any number, so only the first thousand different ones are given. */
   warn(what: string, line?: number): void {
-    if (this.said.size < 1000) this.said.add(what)
-    this.warnings.add(this.said.has(what) ? what : "There are further warnings, which are not shown", line)
+    const { row, said } = this
+    const shown = said.size < MOST_WARNINGS || said.has(what) ? what : "There are further warnings, which are not shown"
+    if (said.get(shown) !== row) this.warnings.add(shown, line)
+    said.set(shown, row)
   }
 }
 

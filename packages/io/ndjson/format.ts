@@ -17,17 +17,20 @@ const sifted = (results: ReadonlyArray<unknown>): Piece => ({
 export const ndjsonFormat = (options: FormatOptions): TextFormat<Progress, NdjsonError> => ({
   name: "ndjson",
   refuse,
-  open: (source, { previous, resumed, schema, setsAside }) =>
-    Effect.map(openRows(source, schema, { ...options, resumed, previous }), ({ progress, reader, results }) => ({
-      get columns() {
-        return reader.columns
-      },
-      progress,
-      pieces: setsAside
-        ? Stream.map(
-            results((result) => result),
-            sifted
-          )
-        : Stream.map(results(orThrow), (rows) => ({ rows: rows as Array<object>, flaws: [] }))
-    }))
+  open: (source, { keyGuard, previous, resumed, schema, setsAside }) =>
+    Effect.map(
+      openRows(source, schema, { ...options, resumed, previous, keyGuard: keyGuard?.() }),
+      ({ progress, reader, results }) => ({
+        get columns() {
+          return reader.columns
+        },
+        progress,
+        pieces: setsAside
+          ? Stream.map(
+              results((result) => result),
+              sifted
+            )
+          : Stream.map(results(orThrow), (rows) => ({ rows: rows as Array<object>, flaws: [] }))
+      })
+    )
 })

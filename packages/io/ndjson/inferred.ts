@@ -6,14 +6,16 @@ import { show } from "../../core/kernel.js"
 import { NdjsonError } from "../errors.js"
 import { isoDate } from "../fields/dates.js"
 import { utc } from "../fields/locale.js"
-import { type Conventions, Notation } from "../fields/notation.js"
+import type { Notation } from "../fields/notation.js"
 import { toDecimal } from "../fields/numbers.js"
 import { type Kind, readerFor } from "../fields/readers.js"
 import type { LineParser } from "./flaws.js"
 import { isList, type Json, type JsonObject, jsonText, Numeral } from "./json.js"
 import type { Line } from "./lines.js"
-import { numberKind, plain, recordOf } from "./numerals.js"
+import type { Notations } from "./notations.js"
+import { numberKind, numeralKind, plain } from "./numerals.js"
 import type { FormatOptions } from "./options.js"
+import { recordOf } from "./span.js"
 
 /** A column has arrays or objects if it is `json`, and values of several types if it is `mixed`. */
 export type ColumnType = Kind | "json" | "mixed"
@@ -27,7 +29,7 @@ const NUMERIC: ReadonlyArray<Sort> = ["integer", "number", "bigint", "decimal"]
 const MOST_FILLED = 1024
 
 const sortOfNumber = (json: number | Numeral): Kind => {
-  if (json instanceof Numeral) return numberKind(json.text)
+  if (json instanceof Numeral) return numeralKind(json)
   return Number.isSafeInteger(json) ? "integer" : Number.isInteger(json) && Math.abs(json) < 1e21 ? "bigint" : "number"
 }
 
@@ -44,6 +46,7 @@ const widest = (sorts: ReadonlyArray<Sort>): Kind => {
 }
 
 const readDate = readerFor(["date"])
+const readText = readerFor(["text"])
 
 export class InferredColumn {
   /** How many of the observed rows have a value. */
@@ -52,15 +55,12 @@ export class InferredColumn {
   private readonly strings = new Set<Sort>()
   private settled: ColumnType | undefined = undefined
   private hasReported = false
-  private readonly notation: Notation
 
   constructor(
     readonly name: string,
-    conventions: Conventions,
+    private readonly notation: Notation,
     private readonly options: FormatOptions
-  ) {
-    this.notation = new Notation(conventions, name)
-  }
+  ) {}
 
   observe(json: Json): void {
     if (this.isMissing(json)) return
@@ -102,7 +102,10 @@ export class InferredColumn {
   }
 
   private isMissing(json: Json): boolean {
-    return json === null || (typeof json === "string" && this.options.missing?.includes(json) === true)
+    const { missing } = this.options
+    if (json === null || missing === undefined) return json === null
+    const text = json instanceof Numeral ? json.text : typeof json === "number" ? String(json) : json
+    return typeof text === "string" && missing.includes(text)
   }
 
   private number(json: number | Numeral, type: ColumnType, line: number): unknown {
@@ -113,11 +116,14 @@ export class InferredColumn {
       return text
     }
     const kind = type === "decimal" || (type === "bigint" && own === "integer") ? type : own
-    return kind === "decimal" ? toDecimal(text.toLowerCase()) : kind === "bigint" ? BigInt(text) : Number(text)
+    if (kind === "decimal") return toDecimal(text.toLowerCase())
+    if (kind === "bigint") return BigInt(text)
+    return json instanceof Numeral ? this.notation.double(text.toLowerCase(), line) : json
   }
 
   private string(text: string, type: ColumnType, line: number): unknown {
-    if (type === "text" || type === "mixed" || this.strings.size === 0) return text
+    if (type === "text" || type === "mixed" || this.strings.size === 0)
+      return this.options.unguardFormulas ? readText(recordOf(text), 0, this.notation) : text
     const value = this.converted(text, type, line)
     if (value === undefined) this.notation.report(`has strings that are no ${type}s, which were kept as text`, line)
     else this.reportOnce(`has strings, which were read as ${type}s. To keep them, set \`infer\` to false`)
@@ -126,8 +132,7 @@ export class InferredColumn {
 
   private converted(text: string, type: ColumnType, line: number): unknown {
     const sort = sortOfString(text)
-    if (type === "date")
-      return sort === type ? readDate(Object.assign(recordOf(text), { line }), 0, this.notation) : undefined
+    if (type === "date") return sort === type ? readDate(recordOf(text, line), 0, this.notation) : undefined
     if (type === "number") return sort === "unbounded" ? Number(text) : undefined
     if (!NUMERIC.includes(sort)) return undefined
     return type === "decimal" ? toDecimal(text) : text.includes(".") ? undefined : BigInt(text)
@@ -140,7 +145,6 @@ export class InferredColumn {
 }
 
 export class InferredReader {
-  readonly learnt = []
   /** How many sound lines have been observed. */
   observed = 0
   /** In order of first appearance. It is replaced, never changed, when a line brings more. */
@@ -148,7 +152,7 @@ export class InferredReader {
   private readonly byName = new Map<string, InferredColumn>()
 
   constructor(
-    private readonly conventions: Conventions,
+    private readonly notations: Notations,
     private readonly options: FormatOptions,
     private readonly parser: LineParser,
     private readonly quietParser: LineParser
@@ -189,9 +193,9 @@ export class InferredReader {
     const added = [...json.keys()].filter((name) => !byName.has(name))
     if (byName.size + added.length > maxColumns) {
       const reason = `With the key ${show(added.at(-1))} there are more than ${maxColumns} columns. If that is right, raise \`maxColumns\``
-      return parser.error(line, [{ kind: "limit", reason }])
+      return parser.error(line, [{ kind: "Limit", reason }])
     }
-    for (const name of added) byName.set(name, new InferredColumn(name, this.conventions, this.options))
+    for (const name of added) byName.set(name, new InferredColumn(name, this.notations.at(name), this.options))
     return json
   }
 }

@@ -40,17 +40,18 @@ export const inspectNdjson = <E, R>(
       const rows = yield* openRows(source, undefined, { ...options, onWarning })
       const { observed, profiles } = rows.reader as InferredReader
       const columns = profiles.map(({ name, type, values }) => ({ name, type, nullable: values < observed }))
+      const badLines: Array<string> = []
       let [rowCount, bad] = [0, 0]
       yield* Stream.runDrain(
         rows.results((result) => {
           rowCount++
           if (!(result instanceof NdjsonError)) return
           // The last row of a JSON array may be a sound line.
-          if (result.kind === "format" && observed <= 1) throw result
-          if (bad++ < BAD_LINES_SHOWN) warnings.push(`Line ${result.line}: ${result.reason}`)
+          if (result.kind === "File" && observed <= 1) throw result
+          if (bad++ < BAD_LINES_SHOWN) badLines.push(`Line ${result.line}: ${result.reason}`)
         })
       )
-      if (bad > BAD_LINES_SHOWN) warnings.push(`${bad} lines in all cannot be read`)
-      return { encoding: rows.progress().encoding.name, rowCount, columns, warnings }
+      if (bad > BAD_LINES_SHOWN) badLines.push(`${bad} lines in all cannot be read`)
+      return { encoding: rows.progress().encoding.name, rowCount, columns, warnings: [...warnings, ...badLines] }
     })
   )

@@ -19,10 +19,10 @@ export const MAX_DEPTH = 512
 /** Why a line is refused. It is thrown, but is no `Error`, whose stack would cost more than the parsing. */
 export class Refusal {
   constructor(
-    readonly kind: "syntax" | "limit",
+    readonly kind: "Syntax" | "Limit",
     readonly reason: string,
     /** The character at which it was found, from 1. */
-    readonly position: number
+    readonly character: number
   ) {}
 }
 
@@ -86,7 +86,7 @@ class Parser {
     if (first !== "{" && first !== "[") return this.scalar()
     this.at++
     if (depth === MAX_DEPTH)
-      throw new Refusal("limit", `The line nests arrays and objects more than ${MAX_DEPTH} deep`, this.at)
+      throw new Refusal("Limit", `The line nests arrays and objects more than ${MAX_DEPTH} deep`, this.at)
     return first === "{" ? this.object(depth + 1) : this.list(depth + 1)
   }
 
@@ -102,7 +102,7 @@ class Parser {
       if (fields.size === size) this.onRepeat(key)
       if (depth === 1 && fields.size > this.maxColumns) {
         const reason = `The line has more than ${this.maxColumns} keys. If that is right, raise \`maxColumns\``
-        throw new Refusal("limit", reason, this.at)
+        throw new Refusal("Limit", reason, this.at)
       }
     } while (this.skips(","))
     return this.skips("}") ? fields : this.expected('a comma or "}"')
@@ -151,13 +151,14 @@ class Parser {
 
   private expected(what: string): never {
     const found = this.text.slice(this.at, this.at + 20)
-    if (found === "") this.refuse(`it ends where ${what} should come. Was it cut short?`)
+    if (found === "")
+      this.refuse(`it ends where ${what} should come. Was it cut short, or does its JSON go on over several lines?`)
     const hint = HINTS.find(([pattern]) => pattern.test(found))?.[1]
     return this.refuse(`expected ${what}, not ${show(found)}${hint === undefined ? "" : `. ${hint}`}`)
   }
 
   private refuse(what: string, at: number = this.at): never {
-    throw new Refusal("syntax", `The line is not JSON: at character ${at + 1}, ${what}`, at + 1)
+    throw new Refusal("Syntax", `The line is not JSON: at character ${at + 1}, ${what}`, at + 1)
   }
 }
 

@@ -15,6 +15,7 @@ import {
   SnapshotImpl
 } from "../../core/kernel.js"
 import { NdjsonError } from "../errors.js"
+import { keyGuards } from "../fields/keys.js"
 import type { Source } from "../files/source.js"
 import type { RowOptions } from "./options.js"
 import { openRows, orThrow } from "./rows.js"
@@ -30,9 +31,9 @@ const refusal = (error: unknown, line?: number): unknown => {
   if (!isSnapshotError(error)) return error
   const { column } = error
   if (!(error instanceof KeyError))
-    return new NdjsonError({ kind: line === undefined ? "option" : "value", line, column, reason: error.reason })
+    return new NdjsonError({ kind: line === undefined ? "Option" : "Value", line, column, reason: error.reason })
   const reason = `An earlier row has the key ${show(error.key)} too. To keep the last, use Ndjson.ingest`
-  return new NdjsonError({ kind: "key", line, column, reason })
+  return new NdjsonError({ kind: "Key", line, column, reason })
 }
 
 export const load = <E, R>(
@@ -43,7 +44,8 @@ export const load = <E, R>(
     Effect.gen(function* () {
       const { schema } = options
       const key = columnList(options.key)
-      const { reader, results } = yield* openRows(source, schema && astOf(schema), options)
+      const keyGuard = keyGuards(key)?.()
+      const { reader, results } = yield* openRows(source, schema && astOf(schema), { ...options, keyGuard })
       const editor = yield* attempt(source.path, () => {
         // An empty file has no columns to find the key among.
         const columns = reader.columns.length === 0 ? key : reader.columns

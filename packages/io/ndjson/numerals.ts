@@ -1,24 +1,29 @@
 /** What becomes of JSON's numbers where no schema asks for a type. */
-import { Profile } from "../fields/inference.js"
-import { Conventions } from "../fields/notation.js"
-import { RawRecord } from "../fields/record.js"
+import { canonical, fitsDouble, significantDigits } from "../fields/numbers.js"
 import { isList, type Json, Numeral } from "./json.js"
 
-/** JSON's numbers have one notation, whatever the options say of strings. */
-export const jsonConventions = new Conventions({ decimal: "." })
+/** More digits than any double needs were not written from one. */
+const DOUBLE_DIGITS = 17
+/** The most digits that can be compared with those of a double. */
+const MOST_DIGITS = 101
 
-export const recordOf = (text: string): RawRecord => RawRecord.of([text], () => false)
-
-export const isWhole = (text: string): boolean => /^-?\d+$/.test(text)
+const isWhole = (text: string): boolean => /^-?\d+$/.test(text)
 
 /** The narrowest kind that keeps a number's digits, as CSV would infer it. It is "text" beyond what a decimal can hold. */
 export const numberKind = (text: string): "integer" | "number" | "bigint" | "decimal" | "text" => {
-  if (isWhole(text) && text.length <= 15) return "integer"
-  if (text.length <= 15 && !/e[+-]?\d{3}/i.test(text)) return "number"
-  const profile = new Profile("", 0, jsonConventions)
-  // With a sign in its exponent, a number cannot be taken for a code.
-  profile.observe(recordOf(text.replace(/e(?=\d)/i, "e+")))
-  return profile.kind as ReturnType<typeof numberKind>
+  if (text.length <= 15 && !/e/i.test(text)) return isWhole(text) ? "integer" : "number"
+  const spelt = canonical(text, ".")
+  if (spelt === undefined) return "text"
+  if (isWhole(spelt)) return Number.isSafeInteger(Number(spelt)) ? "integer" : "bigint"
+  return fitsDouble(spelt, DOUBLE_DIGITS) ? "number" : "decimal"
+}
+
+/** The same for a number outside quotes, which is a double if a program could have written it from one. */
+export const numeralKind = ({ text }: Numeral): ReturnType<typeof numberKind> => {
+  const kind = numberKind(text)
+  const size = Math.abs(Number(text))
+  const isShort = (): boolean => significantDigits(text.toLowerCase()).length <= DOUBLE_DIGITS
+  return kind === "decimal" && size > 1e-307 && size < Infinity && isShort() ? "number" : kind
 }
 
 /** Whether it is a whole number that a double would change. */
@@ -34,7 +39,7 @@ export const plain = (json: Json, report: (what: string) => void): unknown => {
     report("has numbers too large for a double, which were kept as strings")
     return json.text
   }
-  if (["decimal", "text"].includes(numberKind(json.text)))
+  if (json.text.length > 10_000 || !fitsDouble(json.text.toLowerCase(), MOST_DIGITS))
     report("has numbers with more digits than a double holds, which were rounded")
   return n
 }

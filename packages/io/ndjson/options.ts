@@ -36,7 +36,7 @@ const LONGEST_LINE = 2 ** 29 - 32
 export const limitsOf = ({ maxColumns = 16_384, maxLineLength = 2 ** 24 }: ReadOptions): Limits => {
   for (const [name, limit] of Object.entries({ maxColumns, maxLineLength })) {
     if (!(limit >= 1))
-      throw new NdjsonError({ kind: "option", reason: `\`${name}\` must be at least 1, not ${show(limit)}` })
+      throw new NdjsonError({ kind: "Option", reason: `\`${name}\` must be at least 1, not ${show(limit)}` })
   }
   return { maxColumns, maxLineLength: Math.min(maxLineLength, LONGEST_LINE) }
 }

@@ -2,68 +2,37 @@
 import * as ParseResult from "effect/ParseResult"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
-import { type Conventions, Notation } from "../fields/notation.js"
-import { inputOf, withoutTextReaders } from "../fields/textSchema.js"
+
+import { inputOf } from "../fields/textSchema.js"
 import { described, MOST_FLAWS, type Problem } from "./flaws.js"
 import { isList, type Json, type JsonObject } from "./json.js"
 import { plain } from "./numerals.js"
-import { isScalarType, Misfit, NO_SUCH_TYPE, NOUNS, ScalarReader } from "./scalars.js"
+import type { Notations } from "./notations.js"
+import { Misfit, NO_SUCH_TYPE, NOUNS, ScalarReader, UNSETTLED } from "./scalars.js"
+import { forJson, isScalarType, membersOf, speaksForItself } from "./schema.js"
 
-/** `withoutTextReaders`, also inside arrays, records and schemas that contain themselves. */
-export const forJson = (ast: AST.AST, done = new Map<AST.AST, AST.AST>()): AST.AST => {
-  const inner = (part: AST.AST): AST.AST => forJson(part, done)
-  switch (ast._tag) {
-    case "Suspend":
-      if (!done.has(ast)) done.set(ast, new AST.Suspend(() => inner(ast.f()), ast.annotations))
-      return done.get(ast)!
-    case "Transformation":
-      return isScalarType(ast)
-        ? withoutTextReaders(ast)
-        : new AST.Transformation(inner(ast.from), ast.to, ast.transformation, ast.annotations)
-    case "Refinement":
-      return isScalarType(ast)
-        ? withoutTextReaders(ast)
-        : new AST.Refinement(inner(ast.from), ast.filter, ast.annotations)
-    case "Union":
-      return AST.Union.make(ast.types.map(inner), ast.annotations)
-    case "TypeLiteral":
-      return new AST.TypeLiteral(
-        ast.propertySignatures.map(
-          (p) => new AST.PropertySignature(p.name, inner(p.type), p.isOptional, p.isReadonly, p.annotations)
-        ),
-        ast.indexSignatures.map((i) => new AST.IndexSignature(i.parameter, inner(i.type), i.isReadonly)),
-        ast.annotations
-      )
-    case "TupleType":
-      return new AST.TupleType(
-        ast.elements.map((e) => new AST.OptionalType(inner(e.type), e.isOptional, e.annotations)),
-        ast.rest.map((e) => new AST.Type(inner(e.type), e.annotations)),
-        ast.isReadonly,
-        ast.annotations
-      )
-    default:
-      return ast
-  }
-}
-
-/** The alternatives of a type. */
-export const membersOf = (type: AST.AST): ReadonlyArray<AST.AST> => {
-  const ast = inputOf(type)
-  return AST.isSuspend(ast) ? membersOf(ast.f()) : AST.isUnion(ast) ? ast.types.flatMap(membersOf) : [type]
-}
+export { forJson, membersOf }
 
 /** The state of one line's reading. */
 export interface Visit {
   readonly line: number
   readonly path: Array<string | number>
   readonly problems: Array<Problem>
-  /** The notations under which a value could be read in two ways. */
+  /** The places whose notation must be settled before the line can be read. */
   readonly doubts: Array<string>
+  /** Whether its strings are only taken as evidence of their notations. */
+  readonly observes: boolean
 }
 
-export const visitOf = (line: number): Visit => ({ line, path: [], problems: [], doubts: [] })
+export const visitOf = (line: number, observes = false): Visit => ({
+  line,
+  path: [],
+  problems: [],
+  doubts: [],
+  observes
+})
 
-type Revive<J = Json> = (json: J, visit: Visit) => unknown
+export type Revive<J = Json> = (json: J, visit: Visit) => unknown
 
 /** An array or an object that a type allows. */
 interface Alternative<J> {
@@ -96,6 +65,7 @@ const unheard = (): void => undefined
 const choose = <J extends Json>(all: ReadonlyArray<Alternative<J>>, json: J, visit: Visit): unknown => {
   const meant = all.length === 1 ? all : all.filter(({ isMeant }) => isMeant(json))
   if (meant.length === 1) return meant[0]!.revive(json, visit)
+  if (visit.observes) return meant.forEach(({ revive }) => revive(json, visit))
   const asItIs = plain(json, unheard)
   const exact = meant.find(({ fits }) => fits(asItIs))
   if (exact !== undefined) return exact.revive(json, visit)
@@ -111,23 +81,18 @@ const choose = <J extends Json>(all: ReadonlyArray<Alternative<J>>, json: J, vis
 }
 
 export class Reviver {
-  /** By their places in the schema, such as `items[].price`. */
-  readonly notations = new Map<string, Notation>()
   private readonly containers = new Map<AST.AST, Map<string, Alternative<never>>>()
   private readonly prepared = new Map<AST.AST, AST.AST>()
 
-  constructor(private readonly conventions: Conventions) {}
-
-  notation(place: string): Notation {
-    if (!this.notations.has(place)) this.notations.set(place, new Notation(this.conventions, place))
-    return this.notations.get(place)!
-  }
+  constructor(private readonly notations: Notations) {}
 
   /** What does not fit is either among the visit's problems, or is left for Schema to refuse. */
   of(type: AST.AST, place: string, isOptional = false, above: ReadonlyMap<AST.AST, string> = new Map()): Revive {
     const members = membersOf(type)
-    const notation = this.notation(place)
-    const scalars = new ScalarReader(members.filter(isScalarType), isOptional, notation)
+    const notation = this.notations.at(place)
+    const scalars = new ScalarReader(members.filter(isScalarType), isOptional, notation, () =>
+      this.notations.isSettled(place)
+    )
     const alternatives = <J>(is: (ast: AST.AST) => boolean): ReadonlyArray<Alternative<J>> =>
       members
         .filter((member) => is(inputOf(member)))
@@ -135,13 +100,15 @@ export class Reviver {
     const objects = alternatives<JsonObject>(AST.isTypeLiteral)
     const lists = alternatives<ReadonlyArray<Json>>(AST.isTupleType)
     const isOpen = members.length > objects.length + lists.length + members.filter(isScalarType).length
+    const defers = speaksForItself(forJson(type, this.prepared))
     const nouns = [
       ...scalars.kinds.map((kind) => NOUNS[kind]),
       ...(objects.length > 0 ? ["an object"] : []),
       ...(lists.length > 0 ? ["an array"] : [])
     ]
     const other: Revive = (json, visit) => {
-      if (isOpen) return plain(json, (what) => notation.report(what, visit.line))
+      if (visit.observes) return undefined
+      if (isOpen || defers) return plain(json, (what) => notation.report(what, visit.line))
       const advice = json === null ? ". If it may be missing, use Schema.NullOr" : ""
       return complain(
         visit,
@@ -153,11 +120,12 @@ export class Reviver {
       if (json instanceof Map) return objects.length > 0 ? choose(objects, json, visit) : other(json, visit)
       if (isList(json)) return lists.length > 0 ? choose(lists, json, visit) : other(json, visit)
       if (json === null && isOpen && members.some((member) => /^(Unknown|Any)/.test(inputOf(member)._tag))) return null
+      if (visit.observes) return typeof json === "string" ? scalars.observe(json) : undefined
       const value = scalars.read(json, visit.line)
       if (value === NO_SUCH_TYPE) return other(json, visit)
+      if (value === UNSETTLED && !visit.doubts.includes(place)) visit.doubts.push(place)
       if (!(value instanceof Misfit)) return value
-      if (value.kind === "ambiguous") visit.doubts.push(place)
-      return complain(visit, json, value)
+      return defers && value.kind === "Value" ? plain(json, unheard) : complain(visit, json, value)
     }
   }
 

@@ -4,11 +4,14 @@ import type * as AST from "effect/SchemaAST"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { NdjsonError } from "../errors.js"
+import type { KeyGuard } from "../fields/keys.js"
 import { Conventions, type Learnt } from "../fields/notation.js"
 import type { Source } from "../files/source.js"
 import { unheard, Warnings } from "../files/warnings.js"
 import { LineParser } from "./flaws.js"
 import { InferredReader } from "./inferred.js"
+import type { Line } from "./lines.js"
+import { Notations } from "./notations.js"
 import { type FormatOptions, limitsOf } from "./options.js"
 import { attempt, openSession, type Position, Question } from "./session.js"
 import { TypedReader } from "./typed.js"
@@ -18,7 +21,9 @@ export interface Progress extends Position {
   readonly columns: ReadonlyArray<Learnt>
 }
 
-export interface Resuming {
+export interface Circumstances {
+  /** For rows that go into a table with a key. */
+  readonly keyGuard?: KeyGuard | undefined
   /** The source starts at its last line, which is passed over. */
   readonly resumed?: Progress | undefined
   /** What the reading of the file that stood at the path before has learnt. */
@@ -36,25 +41,41 @@ export interface Rows<E> {
 export const openRows = <E, R>(
   source: Source<E, R>,
   schema: AST.AST | undefined,
-  options: FormatOptions & Resuming
+  options: FormatOptions & Circumstances
 ): Effect.Effect<Rows<E>, E | NdjsonError, R | Scope.Scope> =>
   Effect.gen(function* () {
     const { path } = source
-    const { encoding, previous, resumed } = options
+    const { encoding, keyGuard, previous, resumed } = options
     const warnings = new Warnings(options.onWarning, path)
     const limits = yield* attempt(path, () => limitsOf(options))
     const parser = new LineParser(limits, warnings, path)
     const quietParser = new LineParser(limits, unheard(), path)
-    const reader = yield* attempt(path, () => {
+    const notations = yield* attempt(path, () => {
       const conventions = new Conventions(options, false, (warning, line) => parser.warn(warning, line))
       conventions.known = resumed?.columns ?? []
       conventions.inherited = previous?.columns ?? []
-      return schema === undefined
-        ? new InferredReader(conventions, options, parser, quietParser)
-        : new TypedReader(schema, conventions, parser, quietParser)
+      return new Notations(conventions, keyGuard?.columns ?? [])
     })
+    const reader =
+      schema === undefined
+        ? new InferredReader(notations, options, parser, quietParser)
+        : new TypedReader(schema, notations, parser, quietParser)
+    const guarded = (line: Line): unknown => {
+      const row = reader.read(line)
+      const lost = notations.takeLost()
+      if (row instanceof NdjsonError || row instanceof Question) return row
+      const reason = keyGuard!.check(row as object, lost.map((pair) => pair.join(":")).join(" "))
+      return reason === undefined
+        ? row
+        : parser.error(line, [{ kind: "Key", reason, path: [lost[0]?.[0] ?? keyGuard!.columns[0]!] }])
+    }
+    const read = keyGuard === undefined ? (line: Line) => reader.read(line) : guarded
     const session = yield* openSession(source, { encoding, maxLineLength: limits.maxLineLength, resumed, warnings })
     if (reader instanceof InferredReader) {
+      if (options.numericDates !== undefined)
+        warnings.add("`numericDates` needs a schema to say which columns are dates")
+      if (options.decimal ?? options.dateOrder ?? options.locale)
+        warnings.add("`decimal`, `dateOrder` and `locale` need a schema to say which strings are numbers or dates")
       yield* session.lookAhead((line) => {
         reader.observe(line)
         return false
@@ -63,11 +84,12 @@ export const openRows = <E, R>(
     const context = yield* Effect.context<R>()
     return {
       reader,
-      progress: () => ({ ...session.position, columns: reader.learnt }),
+      progress: () => ({ ...session.position, columns: notations.learnt }),
       results: (settle) =>
         Stream.provideContext(
           session.scan((line) => {
-            const result = reader.read(line)
+            parser.row = line.row
+            const result = read(line)
             return result instanceof Question ? result : settle(result, line.line)
           }),
           context

@@ -41,7 +41,7 @@ export const attempt = <A>(path: string | undefined, step: () => A): Effect.Effe
     try {
       return Effect.succeed(step())
     } catch (error) {
-      if (error instanceof CsvError) return Effect.fail(new NdjsonError({ kind: "option", reason: error.reason, path }))
+      if (error instanceof CsvError) return Effect.fail(new NdjsonError({ kind: "Option", reason: error.reason, path }))
       return error instanceof NdjsonError ? Effect.fail(Object.assign(error, { path })) : Effect.die(error)
     }
   })
@@ -176,7 +176,7 @@ export class Session<E, R> {
       if (line === undefined) return this.pause()
       if (from !== undefined && line.row === from.row) {
         if (!line.isTooLong && line.reach - line.offset !== from.span)
-          throw new NdjsonError({ kind: "file", reason: GROWN, line: from.line, row: from.row })
+          throw new NdjsonError({ kind: "File", reason: GROWN, line: from.line, row: from.row })
         continue
       }
       const result = visit(line)
@@ -214,7 +214,7 @@ export class Session<E, R> {
     const { feed } = this
     const { lines } = feed
     const sample = this.held.toReversed()
-    const isFull = (): boolean => sample.length > 0 && sample.at(-1)!.reach - sample[0]!.offset > SAMPLE_BYTES
+    const isFull = (): boolean => sample.length > 0 && sample.at(-1)!.offset - sample[0]!.offset > SAMPLE_BYTES
     const step: Effect.Effect<void, E> = Effect.suspend(() => {
       while (!isFull() && lines.next()) {
         sample.push(detached(lines))

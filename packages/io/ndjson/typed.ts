@@ -5,12 +5,16 @@ import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import { showNames } from "../../core/kernel.js"
 import { NdjsonError } from "../errors.js"
-import { Conventions, type Learnt } from "../fields/notation.js"
+
+import type { Notation } from "../fields/notation.js"
 import { inputOf } from "../fields/textSchema.js"
+import { FlatReader } from "./flat.js"
 import { type LineParser, MOST_FLAWS, type Problem } from "./flaws.js"
 import { isList, type Json } from "./json.js"
 import type { Line } from "./lines.js"
-import { forJson, membersOf, Reviver, visitOf } from "./revive.js"
+import type { Notations } from "./notations.js"
+import { type Revive, Reviver, visitOf } from "./revive.js"
+import { forJson, membersOf } from "./schema.js"
 import { Question } from "./session.js"
 
 const valueAt = (json: Json | undefined, [key, ...rest]: ReadonlyArray<PropertyKey>): Json | undefined => {
@@ -31,7 +35,7 @@ const problemsOf = (issue: ParseResult.ParseIssue, json: Json): Array<Problem> =
     const id = JSON.stringify(path)
     const earlier = problems.get(id)?.reason
     const whole = earlier === undefined || earlier === reason ? reason : `${earlier}; ${reason}`
-    problems.set(id, { kind: "value", path, found: path.length === 0 ? undefined : valueAt(json, path), reason: whole })
+    problems.set(id, { kind: "Value", path, found: path.length === 0 ? undefined : valueAt(json, path), reason: whole })
   }
   return [...problems.values()]
 }
@@ -40,43 +44,40 @@ const problemsOf = (issue: ParseResult.ParseIssue, json: Json): Array<Problem> =
 const overlap = ({ path: a = [] }: Problem, { path: b = [] }: Problem): boolean =>
   a.every((key, i) => i >= b.length || String(key) === String(b[i]))
 
+/** So many lines are looked at before a number such as "1.250" is taken for a fraction. */
+const LINES_FOR_A_GUESS = 1000
+
 export class TypedReader {
   readonly columns: ReadonlyArray<string>
-  private readonly reviver: Reviver
-  private readonly revive: ReturnType<Reviver["of"]>
+  private readonly flat: FlatReader | undefined
+  private readonly revive: Revive
   private readonly decode: (input: unknown) => Either.Either<unknown, ParseResult.ParseIssue>
   private readonly needsObject: boolean
-  /** The places about whose notation other lines have been asked. */
-  private readonly asked = new Set<string>()
 
   constructor(
-    private readonly schema: AST.AST,
-    private readonly conventions: Conventions,
+    schema: AST.AST,
+    private readonly notations: Notations,
     private readonly parser: LineParser,
     /** For lines that are looked at out of turn. */
     private readonly quietParser: LineParser
   ) {
     const input = inputOf(schema)
     this.columns = AST.isTypeLiteral(input) ? input.propertySignatures.map(({ name }) => String(name)) : []
-    this.reviver = new Reviver(conventions)
-    this.revive = this.reviver.of(schema, "")
+    const reviver = new Reviver(notations)
+    this.revive = reviver.of(schema, "")
+    this.flat = FlatReader.of(schema, reviver, notations, parser.limits.maxColumns)
     this.decode = ParseResult.decodeUnknownEither(Schema.make<unknown, unknown, never>(forJson(schema)), {
       errors: "all"
     })
     this.needsObject = membersOf(schema).every((member) => AST.isTypeLiteral(inputOf(member)))
   }
 
-  /** What this reading and earlier ones of the same file have found out. */
-  get learnt(): ReadonlyArray<Learnt> {
-    const { notations } = this.reviver
-    return [
-      ...this.conventions.known.filter(([place]) => !notations.has(place)),
-      ...Array.from(notations.values(), ({ learnt }) => learnt).filter(([, ...found]) => found.some(Boolean))
-    ]
-  }
-
   /** A line's row, an `NdjsonError`, or a `Question`. */
   read(line: Line): unknown {
+    return this.flat?.read(line) ?? this.readWhole(line)
+  }
+
+  private readWhole(line: Line): unknown {
     const json = this.parser.json(line)
     if (json instanceof NdjsonError) return json
     if (this.needsObject && !(json instanceof Map)) return this.parser.noObject(line, json)
@@ -84,15 +85,14 @@ export class TypedReader {
       return this.rowOf(json, line)
     } catch (error) {
       if (!(error instanceof RangeError && error.message.includes("call stack"))) throw error
-      return this.parser.error(line, [{ kind: "limit", reason: "The line nests too deeply for its schema" }])
+      return this.parser.error(line, [{ kind: "Limit", reason: "The line nests too deeply for its schema" }])
     }
   }
 
   private rowOf(json: Json, line: Line): unknown {
     const visit = visitOf(line.line)
     const input = this.revive(json, visit)
-    const doubt = visit.doubts.find((place) => !this.asked.has(place))
-    if (doubt !== undefined) return this.ask(doubt)
+    if (visit.doubts.length > 0) return this.ask(visit.doubts)
     const { problems } = visit
     const decoded = problems.length < MOST_FLAWS ? this.decode(input) : Either.right(undefined)
     if (Either.isRight(decoded)) return problems.length === 0 ? decoded.right : this.parser.error(line, problems)
@@ -100,25 +100,21 @@ export class TypedReader {
     return this.parser.error(line, [...problems, ...further])
   }
 
-  /** Has another reader, which reports nothing, read on until a value shows the notation at a place. */
-  private ask(place: string): Question {
-    const { conventions } = this
-    this.asked.add(place)
-    const scout = new Reviver(new Conventions(conventions.options))
-    const revive = scout.of(this.schema, "")
-    const notation = scout.notation(place)
-    const [, ...before] = notation.learnt
-    const hasLearnt = (): boolean => before.some((known, i) => known !== notation.learnt[i + 1])
+  /** Has other lines looked at until their strings show the notations at some places. */
+  private ask(places: ReadonlyArray<string>): Question {
+    const { notations } = this
+    const asked = places.map((place) => notations.at(place))
+    let seen = 0
+    const isTold = ({ isUnclear, marks }: Notation): boolean =>
+      !isUnclear && (marks.unclear === undefined || marks.shown !== undefined || seen >= LINES_FOR_A_GUESS)
     return new Question(
       (line) => {
         const json = this.quietParser.json(line)
-        if (!(json instanceof NdjsonError)) revive(json, visitOf(line.line))
-        return hasLearnt()
+        if (!(json instanceof NdjsonError)) this.revive(json, visitOf(line.line, true))
+        seen++
+        return asked.every(isTold)
       },
-      () => {
-        if (hasLearnt()) conventions.inherited = [notation.learnt, ...conventions.inherited]
-        this.reviver.notation(place).settle()
-      }
+      () => notations.settle(places)
     )
   }
 }

@@ -26,6 +26,6 @@ export const rowWriter = (
       Either.flatMap((encoded) =>
         Either.try({ try: () => `${JSON.stringify(encoded, replacer)}\n`, catch: messageOf })
       ),
-      Either.mapLeft((reason) => new NdjsonError({ kind: "value", path, reason }))
+      Either.mapLeft((reason) => new NdjsonError({ kind: "Value", path, reason }))
     )
 }
