@@ -1,5 +1,6 @@
 import { Effect, FastCheck as fc, Schema, Stream } from "effect"
 import iconv from "iconv-lite"
+import { setImmediate } from "node:timers/promises"
 import { Csv } from "tidetable"
 import { describe, expect } from "vitest"
 import { bytes } from "../support/csv.js"
@@ -69,6 +70,8 @@ const cutAt = (file, places) =>
 
 /** Each of the bytes from `from` on comes alone, and then in a few pieces. */
 const expectSameAtAllCuts = async (file, from, cuts, options) => {
+  // Reading from memory never lets the event loop turn, and in a long run the test runner would lose touch.
+  await setImmediate()
   const length = file.length - from
   const ways = [range(length, (i) => from + i), cuts.map((cut) => from + (cut % (length + 1)))]
   for (const reader of readers) {

@@ -82,6 +82,12 @@ describe("a character that a chunk cuts in two", () => {
     })
   }
 
+  flow("takes no delimiter with it if it is damaged", function* () {
+    const input = pieces(Buffer.from("id,title\n\xa1", "latin1"), ",x\n")
+    const [result] = yield* collect(Csv.decodeEither({ schema: Film, encoding: "cp950" })(input))
+    expect(result.left).toMatchObject({ kind: "Encoding", fields: ["\ufffd", "x"] })
+  })
+
   flow("is refused if its other half never comes", function* () {
     const file = iconv.encode("\ufeffa,b\n1,x😀", "utf-16le")
     for (const lost of [1, 2, 3])

@@ -54,7 +54,8 @@ export const detectFormat = (
 ): Sampled | undefined => {
   checkOptions(options)
   const encoding = detectEncoding(sample, options.encoding ?? (options.strict ? "utf-8" : undefined))
-  const bytes = new Charset(encoding, unheard()).prepare(sample.subarray(encoding.mark))
+  const charset = new Charset(encoding, unheard())
+  const bytes = Buffer.concat([charset.prepare(sample.subarray(encoding.mark)), ...(isWhole ? [charset.finish()] : [])])
   const tokenizer = (syntax: Syntax, limits = limitsOf(options)): Tokenizer => {
     const tokens = new Tokenizer(syntax, new Charset(encoding, unheard()), limits, encoding.mark)
     tokens.feed(bytes)

@@ -35,12 +35,18 @@ const toUtf8 = (text: string): Uint8Array => {
 /** The size of a code unit, in the encodings whose decoders drop a part of one without a word. */
 const unitOf = (name: string): number => (/^(utf-16|ucs-?2)/.test(name) ? 2 : /^(utf-32|ucs-?4)/.test(name) ? 4 : 1)
 
+/** In a code page, no byte below this is part of a longer character. */
+const LOWEST_TRAIL = 0x30
+const MOST_WAITING = 64 * 1024
+
 export class Charset {
   name: string
   basis: Encoding["basis"]
   private readonly transcoder: ReturnType<typeof iconv.getDecoder> | undefined
   /** The first half of a surrogate pair, whose second half is in the next bytes. */
   private half = ""
+  /** The last bytes in a code page, which may be part of a character. */
+  private waiting: Uint8Array = new Uint8Array(0)
   private bytesRead = 0
   private lastByte = 0
 
@@ -59,14 +65,15 @@ export class Charset {
     if (this.transcoder === undefined) return bytes
     this.bytesRead += bytes.length
     this.lastByte = bytes.at(-1) ?? this.lastByte
-    const text = this.half + this.transcoder.write(Buffer.from(bytes))
+    const text = this.half + this.transcoder.write(this.wholeCharacters(bytes))
     this.half = /[\ud800-\udbff]/.test(text.slice(-1)) ? text.slice(-1) : ""
     return toUtf8(text.slice(0, text.length - this.half.length))
   }
 
   /** What is left of a last character that was cut short. A line feed or an end mark that a shell added is none. */
   finish(): Uint8Array {
-    const rest = toUtf8(this.half + (this.transcoder?.end() ?? ""))
+    if (this.transcoder === undefined) return new Uint8Array(0)
+    const rest = toUtf8(this.half + this.transcoder.write(Buffer.from(this.waiting)) + (this.transcoder.end() ?? ""))
     const isCut = this.bytesRead % unitOf(this.name) !== 0 && ![0x0a, 0x1a].includes(this.lastByte)
     return isCut ? Buffer.concat([rest, BROKEN]) : rest
   }
@@ -80,7 +87,9 @@ export class Charset {
 
   /** How many bytes of the file some prepared bytes came from. They must be whole characters. */
   sourceLength(bytes: Uint8Array): number {
-    return this.transcoder === undefined ? bytes.length : iconv.encode(looseUtf8.decode(bytes), this.name).length
+    if (this.transcoder === undefined) return bytes.length
+    // Each mark of damage stands for one code unit.
+    return iconv.encode(looseUtf8.decode(bytes).replaceAll("\ufffd", "?"), this.name).length
   }
 
   decode(bytes: Uint8Array, record: CutRecord): string {
@@ -95,6 +104,19 @@ export class Charset {
     const text = decodeWith(bytes, name)
     const isUtf8 = this.basis === "guessed" && name === "windows-1252" && asUtf8(bytes) !== undefined
     return isUtf8 || text.includes("\ufffd") ? this.refuse(bytes, record) : text
+  }
+
+  /** iconv-lite loses a byte where a write ends inside a damaged character of a code page, so writes end between characters. */
+  private wholeCharacters(next: Uint8Array): Buffer {
+    const bytes = Buffer.concat([this.waiting, next])
+    if (/^(utf|ucs)/.test(this.name) || this.waiting.length > MOST_WAITING) {
+      this.waiting = new Uint8Array(0)
+      return bytes
+    }
+    const last = next.findLastIndex((byte) => byte < LOWEST_TRAIL)
+    const end = last < 0 ? 0 : this.waiting.length + last + 1
+    this.waiting = bytes.subarray(end)
+    return bytes.subarray(0, end)
   }
 
   /** All the text so far was ASCII, which means the same in a code page, so it is safe to change to one. */
