@@ -111,6 +111,10 @@ describe("what a statistical office puts below its table is skipped, with a warn
     })
   }
 
+  flow("a Markdown fence is a rule too", function* () {
+    expect(yield* decode(["```csv\n", header, body, "```\n"].join(""), Sale)).toEqual(sales)
+  })
+
   flow("but rows below a rule are rows", function* () {
     expect(yield* load(`${header}----,---,-----\nnut,1,2.5\n------\nbolt,2,5\n`)).toEqual(sales)
     expect(yield* refusal(load(`${header}${body}------\nwasher,3\n`))).toMatch(/line 5.*2 fields/)

@@ -3,7 +3,7 @@ import type { RawRecord } from "../../fields/record.js"
 import { isTyped } from "./cells.js"
 
 /** How a footnote or a rule starts, where it has been padded to the table's width. */
-export const NOTE = /^([*#©]|[_=~—─-]{3}|(sources?|notes?|quelle)\s*:)/i
+export const NOTE = /^([*#©]|[_=~`—─-]{3}|(sources?|notes?|quelle)\s*:)/i
 
 export const startsWithHash = (record: RawRecord): boolean =>
   !record.isQuoted(0) && record.bytes[record.starts[0]!] === 0x23
@@ -18,7 +18,7 @@ export const isComment = (record: RawRecord, padsRows: boolean): boolean => {
 
 /** A line drawn across the page. With three marks only, it could be the sign of a missing figure. */
 export const isRule = (record: RawRecord, shortest = 4): boolean =>
-  record.extent === 1 && record.text(0).length >= shortest && /^[_*=~—─-]+$/.test(record.text(0))
+  record.extent === 1 && record.text(0).length >= shortest && /^[_*=~`—─-]+$/.test(record.text(0))
 
 /** Dashes under each name, as database shells print them. */
 export const isUnderline = (record: RawRecord): boolean =>
