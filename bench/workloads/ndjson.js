@@ -81,7 +81,7 @@ export default [
             const total = yield* Query.from(hits).pipe(
               Query.select((hit) => ({ weight: weigh(hit) })),
               Query.groupBy([], { sum: Aggregate.sum("weight") }),
-              Table.derive()
+              Table.derive({ name: "total" })
             )
             yield* Ndjson.ingest(hits, path)
             return Snapshot.row(yield* Table.snapshot(total), 0).value.sum
