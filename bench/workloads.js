@@ -6,6 +6,7 @@ import formula from "./workloads/formula.js"
 import memory from "./workloads/memory.js"
 import ndjson from "./workloads/ndjson.js"
 import nexmark from "./workloads/nexmark.js"
+import parquet from "./workloads/parquet.js"
 import pipe from "./workloads/pipe.js"
 import query from "./workloads/query.js"
 import text from "./workloads/text.js"
@@ -25,6 +26,7 @@ export default [
   ...asOf,
   ...csv,
   ...ndjson,
+  ...parquet,
   ...durable,
   ...view,
   ...memory

@@ -132,6 +132,7 @@ export class Binding {
   private flawsOf(problems: ReadonlyArray<Problem>, row: number): ReadonlyArray<Flaw> {
     const texts = new Map(this.slots.map(({ name }, i) => [name, textOf(this.values[i])]))
     const record = JSON.stringify(Object.fromEntries(texts))
+    this.terms.onCopy(record.length)
     return problems.map(([column, reason]) => {
       const text = column === null ? null : (texts.get(column) ?? null)
       return { line: row, row, column, text, reason, record }

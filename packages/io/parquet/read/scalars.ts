@@ -118,14 +118,14 @@ const textAs = (forms: Forms): ((text: string) => unknown) => {
     ) ?? text
 }
 
-const NUMBER_IN_JSON = /"(?:[^"\\]|\\.)*"|(-?\d[\d.]*(?:[eE][+-]?\d{1,3})?)/g
+const NUMBER_IN_JSON = /"(?:[^"\\]|\\.)*"|(-?\d[\d.]*(?:[eE][+-]?\d+)?)/g
 
 const parsedJson = (text: string): unknown => {
   try {
     const value: unknown = JSON.parse(text)
     for (const [, digits] of /[\d.]{16}|\d[eE]/.test(text) ? text.matchAll(NUMBER_IN_JSON) : []) {
       if (digits === undefined) continue
-      const read = decimalOf(Number(digits))
+      const read = digits.length > MOST_DIGITS || /e[+-]?\d{4}/i.test(digits) ? NaN : decimalOf(Number(digits))
       if (!BigDecimal.isBigDecimal(read) || !BigDecimal.equals(read, BigDecimal.unsafeFromString(digits)))
         return new Misfit(`A number cannot hold ${show(digits)} exactly. Use Schema.String for the JSON`, text)
     }

@@ -52,7 +52,7 @@ class Numbers {
   private scale: number | undefined = undefined
   private digits = 1
   /** Numbers count towards those only beside decimals, and are too slow to measure one by one. */
-  private fractions = new Set<number>()
+  private readonly fractions = new Set<number>()
 
   add(value: number | bigint | BigDecimal.BigDecimal): void {
     if (typeof value === "object") {
@@ -110,8 +110,10 @@ class Times {
     this.needText ||= clock === undefined || clock.kind === "time" || /\.\d{3}0*[1-9]/.test(text)
   }
 
-  get type(): Scalar | undefined {
-    return this.needText && this.names?.size === 1 ? [...this.names][0] : undefined
+  /** If more texts may come, room for finer digits is taken for a sign that they will. */
+  type(isComplete: boolean): Scalar | undefined {
+    const [name, other] = this.names ?? []
+    return other === undefined && (this.needText || (!isComplete && /\([un]s/.test(name ?? ""))) ? name : undefined
   }
 }
 
@@ -144,8 +146,8 @@ export class Guess {
   }
 
   /** Whether some text of it will be written as times. */
-  get retypesText(): boolean {
-    return this.times?.type !== undefined || [...this.parts.values()].some((part) => part.retypesText)
+  retypesText(isComplete: boolean): boolean {
+    return this.times?.type(isComplete) !== undefined || [...this.parts.values()].some((part) => part.retypesText(isComplete))
   }
 
   /** Gives about how many bytes the value takes, or throws a `Misfit`. */
@@ -159,7 +161,7 @@ export class Guess {
     if (family === "text") this.times?.add(value as string)
     this.families.add(family)
     // Files of one folder may give a timestamp in either form.
-    const areTimes = this.families.size === 2 && this.families.has("date") && this.times?.type?.startsWith("timestamp")
+    const areTimes = this.families.size === 2 && this.families.has("date") && this.times?.type(false)?.startsWith("timestamp")
     if (this.families.size > 1 && !areTimes) {
       const [earlier] = this.families
       throw new Misfit(`${show(value)} does not go with the ${earlier} values before it: a column has one type`)
@@ -178,7 +180,7 @@ export class Guess {
   type(isComplete: boolean): Type {
     const typeOf = (name: string): Type => this.part(name).type(isComplete)
     const [family = "text"] = this.families
-    if (this.families.has("text")) return this.times?.type ?? "text"
+    if (this.families.has("text")) return this.times?.type(isComplete && !this.families.has("date")) ?? "text"
     if (family === "number") return this.numbers.type(isComplete)
     if (family === "date") return "timestamp(ms,utc)"
     if (family === "list") return { list: typeOf("item") }

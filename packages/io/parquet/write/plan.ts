@@ -50,7 +50,7 @@ class Draft {
     const known = this.given ?? (this.trial && this.loaded)
     if (known === undefined && this.refusal !== undefined) throw this.refusal
     const type = known ?? guess.type(isComplete)
-    if (known === undefined && guess.retypesText)
+    if (known === undefined && guess.retypesText(isComplete))
       warnings.add(
         `Column ${show(name)} has times as text, and was written as ${JSON.stringify(type)}. To keep the text, set \`types\``
       )
