@@ -9,7 +9,14 @@ const ROWS = 500_000
 
 const { Date: Day, Int, Number: Float, String: Text } = Schema
 const numbers = { id: Int, store: Int, units: Int, price: Float, weight: Float }
-const schema = Schema.Struct({ ...numbers, ordered: Day, shipped: Day, city: Text, sku: Text, note: Schema.NullOr(Text) })
+const schema = Schema.Struct({
+  ...numbers,
+  ordered: Day,
+  shipped: Day,
+  city: Text,
+  sku: Text,
+  note: Schema.NullOr(Text)
+})
 
 /** The same rows twice: as a query for DuckDB, which writes the file, and as a function. */
 const cities = ["Lisbon", "Oslo", "Nairobi", "Buenos Aires", "Osaka", "Toronto", "Perth", "Ulaanbaatar"]
@@ -71,9 +78,9 @@ const hyparquet = async (path) => {
 export default [
   {
     name: "parquet",
-    unit: "rows/s",
     count: ROWS,
     must: 0.7,
+    aim: 1,
     plain: (scale) => {
       let sum = 0
       for (let id = 0; id < ROWS * scale; id++) sum += weigh(rowAt(id))

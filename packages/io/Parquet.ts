@@ -16,8 +16,8 @@ import type { ParquetError } from "./errors.js"
 import { writeAtomically } from "./files/atomic.js"
 import { isGzipName } from "./files/gzip.js"
 import type { Paths } from "./files/paths.js"
-import * as ingesting from "./ingest/ingest.js"
-import { encodeParquet, inspectParquet, openPath, parquetFormat } from "./parquet/format.js"
+import type * as ingesting from "./ingest/ingest.js"
+import { encodeParquet, inspectParquet, openPath } from "./parquet/format.js"
 import * as loading from "./parquet/load.js"
 import type { ReadOptions, RowOptions, WriteOptions } from "./parquet/options.js"
 import type { Inspection } from "./parquet/read/inspection.js"
@@ -73,8 +73,7 @@ export const ingest = <A, K>(
   table: Table.Table<A, K> | Table.EventTable<A>,
   paths: Paths,
   options: IngestOptions = {}
-): Effect.Effect<void, Failure | CommitError, FileSystem> =>
-  ingesting.ingestFiles(tableImpl(table), paths, parquetFormat(options), options)
+): Effect.Effect<void, Failure | CommitError, FileSystem> => loading.ingest(tableImpl(table), paths, options)
 
 /** The size and the columns of a file. It reads the footer, and the columns of dates and timestamps. */
 export const inspect = (path: string, options: ReadOptions = {}): Effect.Effect<Inspection, Failure, FileSystem> =>

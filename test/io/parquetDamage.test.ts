@@ -22,24 +22,59 @@ const refusalOf = (bytes, options) => Effect.flip(readAll(fileWith(Buffer.from(b
 const refusal = (kind, reason) => ({ _tag: "ParquetError", kind, reason: expect.stringMatching(reason) })
 
 const withFooter = (footer, mark = "PAR1") =>
-  Buffer.concat([Buffer.from(mark), Buffer.from(footer), Buffer.from(Uint32Array.of(footer.length).buffer), Buffer.from(mark)])
+  Buffer.concat([
+    Buffer.from(mark),
+    Buffer.from(footer),
+    Buffer.from(Uint32Array.of(footer.length).buffer),
+    Buffer.from(mark)
+  ])
 
 const varint = (n) => (n < 128 ? [n] : [(n % 128) + 128, ...varint(Math.floor(n / 128))])
 
 const INT = [{ name: "v", type: "INT32", repetition_type: "REQUIRED" }]
 
 /** A file of one column and one page, which may claim anything. */
-const crafted = ({ body, codec = "UNCOMPRESSED", crc, entries = 1, rows = entries, schema = INT, size = body.length }) => {
+const crafted = ({
+  body,
+  codec = "UNCOMPRESSED",
+  crc,
+  entries = 1,
+  rows = entries,
+  schema = INT,
+  size = body.length
+}) => {
   const writer = new ByteWriter()
   writer.appendBytes(Buffer.from("PAR1"))
   const levels = { definition_level_encoding: "RLE", repetition_level_encoding: "RLE" }
   const data_page_header = { num_values: entries, encoding: "PLAIN", ...levels }
-  writePageHeader(writer, { type: "DATA_PAGE", uncompressed_page_size: size, compressed_page_size: body.length, crc, data_page_header })
+  writePageHeader(writer, {
+    type: "DATA_PAGE",
+    uncompressed_page_size: size,
+    compressed_page_size: body.length,
+    crc,
+    data_page_header
+  })
   writer.appendBytes(Buffer.from(body))
-  const sizes = { total_compressed_size: BigInt(writer.offset - 4), total_uncompressed_size: 10n, num_values: BigInt(entries) }
-  const meta_data = { type: "INT32", encodings: ["PLAIN"], path_in_schema: ["v"], codec, data_page_offset: 4n, ...sizes }
+  const sizes = {
+    total_compressed_size: BigInt(writer.offset - 4),
+    total_uncompressed_size: 10n,
+    num_values: BigInt(entries)
+  }
+  const meta_data = {
+    type: "INT32",
+    encodings: ["PLAIN"],
+    path_in_schema: ["v"],
+    codec,
+    data_page_offset: 4n,
+    ...sizes
+  }
   const row_groups = [{ columns: [{ file_offset: 4n, meta_data }], num_rows: BigInt(rows), total_byte_size: 10n }]
-  writeMetadata(writer, { version: 1, schema: [{ name: "root", num_children: 1 }, ...schema], num_rows: BigInt(rows), row_groups })
+  writeMetadata(writer, {
+    version: 1,
+    schema: [{ name: "root", num_children: 1 }, ...schema],
+    num_rows: BigInt(rows),
+    row_groups
+  })
   writer.appendBytes(Buffer.from("PAR1"))
   return writer.getBytes()
 }
@@ -77,7 +112,11 @@ liveFlow("absurd claims are refused before anything is made of them", function* 
   for (const [bytes, expected, options] of [
     [withFooter([0x19, ...range(20, () => [0xf9, ...varint(3e7)]).flat()]), refusal("damaged", /./)],
     [withFooter(range(100_000, () => 0x1c)), refusal("damaged", /nested/)],
-    [withFooter([0x19, 0xfc, ...varint(9000), ...range(9001, () => 0)]), refusal("oversized", /expands/), { maxFooterBytes: 10_000 }],
+    [
+      withFooter([0x19, 0xfc, ...varint(9000), ...range(9001, () => 0)]),
+      refusal("oversized", /expands/),
+      { maxFooterBytes: 10_000 }
+    ],
     [crafted({ body: [], schema: deep }), refusal("oversized", /nested more than 64/)],
     [crafted({ body: [], entries: 2 ** 31 - 1 }), refusal("oversized", /maxRowGroupBytes/)],
     [crafted({ body: [], rows: 2 ** 50 }), refusal("damaged", /1 values for/)],
@@ -86,8 +125,15 @@ liveFlow("absurd claims are refused before anything is made of them", function* 
     [crafted({ body: [1], codec: "SNAPPY", size: 2 ** 31 - 1 }), refusal("oversized", /maxPageBytes/)],
     [crafted({ body: [4, 0xfc, 0xfa, 0xff, 0xff, 0xff, 0], codec: "SNAPPY", size: 4 }), refusal("damaged", /./)],
     [crafted({ body: gzipSync(Buffer.alloc(1e7)), codec: "GZIP", size: 4 }), refusal("damaged", /decompress/)],
-    [crafted({ body: [0x28, 0xb5, 0x2f, 0xfd, 0xa0, 0, 0, 0, 0x70], codec: "ZSTD", size: 4 }), refusal("damaged", /decompress/)],
-    [crafted({ body: nulls, schema: list, entries: many, rows: 1 }), refusal("oversized", /batch of rows/), { maxPageBytes: 1e7 }]
+    [
+      crafted({ body: [0x28, 0xb5, 0x2f, 0xfd, 0xa0, 0, 0, 0, 0x70], codec: "ZSTD", size: 4 }),
+      refusal("damaged", /decompress/)
+    ],
+    [
+      crafted({ body: nulls, schema: list, entries: many, rows: 1 }),
+      refusal("oversized", /batch of rows/),
+      { maxPageBytes: 1e7 }
+    ]
   ])
     expect(yield* refusalOf(bytes, options)).toMatchObject(expected)
 })
@@ -101,7 +147,12 @@ liveFlow("a block of zstd whose copies run on for gigabytes is stopped", functio
 
 describe("a file with a few bytes changed gives rows or a ParquetError", () => {
   const runs = Number(process.env.PARQUET_RUNS ?? 150)
-  const schema = Schema.Struct({ i: Schema.Int, text: Schema.NullOr(Schema.String), at: Schema.Date, amount: Schema.Number })
+  const schema = Schema.Struct({
+    i: Schema.Int,
+    text: Schema.NullOr(Schema.String),
+    at: Schema.Date,
+    amount: Schema.Number
+  })
   const own = Effect.gen(function* () {
     const path = newPath()
     yield* Parquet.write(path, yield* Parquet.load(yield* exported(QUERY)), { rowGroupRows: 25 })
@@ -127,7 +178,9 @@ describe("a file with a few bytes changed gives rows or a ParquetError", () => {
           Buffer.from(change).copy(bytes, at)
         }
         fs.writeFileSync(path, bytes)
-        const result = yield* Effect.either(run % 10 === 9 ? Parquet.inspect(path) : readAll(path, run % 4 === 3 ? { schema } : {}))
+        const result = yield* Effect.either(
+          run % 10 === 9 ? Parquet.inspect(path) : readAll(path, run % 4 === 3 ? { schema } : {})
+        )
         if (Either.isLeft(result)) expect(result.left, `run ${run}`).toBeInstanceOf(ParquetError)
         outcomes.add(Either.isLeft(result) ? result.left.kind : "read")
       }

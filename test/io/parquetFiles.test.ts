@@ -36,12 +36,16 @@ liveFlow("only the columns that are wanted are read, under their new names", fun
   const schema = Schema.Struct({ id: Schema.Int, more: Schema.optional(Schema.Int) })
   expect(yield* readAll(path, { schema, rename: { b: "id" } })).toEqual([{ id: 1 }])
   expect((yield* readAll(path, { columns: ["c", "b"] })).map(Object.keys)).toEqual([["c", "b"]])
-  expect((yield* Effect.flip(readAll(path, { schema }))).message).toMatch(/column "id": The file has no such column. It has "a"/)
+  expect((yield* Effect.flip(readAll(path, { schema }))).message).toMatch(
+    /column "id": The file has no such column. It has "a"/
+  )
   expect(yield* Effect.flip(readAll(path, { rename: { b: "c" } }))).toMatchObject({ kind: "columns", column: "c" })
 })
 
 liveFlow("load refuses a key that is there twice", function* () {
-  const error = yield* Effect.flip(Parquet.load(yield* exported("SELECT i % 2 AS id FROM range(3) t(i)"), { key: "id" }))
+  const error = yield* Effect.flip(
+    Parquet.load(yield* exported("SELECT i % 2 AS id FROM range(3) t(i)"), { key: "id" })
+  )
   expect(error).toMatchObject({ kind: "value", row: 3, reason: expect.stringContaining("An earlier row has the key") })
 })
 
@@ -62,7 +66,11 @@ liveFlow("an ingest that stopped in the middle of a row group goes on from there
   const store = newFile()
   const ingest = (id) =>
     life(store, function* () {
-      const table = yield* Table.make({ name: "t", durable: true, schema: Schema.Struct({ id, list: Schema.Array(Schema.Int) }) })
+      const table = yield* Table.make({
+        name: "t",
+        durable: true,
+        schema: Schema.Struct({ id, list: Schema.Array(Schema.Int) })
+      })
       yield* Effect.ignore(Parquet.ingest(table, path))
       return yield* rowsOf(table)
     })
@@ -120,7 +128,8 @@ const program = `
   const peakOf = async (use) => {
     let [count, peak] = [0, 0]
     const weigh = (row) => {
-      if (++count % 10_000 !== 9000) return row
+      // Late in the second row group, and in the twentieth.
+      if (++count % 180_000 !== 19_000) return row
       gc()
       gc()
       peak = Math.max(peak, process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers)

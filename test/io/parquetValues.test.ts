@@ -260,18 +260,12 @@ describe("decimals, 64-bit integers, times and nulls go through a table and back
     const { onWarning, said } = listening()
     yield* Parquet.ingest(table, path, { onWarning })
     yield* Parquet.write(copy, yield* Table.snapshot(table), { onWarning })
-    const [before, after] = [yield* seen(path), yield* seen(copy)]
-    expect(after.rows).toEqual(before.rows)
-    expect(after.types.map(({ column_type }) => column_type)).toEqual(["BIGINT", "DECIMAL(18,4)", "TIMESTAMP", "TIME"])
-    expect(said).toEqual(
-      [/"at".*read as ISO text/, /"at".*"timestamp\(us\)"/, /"time".*"time\(us\)"/].map((text) =>
-        expect.stringMatching(text)
-      )
-    )
+    expect(yield* seen(copy)).toEqual(yield* seen(path))
+    expect(said).toEqual([expect.stringMatching(/"at".*read as ISO text/)])
   })
 
   for (const [form, time] of Object.entries({ counts: Schema.BigIntFromSelf, text: Schema.String })) {
-    liveFlow(`with a schema that has its times as ${form}, and the file's own types`, function* () {
+    liveFlow(`with a schema that has its times as ${form}`, function* () {
       const schema = Schema.Struct({
         id: Schema.BigInt,
         amount: Schema.NullOr(Schema.BigDecimal),
@@ -280,8 +274,10 @@ describe("decimals, 64-bit integers, times and nulls go through a table and back
       })
       const [path, copy, table] = [yield* exported(query), newPath(), yield* Table.make({ schema, key: "id" })]
       yield* Parquet.ingest(table, path)
+      yield* Parquet.write(copy, yield* Table.snapshot(table))
+      expect(yield* seen(copy)).toEqual(yield* seen(path))
       const types = Object.fromEntries((yield* Parquet.inspect(path)).columns.map(({ name, stored }) => [name, stored]))
-      yield* Parquet.write(copy, yield* Table.snapshot(table), { types })
+      yield* Parquet.write(copy, yield* rowsOf(table), { types })
       expect(yield* seen(copy)).toEqual(yield* seen(path))
       yield* Parquet.write(copy, yield* Parquet.load(path, { schema }))
       expect(yield* seen(copy)).toEqual(yield* seen(path))
@@ -290,7 +286,9 @@ describe("decimals, 64-bit integers, times and nulls go through a table and back
 
   liveFlow("as a stream", function* () {
     const [path, copy] = [yield* exported(query), newPath()]
-    yield* Parquet.write(copy, Parquet.read(path, quiet), { ...quiet, rowGroupRows: 500 })
+    const { onWarning, said } = listening()
+    yield* Parquet.write(copy, Parquet.read(path, quiet), { onWarning, rowGroupRows: 500 })
+    expect(said).toEqual([expect.stringMatching(/"at".*timestamp\(us\)/), expect.stringMatching(/"time".*time\(us\)/)])
     expect(yield* seen(copy)).toEqual(yield* seen(path))
   })
 })

@@ -12,7 +12,9 @@ const decimal = BigDecimal.unsafeFromString
 const written = (content, options, path = newPath()) => Effect.as(Parquet.write(path, content, options), path)
 
 const typesIn = (path) =>
-  Effect.map(Parquet.inspect(path), ({ columns }) => Object.fromEntries(columns.map(({ name, stored }) => [name, stored])))
+  Effect.map(Parquet.inspect(path), ({ columns }) =>
+    Object.fromEntries(columns.map(({ name, stored }) => [name, stored]))
+  )
 
 const columnOf = (values) => values.map((v) => ({ v }))
 
@@ -66,9 +68,14 @@ liveFlow("a schema gives the types, also a snapshot's own, and the rows read bac
   for (const file of [path, yield* written(yield* Table.snapshot(table))]) {
     expect(yield* typesIn(file)).toEqual(ORDER_TYPES)
     expect(yield* readAll(file, { schema: Order })).toEqual(orders)
-    expect((yield* seen(file)).rows[1]).toMatchObject({ price: "19.99", lines: "[{'sku': 1152921504606846976, 'sent': NULL}]" })
+    expect((yield* seen(file)).rows[1]).toMatchObject({
+      price: "19.99",
+      lines: "[{'sku': 1152921504606846976, 'sent': NULL}]"
+    })
   }
-  const error = yield* Effect.flip(written([orders[0], { ...orders[1], id: 0.5 }], { schema: Schema.Struct(Order.fields) }))
+  const error = yield* Effect.flip(
+    written([orders[0], { ...orders[1], id: 0.5 }], { schema: Schema.Struct(Order.fields) })
+  )
   expect(error).toMatchObject({ kind: "value", row: 2, column: "id" })
 })
 
@@ -96,7 +103,10 @@ liveFlow("all the rows of an array or a snapshot are looked at before a type is 
     [["2024-01-01T00:00:00.001Z"], "text"]
   ]) {
     const table = yield* Table.make()
-    for (const row of columnOf(values)) yield* Table.append(table, { id: 1, ...row })
+    yield* Table.append(
+      table,
+      values.map((v) => ({ id: 1, v }))
+    )
     for (const content of [columnOf(values), yield* Table.snapshot(table)])
       expect((yield* typesIn(yield* written(content, { ...listening(), rowGroupRows: 1 }))).v).toBe(type)
   }
@@ -153,11 +163,15 @@ liveFlow("what no type holds exactly is refused", function* () {
   expect(yield* Effect.flip(written([[1]]))).toMatchObject({ kind: "value", row: 1 })
 })
 
-liveFlow("a loaded column whose values no longer fit its old type gets a new one", function* () {
-  const snapshot = yield* Parquet.load(yield* exported("SELECT 1::TINYINT AS a, 1::TINYINT AS b"))
-  const table = yield* Table.fromSnapshot(snapshot)
-  yield* Table.append(table, { a: 2, b: 1000 })
-  expect(yield* typesIn(yield* written(yield* Table.snapshot(table)))).toEqual({ a: "int8", b: "int32" })
+liveFlow("a column keeps the type that its files agree on, while its values fit", function* () {
+  const table = yield* Table.make()
+  const row = "SELECT 1::TINYINT AS a, 1::TINYINT AS b"
+  yield* Parquet.ingest(table, [
+    yield* exported(`${row}, 1::TINYINT AS c`),
+    yield* exported(`${row}, 1::SMALLINT AS c`)
+  ])
+  yield* Table.append(table, [{ a: 2, b: 1000 }])
+  expect(yield* typesIn(yield* written(yield* Table.snapshot(table)))).toEqual({ a: "int8", b: "int32", c: "int32" })
 })
 
 liveFlow("any name of a column survives, and `columns` picks and orders them", function* () {
@@ -165,8 +179,14 @@ liveFlow("any name of a column survives, and `columns` picks and orders them", f
   const rows = [Object.fromEntries(names.map((name) => [name, name])), {}]
   const snapshot = yield* Parquet.load(yield* written(rows))
   expect(Snapshot.columns(snapshot)).toEqual(names)
-  expect(rowsIn(yield* Parquet.load(yield* written(snapshot))).map(Object.values)).toEqual([names, names.map(() => null)])
-  expect(Object.keys(yield* typesIn(yield* written(snapshot, { columns: ["a.b", "__proto__"] })))).toEqual(["a.b", "__proto__"])
+  expect(rowsIn(yield* Parquet.load(yield* written(snapshot))).map(Object.values)).toEqual([
+    names,
+    names.map(() => null)
+  ])
+  expect(Object.keys(yield* typesIn(yield* written(snapshot, { columns: ["a.b", "__proto__"] })))).toEqual([
+    "a.b",
+    "__proto__"
+  ])
   expect(yield* Effect.flip(written(snapshot, { columns: ["z"] }))).toMatchObject({ kind: "columns", column: "z" })
 })
 

@@ -33,11 +33,18 @@ const isFinished = ({ read, size }: RandomAccess): Effect.Effect<boolean, Platfo
     ? Effect.succeed(false)
     : Effect.zipWith(read(0, 4), read(size - 4, size), (start, end) => !isParquet(start) || isParquet(end))
 
-export const parquetFormat = (options: RowOptions = {}): WholeFormat<Progress, ParquetError> => ({
+export const parquetFormat = (
+  options: RowOptions = {},
+  onOpen?: (types: Opened["types"]) => void
+): WholeFormat<Progress, ParquetError> => ({
   name: "parquet",
   refuse,
   isFinished,
-  openWhole: (file, request) => Effect.flatMap(reader, ({ openRows }) => openRows(file, request, options))
+  openWhole: (file, request) =>
+    reader.pipe(
+      Effect.flatMap(({ openRows }) => openRows(file, request, options)),
+      Effect.tap(({ types }) => onOpen?.(types))
+    )
 })
 
 const openFile = (path: string): Effect.Effect<RandomAccess, Failure, FileSystem | Scope.Scope> =>

@@ -1,4 +1,4 @@
-/** From a file into a snapshot. */
+/** From files into a snapshot or a table. */
 import type { PlatformError } from "@effect/platform/Error"
 import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
@@ -10,7 +10,6 @@ import {
   columnList,
   Editor,
   isSnapshotError,
-  type Layout,
   openLayout,
   plainRows,
   queryResult,
@@ -18,19 +17,21 @@ import {
   show,
   SnapshotImpl
 } from "../../core/kernel.js"
+import type { CommitError } from "../../stream/index.js"
+import type { TableImpl } from "../../stream/kernel.js"
 import { ParquetError } from "../errors.js"
 import { keyGuards } from "../fields/keys.js"
-import { openPath } from "./format.js"
+import type { Paths } from "../files/paths.js"
+import { ingestFiles, type IngestOptions } from "../ingest/ingest.js"
+import { openPath, parquetFormat } from "./format.js"
 import type { RowOptions } from "./options.js"
+import { agreed, type Origins, origins } from "./origins.js"
 import type { Type } from "./types.js"
 
 export interface LoadOptions extends RowOptions {
   readonly schema?: AnySchema
   readonly key?: string | ReadonlyArray<string>
 }
-
-/** The types that a loaded snapshot's columns had in their file. `write` keeps those that the rows still fit. */
-export const loadedTypes = new WeakMap<Layout, ReadonlyMap<string, Type>>()
 
 const isCell = (type: Type): boolean => typeof type === "string" && type !== "bytes" && type !== "interval"
 
@@ -69,7 +70,23 @@ export const load = (
       }
       yield* Stream.runForEach(pieces, ({ rows }) => checked(() => rows.forEach(append)))
       const snapshot = editor.finish()
-      loadedTypes.set(snapshot.layout, types)
+      origins.set(snapshot.layout, types)
       return snapshot
     })
   )
+
+export const ingest = (
+  table: TableImpl,
+  paths: Paths,
+  options: RowOptions & IngestOptions
+): Effect.Effect<void, ParquetError | PlatformError | CommitError, FileSystem> =>
+  Effect.suspend(() => {
+    let known: Origins | undefined = origins.get(table.published.layout)
+    const format = parquetFormat(options, (types) => {
+      known = agreed(known, types)
+      origins.set(table.published.layout, known)
+    })
+    // A table without a schema has a new layout once the files have brought their columns.
+    const remember = Effect.sync(() => known && origins.set(table.published.layout, known))
+    return Effect.ensuring(ingestFiles(table, paths, format, options), remember)
+  })

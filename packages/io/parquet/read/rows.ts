@@ -17,12 +17,13 @@ import { type Named, renamed, required, timesKeptAsText } from "./choice.js"
 import { Scan } from "./cursor.js"
 import { readFooter } from "./footer.js"
 import { Budget } from "./pages.js"
-import { type Field, typeOf } from "./tree.js"
+import { type Field, leavesOf, typeOf } from "./tree.js"
 
 /** As a format's `Request`, of which a plain reading needs only the schema. */
 export type Wish = Pick<Request<Progress>, "schema"> & Partial<Request<Progress>>
 
 export interface Opened extends Records<Progress, ParquetError | PlatformError> {
+  /** Of the columns that are read whole. */
   readonly types: ReadonlyMap<string, Type>
 }
 
@@ -103,9 +104,11 @@ function* open(file: RandomAccess, wish: Wish, options: RowOptions): Steps<Opene
     run(file.path, () => pieces.next()),
     (piece) => (piece === undefined ? Option.none() : Option.some([piece, undefined] as const))
   )
+  const leaves = new Set(binding.cursors.map(({ leaf }) => leaf))
+  const whole = fields.filter(({ node }) => leavesOf(node).every((leaf) => leaves.has(leaf)))
   return {
     columns: fields.map(({ name }) => name),
-    types: new Map(fields.map(({ name, node }) => [name, typeOf(node)])),
+    types: new Map(whole.map(({ name, node }) => [name, typeOf(node)])),
     progress: () => pieces.progress,
     pieces: Stream.unfoldEffect(undefined, () => next)
   }

@@ -147,7 +147,10 @@ export class Guess {
 
   /** Whether some text of it will be written as times. */
   retypesText(isComplete: boolean): boolean {
-    return this.times?.type(isComplete) !== undefined || [...this.parts.values()].some((part) => part.retypesText(isComplete))
+    return (
+      this.times?.type(isComplete) !== undefined ||
+      [...this.parts.values()].some((part) => part.retypesText(isComplete))
+    )
   }
 
   /** Gives about how many bytes the value takes, or throws a `Misfit`. */
@@ -161,7 +164,8 @@ export class Guess {
     if (family === "text") this.times?.add(value as string)
     this.families.add(family)
     // Files of one folder may give a timestamp in either form.
-    const areTimes = this.families.size === 2 && this.families.has("date") && this.times?.type(false)?.startsWith("timestamp")
+    const areTimes =
+      this.families.size === 2 && this.families.has("date") && this.times?.type(false)?.startsWith("timestamp")
     if (this.families.size > 1 && !areTimes) {
       const [earlier] = this.families
       throw new Misfit(`${show(value)} does not go with the ${earlier} values before it: a column has one type`)

@@ -7,8 +7,8 @@ import { astOf, type Fields, type Layout, show, showNames } from "../../../core/
 import { withoutEmpties } from "../../csv/write/lines.js"
 import { ParquetError } from "../../errors.js"
 import type { Warnings } from "../../files/warnings.js"
-import { loadedTypes } from "../load.js"
 import type { WriteOptions } from "../options.js"
+import { origins } from "../origins.js"
 import { emptinessOf, type RowSchema, rowSchemaOf } from "../schemas.js"
 import { Misfit } from "../steps.js"
 import type { Type } from "../types.js"
@@ -128,7 +128,7 @@ export class Plan {
     if (this.drafts.has(name)) return
     const { layout, options, schema } = this
     const field = schema?.fields.find((field) => field.name === name)
-    const loaded = layout && options.schema === undefined ? loadedTypes.get(layout)?.get(name) : undefined
+    const loaded = layout && origins.get(layout)?.get(name)
     this.drafts.set(name, new Draft(name, field, fieldOf(options.types ?? {}, name) as Type | undefined, loaded))
   }
 }
