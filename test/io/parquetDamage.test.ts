@@ -146,7 +146,7 @@ liveFlow("a block of zstd whose copies run on for gigabytes is stopped", functio
 })
 
 describe("a file with a few bytes changed gives rows or a ParquetError", () => {
-  const runs = Number(process.env.PARQUET_RUNS ?? 150)
+  const runs = 150
   const schema = Schema.Struct({
     i: Schema.Int,
     text: Schema.NullOr(Schema.String),

@@ -3,7 +3,8 @@ import * as fs from "node:fs"
 import { join } from "node:path"
 import { expect, it } from "vitest"
 import { Parquet, Source, Table } from "tidetable"
-import { eventually, liveFlow, range, rowsOf } from "../support/harness.js"
+import { openRows } from "../../packages/io/parquet/read/rows.js"
+import { collect, eventually, liveFlow, range, rowsOf } from "../support/harness.js"
 import { openParquetFolder, readAll } from "../support/parquet.js"
 import { sh } from "../support/processes.js"
 import { life, newFile } from "../support/stores.js"
@@ -95,22 +96,27 @@ liveFlow("a followed folder's file is read once it has been written to its end",
   expect(yield* rowsOf(table)).toEqual([{ id: 1 }, { id: 2 }])
 })
 
-liveFlow("the event loop turns within a large row group", function* () {
-  const query = "SELECT repeat('x', 100) || i AS text FROM range(200000) t(i)"
-  const path = yield* exported(query, "ROW_GROUP_SIZE 1000000, DICTIONARY_SIZE_LIMIT 0")
-  let turns = 0
-  const count = () => {
-    turns++
-    timer = setImmediate(count)
-  }
-  let timer = setImmediate(count)
-  yield* Effect.addFinalizer(() => Effect.sync(() => clearImmediate(timer)))
-  const rowsByTurn = new Map()
-  const note = () => rowsByTurn.set(turns, (rowsByTurn.get(turns) ?? 0) + 1)
-  yield* Stream.runDrain(Stream.map(Parquet.read(path), note))
-  expect(Math.max(...rowsByTurn.values())).toBe(1024)
-  expect((yield* Parquet.inspect(path)).rowGroups).toBe(1)
-})
+for (const codec of ["snappy", "zstd"]) {
+  liveFlow(`the event loop turns within a large row group, and within a large page of ${codec}`, function* () {
+    const query = "SELECT repeat('x', 1000) || i AS text FROM range(40000) t(i)"
+    const path = yield* exported(query, `COMPRESSION ${codec}, DICTIONARY_SIZE_LIMIT 0`)
+    const bytes = fs.readFileSync(path)
+    // With the file in memory, no turn comes from waiting for it.
+    const read = (start, end) => Effect.succeed(bytes.subarray(start, end))
+    const { pieces } = yield* openRows({ path, size: bytes.length, read }, {}, {})
+    yield* readAll(yield* exported("SELECT 1", `COMPRESSION ${codec}`))
+    let turns = 0
+    const count = () => {
+      turns++
+      timer = setImmediate(count)
+    }
+    let timer = setImmediate(count)
+    yield* Effect.addFinalizer(() => Effect.sync(() => clearImmediate(timer)))
+    const seen = yield* collect(Stream.map(pieces, () => turns))
+    expect(seen[0]).toBeGreaterThan(30)
+    expect(new Set(seen).size).toBe(40)
+  })
+}
 
 const program = `
   import { NodeFileSystem } from "@effect/platform-node"

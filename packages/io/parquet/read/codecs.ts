@@ -1,11 +1,11 @@
 /** Decompresses a page to the size that its header gives, and never beyond. */
 import * as Effect from "effect/Effect"
-import { Script } from "node:vm"
 import { brotliDecompress, gunzip } from "node:zlib"
 import { ParquetError } from "../../errors.js"
 import { turn } from "../../stored/slices.js"
 import { damaged, type Steps } from "../steps.js"
 import { Bytes } from "./thrift.js"
+import { unzstd } from "./zstd.js"
 
 /** How much is decompressed between two turns of the event loop. */
 const SLICE_BYTES = 2 ** 20
@@ -55,36 +55,6 @@ const withZlib = (inflate: typeof gunzip, bytes: Uint8Array, size: number): Effe
     inflate(bytes, { maxOutputLength: size }, (error, output) => resume(Effect.succeed(error ? undefined : output)))
   )
 
-/** The size that a frame of zstd gives for its content, if it gives one. */
-const zstdSize = (bytes: Uint8Array): number | undefined => {
-  const input = new Bytes(bytes)
-  input.pass(4)
-  const flags = input.byte()
-  const isOneSegment = (flags & 0x20) !== 0
-  input.pass((isOneSegment ? 0 : 1) + [0, 1, 2, 4][flags & 3]!)
-  const length = [isOneSegment ? 1 : 0, 2, 4, 8][flags >> 6]!
-  return length === 0 ? undefined : input.unsigned(length) + (length === 2 ? 256 : 0)
-}
-
-const call = new Script("work()")
-const sandbox: { work: (() => Uint8Array) | undefined } = { work: undefined }
-
-/** The decoder follows a damaged block's copies past the end of the output, for minutes. Only a script can be stopped midway. */
-function* zstd(bytes: Uint8Array, size: number): Steps<Uint8Array | undefined> {
-  if ((zstdSize(bytes) ?? size) !== size) throw unreadable()
-  const { decompressZstd } = yield* Effect.promise(() => import("hyparquet-compressors"))
-  const decompress = decompressZstd as (input: Uint8Array, output: Uint8Array) => Uint8Array
-  sandbox.work = () => decompress(bytes, new Uint8Array(size))
-  try {
-    // Two seconds, and then 5 MB a second, which is far below its pace.
-    return call.runInNewContext(sandbox, { timeout: 2000 + Math.ceil(size / 5000) }) as Uint8Array
-  } catch {
-    return undefined
-  } finally {
-    sandbox.work = undefined
-  }
-}
-
 export function* decompress(codec: string, bytes: Uint8Array, size: number): Steps<Uint8Array> {
   let output: Uint8Array | undefined
   if (size === 0) output = new Uint8Array(0)
@@ -92,7 +62,7 @@ export function* decompress(codec: string, bytes: Uint8Array, size: number): Ste
   else if (codec === "SNAPPY") output = yield* snappy(bytes, size)
   else if (codec === "GZIP") output = yield* withZlib(gunzip, bytes, size)
   else if (codec === "BROTLI") output = yield* withZlib(brotliDecompress, bytes, size)
-  else if (codec === "ZSTD") output = yield* zstd(bytes, size)
+  else if (codec === "ZSTD") output = yield* unzstd(bytes, size)
   else {
     const reason = `It is compressed with ${codec ?? "an unknown method"}. Export it with snappy, gzip, zstd or brotli`
     throw new ParquetError({ kind: "unsupported", reason })
