@@ -81,18 +81,18 @@ const crafted = ({
 
 liveFlow("a file that is no Parquet, is cut short or is encrypted says so", function* () {
   const whole = fs.readFileSync(yield* exported(QUERY))
-  expect(yield* refusalOf("")).toMatchObject(refusal("input", /empty/))
-  expect(yield* refusalOf("a,b\n1,2\n")).toMatchObject(refusal("input", /not Parquet/))
-  expect(yield* refusalOf(gzipSync(whole).subarray(0, 200))).toMatchObject({ kind: "input" })
+  expect(yield* refusalOf("")).toMatchObject(refusal("File", /empty/))
+  expect(yield* refusalOf("a,b\n1,2\n")).toMatchObject(refusal("File", /not Parquet/))
+  expect(yield* refusalOf(gzipSync(whole).subarray(0, 200))).toMatchObject({ kind: "File" })
   for (const length of [4, 11, 500, whole.length - 1])
-    expect(yield* refusalOf(whole.subarray(0, length))).toMatchObject(refusal("damaged", /cut short/))
-  expect(yield* refusalOf(withFooter([1, 2, 3], "PARE"))).toMatchObject(refusal("encrypted", /encrypted/))
+    expect(yield* refusalOf(whole.subarray(0, length))).toMatchObject(refusal("Damaged", /cut short/))
+  expect(yield* refusalOf(withFooter([1, 2, 3], "PARE"))).toMatchObject(refusal("Encrypted", /encrypted/))
 })
 
 liveFlow("each limit is named in its refusal, and can be set", function* () {
   const path = yield* exported(QUERY)
   for (const name of ["maxFooterBytes", "maxRowGroupBytes", "maxPageBytes", "maxColumns"]) {
-    expect(yield* Effect.flip(readAll(path, { [name]: 8 }))).toMatchObject({ path, ...refusal("oversized", name) })
+    expect(yield* Effect.flip(readAll(path, { [name]: 8 }))).toMatchObject({ path, ...refusal("Limit", name) })
     expect(yield* readAll(path, { [name]: 100_000 })).toHaveLength(40)
   }
 })
@@ -110,28 +110,28 @@ liveFlow("absurd claims are refused before anything is made of them", function* 
   const nulls = [...levels(run(1, 0), run(many - 1, 1)), ...levels(run(many, 1))]
   const deep = [...range(1000, () => ({ name: "v", repetition_type: "REQUIRED", num_children: 1 })), ...INT]
   for (const [bytes, expected, options] of [
-    [withFooter([0x19, ...range(20, () => [0xf9, ...varint(3e7)]).flat()]), refusal("damaged", /./)],
-    [withFooter(range(100_000, () => 0x1c)), refusal("damaged", /nested/)],
+    [withFooter([0x19, ...range(20, () => [0xf9, ...varint(3e7)]).flat()]), refusal("Damaged", /./)],
+    [withFooter(range(100_000, () => 0x1c)), refusal("Damaged", /nested/)],
     [
       withFooter([0x19, 0xfc, ...varint(9000), ...range(9001, () => 0)]),
-      refusal("oversized", /expands/),
+      refusal("Limit", /expands/),
       { maxFooterBytes: 10_000 }
     ],
-    [crafted({ body: [], schema: deep }), refusal("oversized", /nested more than 64/)],
-    [crafted({ body: [], entries: 2 ** 31 - 1 }), refusal("oversized", /maxRowGroupBytes/)],
-    [crafted({ body: [], rows: 2 ** 50 }), refusal("damaged", /1 values for/)],
-    [crafted({ body: [1, 0, 0, 0], entries: 1e6 }), refusal("damaged", /ends too early/)],
-    [crafted({ body: [1, 0, 0, 0], crc: 5 }), refusal("damaged", /checksum/)],
-    [crafted({ body: [1], codec: "SNAPPY", size: 2 ** 31 - 1 }), refusal("oversized", /maxPageBytes/)],
-    [crafted({ body: [4, 0xfc, 0xfa, 0xff, 0xff, 0xff, 0], codec: "SNAPPY", size: 4 }), refusal("damaged", /./)],
-    [crafted({ body: gzipSync(Buffer.alloc(1e7)), codec: "GZIP", size: 4 }), refusal("damaged", /decompress/)],
+    [crafted({ body: [], schema: deep }), refusal("Limit", /nested more than 64/)],
+    [crafted({ body: [], entries: 2 ** 31 - 1 }), refusal("Limit", /maxRowGroupBytes/)],
+    [crafted({ body: [], rows: 2 ** 50 }), refusal("Damaged", /1 values for/)],
+    [crafted({ body: [1, 0, 0, 0], entries: 1e6 }), refusal("Damaged", /ends too early/)],
+    [crafted({ body: [1, 0, 0, 0], crc: 5 }), refusal("Damaged", /checksum/)],
+    [crafted({ body: [1], codec: "SNAPPY", size: 2 ** 31 - 1 }), refusal("Limit", /maxPageBytes/)],
+    [crafted({ body: [4, 0xfc, 0xfa, 0xff, 0xff, 0xff, 0], codec: "SNAPPY", size: 4 }), refusal("Damaged", /./)],
+    [crafted({ body: gzipSync(Buffer.alloc(1e7)), codec: "GZIP", size: 4 }), refusal("Damaged", /decompress/)],
     [
       crafted({ body: [0x28, 0xb5, 0x2f, 0xfd, 0xa0, 0, 0, 0, 0x70], codec: "ZSTD", size: 4 }),
-      refusal("damaged", /decompress/)
+      refusal("Damaged", /decompress/)
     ],
     [
       crafted({ body: nulls, schema: list, entries: many, rows: 1 }),
-      refusal("oversized", /batch of rows/),
+      refusal("Limit", /batch of rows/),
       { maxPageBytes: 1e7 }
     ]
   ])
@@ -142,7 +142,7 @@ liveFlow("a block of zstd whose copies run on for gigabytes is stopped", functio
   // No literals, and 98,000 sequences that each repeat the one code for the longest match.
   const block = [0, 0xff, 0xff, 0xff, 0x54, 0, 0, 52, 0xff]
   const body = [0x28, 0xb5, 0x2f, 0xfd, 0x20, 4, (block.length << 3) | 5, 0, 0, ...block]
-  expect(yield* refusalOf(crafted({ body, codec: "ZSTD", size: 4 }))).toMatchObject(refusal("damaged", /decompress/))
+  expect(yield* refusalOf(crafted({ body, codec: "ZSTD", size: 4 }))).toMatchObject(refusal("Damaged", /decompress/))
 })
 
 describe("a file with a few bytes changed gives rows or a ParquetError", () => {
@@ -184,7 +184,7 @@ describe("a file with a few bytes changed gives rows or a ParquetError", () => {
         if (Either.isLeft(result)) expect(result.left, `run ${run}`).toBeInstanceOf(ParquetError)
         outcomes.add(Either.isLeft(result) ? result.left.kind : "read")
       }
-      expect([...outcomes]).toEqual(expect.arrayContaining(["read", "damaged"]))
+      expect([...outcomes]).toEqual(expect.arrayContaining(["read", "Damaged"]))
     })
   }
 })

@@ -33,21 +33,21 @@ liveFlow("inspect gives the size and the columns", function* () {
 liveFlow("only the columns that are wanted are read, under their new names", function* () {
   const path = yield* exported("SELECT 'unwanted' AS a, 1 AS b, 2 AS c", "COMPRESSION uncompressed")
   fs.writeFileSync(path, fs.readFileSync(path).fill(0xff, 4, 24))
-  expect(yield* Effect.flip(readAll(path))).toMatchObject({ kind: "damaged", path, row: 1, column: "a" })
+  expect(yield* Effect.flip(readAll(path))).toMatchObject({ kind: "Damaged", path, row: 1, column: "a" })
   const schema = Schema.Struct({ id: Schema.Int, more: Schema.optional(Schema.Int) })
   expect(yield* readAll(path, { schema, rename: { b: "id" } })).toEqual([{ id: 1 }])
   expect((yield* readAll(path, { columns: ["c", "b"] })).map(Object.keys)).toEqual([["c", "b"]])
   expect((yield* Effect.flip(readAll(path, { schema }))).message).toMatch(
     /column "id": The file has no such column. It has "a"/
   )
-  expect(yield* Effect.flip(readAll(path, { rename: { b: "c" } }))).toMatchObject({ kind: "columns", column: "c" })
+  expect(yield* Effect.flip(readAll(path, { rename: { b: "c" } }))).toMatchObject({ kind: "Columns", column: "c" })
 })
 
 liveFlow("load refuses a key that is there twice", function* () {
   const error = yield* Effect.flip(
     Parquet.load(yield* exported("SELECT i % 2 AS id FROM range(3) t(i)"), { key: "id" })
   )
-  expect(error).toMatchObject({ kind: "value", row: 3, reason: expect.stringContaining("An earlier row has the key") })
+  expect(error).toMatchObject({ kind: "Value", row: 3, reason: expect.stringContaining("An earlier row has the key") })
 })
 
 liveFlow("a bad row goes to the rejects, with each of its flaws", function* () {

@@ -124,7 +124,7 @@ liveFlow("every compression is read, over several row groups and pages", functio
   for (const codec of ["uncompressed", "snappy", "gzip", "zstd", "brotli"])
     expect(yield* readAll(yield* exported(query, `COMPRESSION ${codec}, ROW_GROUP_SIZE 2048`))).toEqual(expected)
   const error = yield* Effect.flip(readAll(yield* exported(query, "COMPRESSION lz4")))
-  expect(error).toMatchObject({ kind: "unsupported", column: "i", reason: expect.stringContaining("LZ4_RAW") })
+  expect(error).toMatchObject({ kind: "Unsupported", column: "i", reason: expect.stringContaining("LZ4_RAW") })
 })
 
 liveFlow("an enum is text", function* () {
@@ -221,7 +221,7 @@ describe("with a schema", () => {
       ["NULL::INT", Schema.Int, /Schema.NullOr/]
     ]) {
       const error = yield* Effect.flip(one(sql, type))
-      expect(error, sql).toMatchObject({ kind: "value", row: 1, column: "v", reason: expect.stringMatching(reason) })
+      expect(error, sql).toMatchObject({ kind: "Value", row: 1, column: "v", reason: expect.stringMatching(reason) })
     }
   })
 
@@ -243,7 +243,7 @@ describe("with a schema", () => {
     const path = yield* file(5000, 6001, 5002)
     for (const reading of [Parquet.ingest(table, path, quiet), Parquet.load(path, { ...quiet, schema, key: "at" })])
       expect(yield* Effect.flip(reading)).toMatchObject({
-        kind: "value",
+        kind: "Value",
         row: 3,
         column: "at",
         reason: expect.stringContaining("digits")

@@ -76,7 +76,7 @@ liveFlow("a schema gives the types, also a snapshot's own, and the rows read bac
   const error = yield* Effect.flip(
     written([orders[0], { ...orders[1], id: 0.5 }], { schema: Schema.Struct(Order.fields) })
   )
-  expect(error).toMatchObject({ kind: "value", row: 2, column: "id" })
+  expect(error).toMatchObject({ kind: "Value", row: 2, column: "id" })
 })
 
 liveFlow("an empty table keeps its columns", function* () {
@@ -131,7 +131,7 @@ liveFlow("a later row of a stream that does not fit is refused, and the old file
     [{ v: 1 }, { v: 1, w: 2 }, "w"]
   ]) {
     const error = yield* Effect.flip(Parquet.write(path, Stream.make(first, first, later), { rowGroupRows: 2 }))
-    expect(error).toMatchObject({ kind: "value", path, row: 3, column, reason: expect.stringContaining("Set `types`") })
+    expect(error).toMatchObject({ kind: "Value", path, row: 3, column, reason: expect.stringContaining("Set `types`") })
   }
   expect(yield* readAll(path)).toEqual([{ old: true }])
   const rows = columnOf([1, 2, 2.5])
@@ -159,8 +159,8 @@ liveFlow("what no type holds exactly is refused", function* () {
     const error = yield* Effect.flip(written(columnOf(values), type && { types: { v: type } }))
     expect(error).toMatchObject({ column: "v", reason: expect.stringMatching(reason) })
   }
-  expect(yield* Effect.flip(written([{}]))).toMatchObject({ kind: "value", row: 1 })
-  expect(yield* Effect.flip(written([[1]]))).toMatchObject({ kind: "value", row: 1 })
+  expect(yield* Effect.flip(written([{}]))).toMatchObject({ kind: "Value", row: 1 })
+  expect(yield* Effect.flip(written([[1]]))).toMatchObject({ kind: "Value", row: 1 })
 })
 
 liveFlow("a column keeps the type that its files agree on, while its values fit", function* () {
@@ -187,7 +187,7 @@ liveFlow("any name of a column survives, and `columns` picks and orders them", f
     "a.b",
     "__proto__"
   ])
-  expect(yield* Effect.flip(written(snapshot, { columns: ["z"] }))).toMatchObject({ kind: "columns", column: "z" })
+  expect(yield* Effect.flip(written(snapshot, { columns: ["z"] }))).toMatchObject({ kind: "Columns", column: "z" })
 })
 
 liveFlow("DuckDB's filters, which go by each row group's bounds, find every row", function* () {

@@ -17,7 +17,7 @@ import type { Opened, Wish } from "./read/rows.js"
 
 type Failure = ParquetError | PlatformError
 
-const refuse: Refuse<ParquetError> = (reason, path) => new ParquetError({ kind: "input", reason, path })
+const refuse: Refuse<ParquetError> = (reason, path) => new ParquetError({ kind: "File", reason, path })
 
 const reader = Effect.promise(() => import("./read/rows.js"))
 

@@ -56,7 +56,7 @@ export const load = (
               error instanceof KeyError
                 ? `An earlier row has the key ${show(error.key)} too. To keep the last, use Parquet.ingest`
                 : error.reason
-            const kind = row === undefined ? "columns" : "value"
+            const kind = row === undefined ? "Columns" : "Value"
             return new ParquetError({ kind, path, row, column: error.column, reason })
           }
         })

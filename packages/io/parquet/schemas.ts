@@ -123,5 +123,5 @@ export const rowSchemaOf = (schema: AST.AST): RowSchema => {
   const input = inputOf(ast)
   if (formOf(ast, input) === "struct") return { ast, fields: fieldsOf({ input }) }
   const reason = `A row schema must be a Schema.Struct or a Schema.Class, not ${String(input)}`
-  throw new ParquetError({ kind: "columns", reason })
+  throw new ParquetError({ kind: "Columns", reason })
 }

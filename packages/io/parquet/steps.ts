@@ -8,12 +8,12 @@ import type { Limits } from "./options.js"
 export type Steps<A, E = PlatformError> = Effect.fn.Return<A, E>
 
 export const damaged = (what: string): ParquetError =>
-  new ParquetError({ kind: "damaged", reason: `The file is damaged: ${what}. Copy or export it again` })
+  new ParquetError({ kind: "Damaged", reason: `The file is damaged: ${what}. Copy or export it again` })
 
 export const checkLimit = (what: string, amount: number, name: keyof Limits, limits: Required<Limits>): void => {
   if (amount <= limits[name]) return
   const reason = `${what}, which is over the limit of ${limits[name]}. If you trust the file, raise \`${name}\``
-  throw new ParquetError({ kind: "oversized", reason })
+  throw new ParquetError({ kind: "Limit", reason })
 }
 
 type Place = Pick<ParquetError, "path" | "row" | "column">

@@ -16,7 +16,7 @@ export const renamed = ({ columns }: Footer, rename: Readonly<Record<string, str
   for (const { name: old, node } of columns) {
     const name = Object.hasOwn(rename, old) ? rename[old]! : old
     if (named.has(name))
-      throw new ParquetError({ kind: "columns", column: name, reason: "With `rename`, two columns have this name" })
+      throw new ParquetError({ kind: "Columns", column: name, reason: "With `rename`, two columns have this name" })
     named.set(name, { name, node })
   }
   return named
@@ -26,7 +26,7 @@ export const required = (named: Named, column: string): Field => {
   const field = named.get(column)
   if (field !== undefined) return field
   const reason = `The file has no such column. It has ${showNames([...named.keys()])}. If it has another name there, set \`rename\``
-  throw new ParquetError({ kind: "columns", column, reason })
+  throw new ParquetError({ kind: "Columns", column, reason })
 }
 
 function* needsText(footer: Footer, leaf: Leaf, column: string): Steps<boolean> {

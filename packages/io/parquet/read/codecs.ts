@@ -65,7 +65,7 @@ export function* decompress(codec: string, bytes: Uint8Array, size: number): Ste
   else if (codec === "ZSTD") output = yield* unzstd(bytes, size)
   else {
     const reason = `It is compressed with ${codec ?? "an unknown method"}. Export it with snappy, gzip, zstd or brotli`
-    throw new ParquetError({ kind: "unsupported", reason })
+    throw new ParquetError({ kind: "Unsupported", reason })
   }
   if (output?.length !== size) throw unreadable()
   return output

@@ -136,5 +136,5 @@ export const valuesIn = (
   if (encoding === "DELTA_BYTE_ARRAY" && type.endsWith("BYTE_ARRAY")) return prefixed(input, storage)
   if (encoding === "BYTE_STREAM_SPLIT" && type !== "BOOLEAN" && type !== "BYTE_ARRAY") return split(bytes, storage)
   const reason = `It has ${type} values in the encoding ${encoding ?? "of no known name"}. Export it with the usual ones`
-  throw new ParquetError({ kind: "unsupported", reason })
+  throw new ParquetError({ kind: "Unsupported", reason })
 }

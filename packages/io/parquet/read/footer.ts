@@ -23,7 +23,7 @@ export interface Chunk {
 export interface Group {
   readonly rows: number
   /** A chunk that cannot be read is refused only if its column is wanted. */
-  readonly chunks: ReadonlyArray<Chunk | "encrypted" | "elsewhere">
+  readonly chunks: ReadonlyArray<Chunk | "Encrypted" | "elsewhere">
 }
 
 export interface Footer {
@@ -35,17 +35,17 @@ export interface Footer {
 }
 
 const encrypted = (what: string): ParquetError =>
-  new ParquetError({ kind: "encrypted", reason: `${what} is encrypted. Export it again without encryption` })
+  new ParquetError({ kind: "Encrypted", reason: `${what} is encrypted. Export it again without encryption` })
 
 export const chunkOf = ({ chunks }: Group, { index }: Leaf): Chunk => {
   const chunk = chunks[index]!
-  if (chunk === "encrypted") throw encrypted("The column")
+  if (chunk === "Encrypted") throw encrypted("The column")
   if (chunk !== "elsewhere") return chunk
-  throw new ParquetError({ kind: "unsupported", reason: "Its values are in another file. Read that one" })
+  throw new ParquetError({ kind: "Unsupported", reason: "Its values are in another file. Read that one" })
 }
 
 const checkedChunk = (chunk: ColumnChunk, leaf: Leaf, rows: number, dataEnd: number): Group["chunks"][number] => {
-  if (chunk.crypto_metadata !== undefined) return "encrypted"
+  if (chunk.crypto_metadata !== undefined) return "Encrypted"
   if (chunk.file_path) return "elsewhere"
   const meta = chunk.meta_data
   if (meta === undefined || meta.type !== leaf.element.type) throw damaged("a row group does not match the schema")
@@ -92,7 +92,7 @@ export function* readFooter(file: RandomAccess, limits: Required<Limits>): Steps
   const { read, size } = file
   if (!isParquet(yield* read(0, 4))) {
     const reason = size === 0 ? "It is empty, and so is not Parquet" : 'It is not Parquet, which starts with "PAR1"'
-    throw new ParquetError({ kind: "input", reason })
+    throw new ParquetError({ kind: "File", reason })
   }
   const end = yield* read(Math.max(0, size - 8), size)
   if (size < LEAST_BYTES || !isParquet(end.subarray(4)))

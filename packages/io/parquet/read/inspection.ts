@@ -75,7 +75,7 @@ function* inspecting(file: RandomAccess, options: ReadOptions): Steps<Inspection
   const footer = yield* readFooter(file, limitsOf(options))
   const columns: Array<InspectedColumn> = []
   for (const field of renamed(footer, options.rename).values()) columns.push(yield* columnOf(footer, field, warnings))
-  if (footer.groups.some(({ chunks }) => chunks.includes("encrypted")))
+  if (footer.groups.some(({ chunks }) => chunks.includes("Encrypted")))
     warnings.add("Some columns are encrypted, and cannot be read")
   yield* warnings.flush
   return { rowCount: footer.rowCount, rowGroups: footer.groups.length, columns, warnings: said }

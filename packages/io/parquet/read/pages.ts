@@ -156,7 +156,7 @@ export class Pages {
     const input = new Bytes(yield* decompress(this.chunk.codec, bytes, size))
     const levels = (encoding: string) => (): Uint8Array => {
       if (encoding === "RLE") return input.take(input.unsigned(4))
-      throw new ParquetError({ kind: "unsupported", reason: "Its nulls are in a retired encoding. Export it again" })
+      throw new ParquetError({ kind: "Unsupported", reason: "Its nulls are in a retired encoding. Export it again" })
     }
     const repetitions = runsOf(this.leaf.repeated, levels(header!.repetition_level_encoding))
     const definitions = runsOf(this.leaf.defined, levels(header!.definition_level_encoding))

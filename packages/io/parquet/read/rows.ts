@@ -53,7 +53,7 @@ class Pieces {
   *next(): Steps<Piece | undefined> {
     if (this.last !== undefined) {
       const { column, reason, row } = this.last
-      throw new ParquetError({ kind: "value", row, column: column ?? undefined, reason })
+      throw new ParquetError({ kind: "Value", row, column: column ?? undefined, reason })
     }
     if (this.scan.row < this.done) yield* this.scan.skip(this.done)
     if ((yield* this.scan.next()) === 0) return undefined

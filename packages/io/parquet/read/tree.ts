@@ -125,7 +125,7 @@ export class Tree {
   private group(depth: number): Group {
     if (depth > MOST_DEPTH)
       throw new ParquetError({
-        kind: "oversized",
+        kind: "Limit",
         reason: `Its columns are nested more than ${MOST_DEPTH} levels deep`
       })
     const element = this.elements[this.next++]
@@ -141,7 +141,7 @@ export class Tree {
     return children.map((child) => {
       const { name } = child.element
       if (names.has(name))
-        throw new ParquetError({ kind: "columns", column: name, reason: "Two columns or fields have this name" })
+        throw new ParquetError({ kind: "Columns", column: name, reason: "Two columns or fields have this name" })
       names.add(name)
       return { name, node: this.field(child, levels) }
     })

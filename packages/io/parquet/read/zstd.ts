@@ -33,9 +33,8 @@ const sandbox: { work: (() => Uint8Array) | undefined } = { work: undefined }
 
 const inScript = (bytes: Uint8Array, size: number): Effect.Effect<Output> =>
   Effect.map(
-    Effect.promise(() => import("hyparquet-compressors")),
-    ({ decompressZstd }) => {
-      const decompress = decompressZstd as (input: Uint8Array, output: Uint8Array) => Uint8Array
+    Effect.promise(() => import("fzstd")),
+    ({ decompress }) => {
       sandbox.work = () => decompress(bytes, new Uint8Array(size))
       try {
         return call.runInNewContext(sandbox, { timeout: patienceFor(size) }) as Uint8Array
@@ -49,9 +48,9 @@ const inScript = (bytes: Uint8Array, size: number): Effect.Effect<Output> =>
 
 const THREAD = `
   const { parentPort, workerData: { bytes, library, size, timeout } } = require("node:worker_threads")
-  import(library).then(({ decompressZstd }) => {
+  import(library).then(({ decompress }) => {
     try {
-      const work = () => decompressZstd(bytes, new Uint8Array(size))
+      const work = () => decompress(bytes, new Uint8Array(size))
       const output = require("node:vm").runInNewContext("work()", { work }, { timeout })
       parentPort.postMessage(output, [output.buffer])
     } catch {
@@ -60,7 +59,7 @@ const THREAD = `
   })`
 
 const startThread = (bytes: Uint8Array, size: number): Worker => {
-  const library = pathToFileURL(createRequire(import.meta.url).resolve("hyparquet-compressors")).href
+  const library = pathToFileURL(createRequire(import.meta.url).resolve("fzstd")).href
   const workerData = { bytes, library, size, timeout: patienceFor(size) }
   return new Worker(THREAD, { eval: true, execArgv: [], workerData })
 }

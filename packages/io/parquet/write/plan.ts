@@ -40,7 +40,7 @@ class Draft {
       return this.guess.add(value)
     } catch (error) {
       if (!(error instanceof Misfit)) throw error
-      this.refusal ??= new ParquetError({ kind: "value", row, column: this.name, reason: error.reason })
+      this.refusal ??= new ParquetError({ kind: "Value", row, column: this.name, reason: error.reason })
       return 8
     }
   }
@@ -85,14 +85,14 @@ export class Plan {
   /** A row as it is stored. */
   encoded(given: unknown, row: number): Fields {
     if (!isStruct(given))
-      throw new ParquetError({ kind: "value", row, reason: `A row must be an object with fields, not ${show(given)}` })
+      throw new ParquetError({ kind: "Value", row, reason: `A row must be an object with fields, not ${show(given)}` })
     const { encode } = this
     if (encode === undefined) return given
     const result = Either.orElse(encode(given), (issue) => Either.mapLeft(encode(withoutEmpties(given)), () => issue))
     if (Either.isRight(result)) return result.right as Fields
     const { message, path } = ParseResult.ArrayFormatter.formatIssueSync(result.left)[0]!
     const column = path[0] === undefined ? undefined : String(path[0])
-    throw new ParquetError({ kind: "value", row, column, reason: `It does not fit the schema: ${message}` })
+    throw new ParquetError({ kind: "Value", row, column, reason: `It does not fit the schema: ${message}` })
   }
 
   /** Takes an encoded row as evidence, and gives about how many bytes it has. */
@@ -118,7 +118,7 @@ export class Plan {
 
   private noSuchColumn(column: string, names: ReadonlyArray<string>): ParquetError {
     return new ParquetError({
-      kind: "columns",
+      kind: "Columns",
       column,
       reason: `There is no such column. There are ${showNames(names)}`
     })

@@ -43,7 +43,7 @@ class Encoder {
     this.groupRows = options.rowGroupRows ?? GROUP_ROWS
     if (!(this.groupRows >= 1)) {
       const reason = `\`rowGroupRows\` must be 1 or more, not ${show(this.groupRows)}`
-      throw new ParquetError({ kind: "input", reason })
+      throw new ParquetError({ kind: "File", reason })
     }
   }
 
@@ -109,7 +109,7 @@ class Encoder {
   private refusal(column: string | undefined, reason: string): ParquetError {
     const wasGuessed = !this.isComplete && column !== undefined && !Object.hasOwn(this.options.types ?? {}, column)
     return new ParquetError({
-      kind: "value",
+      kind: "Value",
       row: this.written,
       column,
       reason: wasGuessed ? `${reason}. ${FIXED_EARLY}` : reason

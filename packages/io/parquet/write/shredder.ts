@@ -88,7 +88,7 @@ export class Shredder {
   }
 
   private refusal(reason: string): ParquetError {
-    return new ParquetError({ kind: "columns", column: this.name, reason })
+    return new ParquetError({ kind: "Columns", column: this.name, reason })
   }
 
   private enter(element: SchemaElement, { defined, path, repeated }: Place): Place {
