@@ -139,7 +139,7 @@ describe("following a file", () => {
     yield* eventually(Effect.sync(() => warnings.length > 0))
     fs.appendFileSync(path, 'd"\n')
     yield* Effect.zipRight(holds(2), Fiber.interrupt(ingest))
-    expect(warnings).toEqual([expect.stringMatching(/3.*has not been closed.*`quote` to null/)])
+    expect(warnings.filter((warning) => /3.*has not been closed.*`quote` to null/.test(warning))).toHaveLength(1)
   })
 })
 

@@ -1,10 +1,22 @@
 import { Effect, Fiber, Schema, Stream, TestClock } from "effect"
 import iconv from "iconv-lite"
 import * as fs from "node:fs"
-import { relative } from "node:path"
+import { relative, resolve } from "node:path"
+import { gzipSync } from "node:zlib"
 import { Csv, Query, Table, Tick } from "tidetable"
 import { describe, expect } from "vitest"
-import { collect, eventually, fileWith, flow, liveFlow, range, rowsOf, settle } from "../support/harness.js"
+import {
+  collect,
+  eventually,
+  fileWith,
+  flow,
+  liveFlow,
+  range,
+  rowsOf,
+  settle,
+  temporaryFolder
+} from "../support/harness.js"
+import { makeOld } from "../support/logs.js"
 import { life, newFile, onEachDatabase } from "../support/stores.js"
 
 describe("an ingest", () => {
@@ -78,6 +90,46 @@ describe("an ingest", () => {
       )
     )
     expect(yield* following(4)).toEqual(["a1", "b2", "c3", "d4"])
+  })
+
+  describe("that the first release left in the middle of feed.csv", () => {
+    const start = `s;v\n${range(600, (i) => `row ${i};1,5\n`).join("")}`
+    const goesOn = (name, options) =>
+      Effect.gen(function* () {
+        const [place, before] = [newFile(), process.cwd()]
+        fs.copyFileSync("test/store/samples/store-1-ingest.sqlite", place)
+        process.chdir(temporaryFolder())
+        yield* Effect.addFinalizer(() => Effect.sync(() => process.chdir(before)))
+        // Only what was stored says that the point is no decimal mark.
+        fs.writeFileSync("feed.csv", `${start}next;1.000\n`)
+        return life(place, function* () {
+          const readings = yield* Table.make({ name, schema, durable: true })
+          yield* Csv.ingest(readings, resolve("feed.csv"), { onWarning: () => Effect.void, ...options })
+          return texts(yield* rowsOf(readings)).slice(599)
+        })
+      })
+
+    for (const [name, options] of [
+      ["by path", {}],
+      ["by id", { resume: "feed" }]
+    ]) {
+      liveFlow(`goes on there, ${name}`, function* () {
+        const ingest = yield* goesOn(name, options)
+        expect(yield* ingest).toEqual(["row 5991.5", "next1000"])
+        expect(yield* ingest).toEqual(["row 5991.5", "next1000"])
+      })
+
+      liveFlow(`goes on there if the file has been rotated since, ${name}`, function* () {
+        const ingest = yield* goesOn(name, options)
+        fs.writeFileSync("feed.csv.3", "s;v\nolder;0\n")
+        fs.writeFileSync("feed.csv.2.gz", gzipSync(fs.readFileSync("feed.csv")))
+        fs.writeFileSync("feed.csv.1", "s;v\nmiddle;2\n")
+        fs.writeFileSync("feed.csv", "s;v\nlast;3\n")
+        for (const [i, end] of [".1", ".2.gz", ".3"].entries()) makeOld(`feed.csv${end}`, 100 * (i + 1))
+        expect(yield* ingest).toEqual(["row 5991.5", "next1000", "middle2", "last3"])
+        expect((yield* ingest).length).toBe(4)
+      })
+    }
   })
 })
 

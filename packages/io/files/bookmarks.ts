@@ -51,6 +51,11 @@ export class Witness {
     this.from = this.to - start.tail.length
   }
 
+  /** The file's first bytes. */
+  get start(): Uint8Array {
+    return this.head
+  }
+
   watching<E, R>(source: Source<E, R>): Source<E, R> {
     const open = Effect.map(source.open, ({ pull }) => ({
       pull: (impatient: boolean) =>

@@ -4,8 +4,8 @@ import { type File, FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
-import { gunzipped, isGzip } from "./gzip.js"
-import { type Found, foundAt } from "./paths.js"
+import { gunzipped, mayBeGzip } from "./gzip.js"
+import { type Found, foundAt, ifThere } from "./paths.js"
 import { CHUNK_BYTES, type Pulled, type Reader, type Refuse } from "./source.js"
 
 /** How many bytes are checked, at each of the two places that tell one file from another. */
@@ -22,6 +22,8 @@ export interface Start {
 }
 
 const nothing = new Uint8Array(0)
+
+const nuls = new Uint8Array(CHUNK_BYTES)
 
 export const beginning: Start = { offset: 0, head: nothing, tail: nothing }
 
@@ -67,9 +69,9 @@ const skipping = <E>(reader: Reader<E>, count: number): Reader<E> => {
   const pull = (): Effect.Effect<Pulled, E> =>
     Effect.flatMap(reader.pull(false), (pulled) => {
       if (typeof pulled === "string") return Effect.succeed(pulled)
-      const nuls = hasBegun ? 0 : leadingNuls(pulled)
-      hole += nuls
-      const bytes = hole < LEAST_HOLE ? pulled : pulled.subarray(nuls)
+      const empty = hasBegun ? 0 : leadingNuls(pulled)
+      hole += empty
+      const bytes = hole < LEAST_HOLE ? pulled : pulled.subarray(empty)
       hasBegun ||= bytes.length > 0
       const rest = bytes.subarray(left)
       left -= bytes.length - rest.length
@@ -116,6 +118,26 @@ export class Content<E> {
     )
   }
 
+  /** The same for a file that was found a moment ago. Undefined if the path no longer has it. */
+  static openIfStill<E>(
+    { inode, path }: Pick<Found, "inode" | "path">,
+    refuse: Refuse<E>
+  ): Effect.Effect<Content<E> | undefined, PlatformError, FileSystem | Scope.Scope> {
+    // On some file systems an open file has another inode than its path.
+    const isAtPath = Effect.map(
+      Effect.flatMap(FileSystem, (fs) => ifThere(fs.stat(path))),
+      (info) => info !== undefined && foundAt(path, info).inode === inode
+    )
+    return Effect.flatMap(ifThere(Content.open(path, refuse)), (content) =>
+      content === undefined
+        ? Effect.succeed(undefined)
+        : content.stat.pipe(
+            Effect.flatMap((now) => (now.inode === inode ? Effect.succeed(true) : isAtPath)),
+            Effect.flatMap((isStill) => (isStill ? Effect.succeed(content) : Effect.as(content.close, undefined)))
+          )
+    )
+  }
+
   get stat(): Effect.Effect<Found, PlatformError> {
     return Effect.map(this.file.stat, (info) => foundAt(this.path, info))
   }
@@ -124,15 +146,15 @@ export class Content<E> {
   get look(): Effect.Effect<Slice, PlatformError | E> {
     const past = (offset: number): Effect.Effect<number, PlatformError> =>
       Effect.flatMap(readAt(this.file, offset, new Uint8Array(CHUNK_BYTES)), (bytes) =>
-        leadingNuls(bytes) < CHUNK_BYTES ? Effect.succeed(offset + leadingNuls(bytes)) : past(offset + CHUNK_BYTES)
+        beginsWith(bytes, nuls) ? past(offset + CHUNK_BYTES) : Effect.succeed(offset + leadingNuls(bytes))
       )
     return Effect.flatMap(readAt(this.file, 0, new Uint8Array(WITNESS_BYTES)), (bytes) => {
-      this.isCompressed = isGzip(bytes)
+      this.isCompressed = mayBeGzip(bytes)
       if (leadingNuls(bytes) < LEAST_HOLE) {
         this.hole = 0
         return this.isCompressed ? this.slice(0, WITNESS_BYTES) : Effect.succeed({ bytes, unfinished: false })
       }
-      return Effect.flatMap(past(this.hole), (hole) => {
+      return Effect.flatMap(past(0), (hole) => {
         this.hole = hole
         return this.slice(0, WITNESS_BYTES)
       })
@@ -181,7 +203,7 @@ export class Content<E> {
       const fresh = bytes.subarray(tail.length)
       if (fresh.length === 0) return "end"
       // An empty file may turn out to be of another kind.
-      if (checks && offset === 0 && (isGzip(bytes) || leadingNuls(bytes) >= LEAST_HOLE)) return "cut"
+      if (checks && offset === 0 && (mayBeGzip(bytes) || leadingNuls(bytes) >= LEAST_HOLE)) return "cut"
       if (checks && offset === tail.length) head = bytes.slice(0, WITNESS_BYTES)
       offset += fresh.length
       if (checks) tail = bytes.slice(-WITNESS_BYTES)

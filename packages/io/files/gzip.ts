@@ -10,6 +10,9 @@ import { CHUNK_BYTES, type Pulled, type Reader, type Refuse, type Source } from 
 
 export const isGzip = (start: Uint8Array): boolean => start[0] === 0x1f && start[1] === 0x8b
 
+/** Also true of a gzip of which only one byte has been written. */
+export const mayBeGzip = (start: Uint8Array): boolean => start[0] === 0x1f && (start[1] ?? 0x8b) === 0x8b
+
 export const CUT_SHORT = "Its gzip ends too early. It was cut short, or is still being written"
 
 /**
@@ -28,19 +31,29 @@ export const gunzipped = <E, E2>(
     (gunzip) => {
       const news = Effect.unsafeMakeLatch(false)
       let isWorking = false
-      let outcome: Effect.Effect<Pulled, E2> | undefined
-      const settle = (last: NonNullable<typeof outcome>): void => {
-        outcome ??= last
+      let outcome: Effect.Effect<Pulled, E | E2> | undefined
+      /** The last bytes that zlib was given, and how many it has been given in all. */
+      let last: Uint8Array = new Uint8Array(0)
+      let given = 0
+      let hasEnded = false
+      const damaged = (reason: string): Effect.Effect<never, E2> =>
+        Effect.fail(refuse(`Its gzip is damaged: ${reason}. Get the file again`))
+      // zlib stops at a NUL after a member, whatever comes after that.
+      const padding = (pulled: Pulled): Effect.Effect<Pulled, E | E2> => {
+        if (typeof pulled !== "string" && pulled.some((byte) => byte !== 0)) return damaged("it has a run of NULs")
+        last = new Uint8Array(0)
+        hasEnded ||= typeof pulled === "string"
+        return hasEnded ? Effect.succeed("end") : Effect.flatMap(input.pull(false), padding)
+      }
+      const end = Effect.suspend(() => padding(last.subarray(Math.max(0, last.length - given + gunzip.bytesWritten))))
+      const settle = (how: NonNullable<typeof outcome>): void => {
+        outcome ??= how
         news.unsafeOpen()
       }
       gunzip.on("readable", () => news.unsafeOpen())
-      gunzip.on("end", () => settle(Effect.succeed("end")))
+      gunzip.on("end", () => settle(end))
       gunzip.on("error", (error: NodeJS.ErrnoException) =>
-        settle(
-          error.code === "Z_BUF_ERROR"
-            ? Effect.succeed("cut")
-            : Effect.fail(refuse(`Its gzip is damaged: ${messageOf(error)}. Get the file again`))
-        )
+        settle(error.code === "Z_BUF_ERROR" ? Effect.succeed("cut") : damaged(messageOf(error)))
       )
       const hasTaken = (): void => {
         isWorking = false
@@ -52,12 +65,19 @@ export const gunzipped = <E, E2>(
           const bytes = gunzip.read() as Buffer | null
           if (bytes !== null) return Effect.succeed(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length))
           if (outcome !== undefined) return outcome
-          if (isWorking) return Effect.zipRight(news.await, pull(impatient))
+          const hasStopped = given > gunzip.bytesWritten
+          if (isWorking || hasStopped) return Effect.zipRight(news.await, pull(impatient))
           return Effect.flatMap(input.pull(impatient), (pulled) => {
             if (pulled === "idle") return Effect.succeed(pulled)
             isWorking = true
-            if (typeof pulled === "string") gunzip.end()
-            else gunzip.write(pulled, hasTaken)
+            if (typeof pulled === "string") {
+              hasEnded = true
+              gunzip.end()
+            } else {
+              last = pulled
+              given += pulled.length
+              gunzip.write(pulled, hasTaken)
+            }
             return pull(impatient)
           })
         })
@@ -97,7 +117,7 @@ const sniffing = <E, E2>(
             const isOver = typeof pulled === "string"
             if (!isOver)
               start = start.length === 0 && pulled.length > 1 ? pulled : Uint8Array.from(Buffer.concat([start, pulled]))
-            if (!isOver && (start.length === 0 || (start.length === 1 && start[0] === 0x1f))) return pull(impatient)
+            if (!isOver && (start.length === 0 || (start.length === 1 && mayBeGzip(start)))) return pull(impatient)
             const ahead: Array<Pulled> = [...(start.length > 0 ? [start] : []), ...(isOver ? [pulled] : [])]
             return Effect.flatMap(choose(ahead), (reader) => {
               chosen = reader

@@ -26,6 +26,8 @@ export interface Listing {
   /** The patterns that match nothing, and the folders that were passed over. */
   readonly unmatched: ReadonlyArray<string>
   readonly subfolders: ReadonlyArray<string>
+  /** How many names were looked at. */
+  readonly names: number
 }
 
 const MOST_DEPTH = 32
@@ -58,7 +60,8 @@ export const foundAt = (path: string, info: File.Info, isAsked = true): Found =>
   const [size, modified] = [Number(info.size), Option.getOrUndefined(info.mtime)?.getTime() ?? 0]
   const inode = Option.match(info.ino, {
     onNone: () => path,
-    onSome: (ino) => (ino === 0 ? path : `${info.dev}:${ino}`)
+    // A number that has been rounded may be that of several files.
+    onSome: (ino) => (ino === 0 || !Number.isSafeInteger(ino) ? path : `${info.dev}:${ino}`)
   })
   const stamp = Math.abs(Date.now() - modified) < FRESH_MILLIS ? undefined : `${size} ${modified}`
   return { path, inode, size, modified, stamp, isAsked }
@@ -103,62 +106,72 @@ const statOf = (fs: FileSystem, path: string): Effect.Effect<File.Info | undefin
     () => Effect.succeed(undefined)
   )
 
-const walk = (
+/** The names in one of a search's folders. */
+const namesIn = (
   fs: FileSystem,
-  search: Search,
+  { exact, folder }: Search,
+  relative: string,
   withRotated: boolean
-): Effect.Effect<{ files: Array<Found>; subfolders: Array<string> }, PlatformError> =>
-  Effect.gen(function* () {
-    const { depth, exact, folder, isFolder, matches } = search
-    const [files, subfolders]: [Array<Found>, Array<string>] = [[], []]
-    const seen = new Set<string>()
-    const folders = [{ relative: "", level: 1 }]
-    for (const { level, relative } of folders) {
-      const listing = ifThere(fs.readDirectory(join(folder, relative)))
-      // One file can be read in a folder that cannot be listed.
-      const names = yield* exact === undefined
-        ? listing
-        : withRotated
-          ? Effect.orElseSucceed(listing, () => [basename(exact)])
-          : Effect.succeed([basename(exact)])
-      const visit = (name: string): Effect.Effect<void, PlatformError> => {
-        const own = relative + name
-        const isAsked = matches(own)
-        const isWanted = isAsked || (withRotated && (matches(unrotated(own)) || matches(perhapsUnrotated(own))))
-        const mayDescend = level < depth && !name.startsWith(".")
-        if (!isWanted && !mayDescend) return Effect.void
-        const path = exact === undefined ? join(folder, own) : exact.slice(0, -basename(exact).length) + name
-        return Effect.map(statOf(fs, path), (info) => {
-          if (info === undefined) return
-          const found = foundAt(path, info, isAsked)
-          if (info.type === "File" || (isAsked && exact !== undefined)) return void (isWanted && files.push(found))
-          if (info.type !== "Directory" || seen.has(found.inode)) return
-          seen.add(found.inode)
-          if (mayDescend) folders.push({ relative: `${own}/`, level: level + 1 })
-          else if (isFolder) subfolders.push(path)
-        })
-      }
-      yield* Effect.forEach(names ?? [], visit, { discard: true, concurrency: (names?.length ?? 0) > 64 ? 16 : 1 })
+): Effect.Effect<ReadonlyArray<string>, PlatformError> => {
+  const listing = Effect.map(ifThere(fs.readDirectory(join(folder, relative))), (names) => names ?? [])
+  if (exact === undefined) return listing
+  // One file can be read in a folder that cannot be listed, or that lists it in another case.
+  const own = basename(exact)
+  const others = withRotated ? Effect.orElseSucceed(listing, () => []) : Effect.succeed([])
+  return Effect.map(others, (names) => [own, ...names.filter((name) => name !== own)])
+}
+
+const walk = Effect.fnUntraced(function* (fs: FileSystem, search: Search, withRotated: boolean) {
+  const { depth, exact, folder, isFolder, matches } = search
+  const [files, subfolders]: [Array<Found>, Array<string>] = [[], []]
+  const seen = new Set<string>()
+  const folders = [{ relative: "", level: 1 }]
+  let count = 0
+  for (const { level, relative } of folders) {
+    const names = yield* namesIn(fs, search, relative, withRotated)
+    const visit = (name: string): Effect.Effect<void, PlatformError> => {
+      const own = relative + name
+      const isAsked = matches(own)
+      const isWanted = isAsked || (withRotated && (matches(unrotated(own)) || matches(perhapsUnrotated(own))))
+      const mayDescend = level < depth && !name.startsWith(".")
+      if (!isWanted && !mayDescend) return Effect.void
+      const path = exact === undefined ? join(folder, own) : exact.slice(0, -basename(exact).length) + name
+      const stat = isAsked || mayDescend ? statOf(fs, path) : Effect.orElseSucceed(fs.stat(path), () => undefined)
+      return Effect.map(stat, (info) => {
+        if (info === undefined) return
+        const found = foundAt(path, info, isAsked)
+        if (info.type === "File" || (isAsked && exact !== undefined)) return void (isWanted && files.push(found))
+        if (info.type !== "Directory" || seen.has(found.inode)) return
+        seen.add(found.inode)
+        if (mayDescend) folders.push({ relative: `${own}/`, level: level + 1 })
+        else if (isFolder) subfolders.push(path)
+      })
     }
-    return { files, subfolders }
-  })
+    yield* Effect.forEach(names, visit, { discard: true, concurrency: names.length > 64 ? 16 : 1 })
+    count += names.length
+  }
+  return { files, subfolders, names: count }
+})
 
 export const byPath = (a: Pick<Found, "path">, b: Pick<Found, "path">): number =>
   a.path < b.path ? -1 : a.path > b.path ? 1 : 0
 
 /** The files in the order of their paths, each once, whatever names it has. A file of that very name wins over a glob. */
-export const list = (paths: Paths, withRotated = false): Effect.Effect<Listing, PlatformError, FileSystem> =>
-  Effect.gen(function* () {
+export const list: (paths: Paths, withRotated?: boolean) => Effect.Effect<Listing, PlatformError, FileSystem> =
+  Effect.fnUntraced(function* (paths: Paths, withRotated: boolean = false) {
     const fs = yield* FileSystem
+    const patterns = typeof paths === "string" ? [paths] : paths
     const byInode = new Map<string, Found>()
-    const [unmatched, subfolders]: [Array<string>, Array<string>] = [[], []]
-    for (const pattern of typeof paths === "string" ? [paths] : paths) {
-      const search = searchFor(pattern, yield* statOf(fs, pattern))
-      const found = yield* walk(fs, search, withRotated)
+    const unmatched = patterns.length === 0 ? ["an empty list"] : []
+    const subfolders: Array<string> = []
+    let names = 0
+    for (const pattern of patterns) {
+      const found = yield* walk(fs, searchFor(pattern, yield* statOf(fs, pattern)), withRotated)
       if (!found.files.some(({ isAsked }) => isAsked)) unmatched.push(pattern)
-      subfolders.push(...found.subfolders)
+      for (const path of found.subfolders) subfolders.push(path)
       for (const file of found.files.sort(byPath))
         if (byInode.get(file.inode)?.isAsked !== true) byInode.set(file.inode, file)
+      names += found.names
     }
-    return { files: [...byInode.values()].sort(byPath), unmatched, subfolders }
+    return { files: [...byInode.values()].sort(byPath), unmatched, subfolders, names }
   })

@@ -4,10 +4,9 @@ import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Chunk from "effect/Chunk"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as AST from "effect/SchemaAST"
+import type * as AST from "effect/SchemaAST"
 import * as Stream from "effect/Stream"
 import { normalize, relative, resolve } from "node:path"
-import { show } from "../../core/kernel.js"
 import { delayMillis } from "../../schedule/kernel.js"
 import type { CommitError, Source as Sources } from "../../stream/index.js"
 import { type Delivery, ingest, intakeOf, placesOf, tableImpl, type TableImpl } from "../../stream/kernel.js"
@@ -17,8 +16,10 @@ import type { Progress } from "../files/bookmarks.js"
 import type { Paths } from "../files/paths.js"
 import type { Source } from "../files/source.js"
 import { type OnWarning, Warnings } from "../files/warnings.js"
+import { schemaWithout } from "./fileColumn.js"
 import type { Format, TextFormat } from "./format.js"
-import { type Plan, track } from "./tracker.js"
+import type { Plan, Warn } from "./plan.js"
+import { track } from "./tracker.js"
 
 export interface FollowOptions {
   /** How often files are looked at once their ends have been reached: 100 ms unless set. */
@@ -44,7 +45,7 @@ type Options = IngestOptions & { readonly onWarning?: OnWarning | undefined }
 const POLL_INTERVAL = "100 millis"
 
 const warnerOf =
-  ({ onWarning }: Options): Plan<Progress, never>["warn"] =>
+  ({ onWarning }: Options): Warn =>
   (warning, path) => {
     const warnings = new Warnings(onWarning, path)
     warnings.add(warning)
@@ -84,14 +85,9 @@ const earlierPlaces = (
     return places
   })
 
-/** The schema of what the files must have. */
-const schemaFor = (table: TableImpl, fileColumn: string | undefined): AST.AST | string | undefined => {
-  const { layout } = table.published
-  const { schema } = layout.contract
-  if (schema === undefined || fileColumn === undefined) return schema
-  if (layout.field(fileColumn)?.rule.accepts("a.log") === undefined)
-    return `\`fileColumn\` is ${show(fileColumn)}. ${layout.noSuchColumn()}`
-  return AST.omit(schema, [fileColumn])
+const watermarksOf = (table: TableImpl): Plan<Progress, never>["watermarkOf"] => {
+  const intake = intakeOf(table)
+  return intake && ((lane) => intake.watermark.lanes.get(lane)?.watermark ?? -Infinity)
 }
 
 /** A table of rejects that has no schema gets the column `origin` only where it can tell files apart. */
@@ -111,7 +107,7 @@ export const ingestFiles = <P extends Progress, E>(
   Effect.gen(function* () {
     const { fileColumn, follow = false, resume } = options
     const rejects = rejectsOf(options)
-    const schema = schemaFor(table, fileColumn)
+    const schema = schemaWithout(table.published.layout, fileColumn)
     if (typeof schema === "string") return yield* Effect.fail(format.refuse(schema, undefined))
     const resumes = table.isDurable && resume !== false
     const id = typeof resume === "string" ? resume : undefined
@@ -130,7 +126,7 @@ export const ingestFiles = <P extends Progress, E>(
         tracks: resumes || follow
       },
       pollInterval: follow ? pollMillis(options) : undefined,
-      interleaves: follow && intakeOf(table) !== undefined,
+      watermarkOf: follow ? watermarksOf(table) : undefined,
       fileColumn,
       warn: warnerOf(options)
     }
@@ -158,6 +154,8 @@ export const ingestOnce = <P extends Progress, E, E2, R>(
 ): Effect.Effect<void, E | E2 | CommitError, R> => {
   const rejects = rejectsOf(options)
   const { contract } = table.published.layout
+  if (options.fileColumn !== undefined)
+    return Effect.fail(format.refuse("`fileColumn` needs paths, and this is a stream. Leave it out", undefined))
   const request = {
     schema: contract.schema,
     keyGuard: keyGuards(table.published.layout.keyNames),
@@ -213,7 +211,7 @@ export const tail = <P extends Progress, E>(
       format,
       request: { schema, setsAside: false, tracks: true },
       pollInterval: pollMillis(options),
-      interleaves: false,
+      watermarkOf: undefined,
       fileColumn: undefined,
       warn: warnerOf(options)
     })

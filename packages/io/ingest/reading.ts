@@ -29,10 +29,12 @@ export interface Rows<P> extends Piece {
  * - `unfinished`: it has ended, as the file must be written to its end first.
  * - `ended`: it has ended at the end of the file.
  */
-export type Answer<P> = Rows<P> | "waiting" | "changed" | "unfinished" | "ended"
+export type Stop = "waiting" | "changed" | "unfinished" | "ended"
 
-/** To a reading that waits: look again; take the file's end for final; or give up on what it has half read. */
-export type Order = "go on" | "finish" | "give up"
+export type Answer<P> = Rows<P> | Stop
+
+/** To a reading that waits: look again, or take the file's end for final. */
+export type Order = "go on" | "finish"
 
 export interface Task<P extends Progress, E> {
   readonly format: Format<P, E>
@@ -42,22 +44,32 @@ export interface Task<P extends Progress, E> {
   readonly follows: boolean
 }
 
+const [LINE_FEED, CARRIAGE_RETURN] = [0x0a, 0x0d]
+
 type Failure<E> = E | PlatformError
 
 export class Reading<P extends Progress, E> {
   private answer = Deferred.unsafeMake<Answer<P>, Failure<E>>(FiberId.none)
-  private order: Deferred.Deferred<Order> | undefined = undefined
+  private turn: Deferred.Deferred<void> | undefined = undefined
   private fiber: Fiber.Fiber<unknown> | undefined = undefined
   private lastOrder: Order = "go on"
-  private hasEnded = false
+  private witness = new Witness(beginning)
+  private lastByte = LINE_FEED
 
   constructor(
     private readonly content: Content<E>,
-    private readonly task: Task<P, E>
+    private readonly task: Task<P, E>,
+    /** The file's stamp before any of it was read. */
+    readonly stamp: string | undefined
   ) {}
 
-  get isOver(): boolean {
-    return this.hasEnded
+  /** The file's first bytes, as they were read. */
+  get head(): Uint8Array {
+    return this.witness.start
+  }
+
+  get isWithinLine(): boolean {
+    return this.lastByte !== LINE_FEED && this.lastByte !== CARRIAGE_RETURN
   }
 
   next(order: Order): Effect.Effect<Answer<P>, Failure<E>, FileSystem | Scope.Scope> {
@@ -65,9 +77,9 @@ export class Reading<P extends Progress, E> {
       this.lastOrder = order
       this.answer = Deferred.unsafeMake(FiberId.none)
       const answer = Deferred.await(this.answer)
-      if (this.order !== undefined) return Effect.zipRight(Deferred.succeed(this.order, order), answer)
+      if (this.turn !== undefined) return Effect.zipRight(Deferred.succeed(this.turn, undefined), answer)
       const work = Effect.flatMap(Effect.exit(Effect.scoped(this.run)), (exit) => {
-        this.hasEnded = true
+        this.turn = undefined
         return Deferred.done(this.answer, exit)
       })
       return Effect.flatMap(Effect.forkScoped(Effect.interruptible(work)), (fiber) => {
@@ -82,11 +94,11 @@ export class Reading<P extends Progress, E> {
   }
 
   /** Gives the caller its turn, and waits for its next order. */
-  private say(answer: Answer<P>): Effect.Effect<Order> {
+  private say(answer: Answer<P>): Effect.Effect<void> {
     return Effect.suspend(() => {
-      this.order = Deferred.unsafeMake<Order>(FiberId.none)
+      this.turn = Deferred.unsafeMake<void>(FiberId.none)
       Deferred.unsafeDone(this.answer, Exit.succeed(answer))
-      return Deferred.await(this.order)
+      return Deferred.await(this.turn)
     })
   }
 
@@ -114,25 +126,29 @@ export class Reading<P extends Progress, E> {
   private readText(format: TextFormat<P, E>, start: Start): Effect.Effect<Answer<P>, Failure<E>, Scope.Scope> {
     const { content } = this
     const { bookmark, follows, path, request } = this.task
+    const isLive = follows && !content.isCompressed
     const cutShort = Symbol()
     const patient = (reader: Reader<Failure<E>>): Reader<Failure<E> | symbol> => {
       const pull = (impatient: boolean): Effect.Effect<Pulled, Failure<E> | symbol> =>
         Effect.flatMap(reader.pull(false), (pulled) => {
-          if (pulled === "cut" && content.isCompressed) return Effect.fail(cutShort)
-          if (typeof pulled !== "string" || !follows || content.isCompressed) return Effect.succeed(pulled)
-          if (pulled === "end" && this.lastOrder === "finish") return Effect.succeed(pulled)
-          if (pulled === "end" && impatient) return Effect.succeed("idle")
-          return Effect.flatMap(this.say(pulled === "end" ? "waiting" : "changed"), (order) =>
-            order === "give up" ? Effect.succeed<Pulled>("cut") : pull(false)
-          )
+          if (typeof pulled !== "string") {
+            // In UTF-16 a line's end has a NUL.
+            this.lastByte = pulled.findLast((byte) => byte !== 0) ?? this.lastByte
+            return Effect.succeed(pulled)
+          }
+          if (pulled === "cut") return content.isCompressed ? Effect.fail(cutShort) : pause("changed")
+          if (!isLive || this.lastOrder === "finish") return Effect.succeed(pulled)
+          return impatient ? Effect.succeed("idle") : pause("waiting")
         })
+      const pause = (answer: Answer<P>): ReturnType<typeof pull> => Effect.flatMap(this.say(answer), () => pull(false))
       return { pull }
     }
     const witness = new Witness(start)
+    this.witness = witness
     const source: Source<Failure<E> | symbol, never> = {
       path,
-      isLive: follows && !content.isCompressed,
-      open: Effect.map(content.reader(start, follows), patient),
+      isLive,
+      open: Effect.map(content.reader(start, request.tracks), patient),
       again: content.reader(beginning, false, false)
     }
     return format.open(request.tracks ? witness.watching(source) : source, { ...request, resumed: bookmark }).pipe(

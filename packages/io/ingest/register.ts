@@ -1,7 +1,9 @@
 /** The files that a source knows of, oldest first, and what follows from each change to one: its position and its lane. */
+import * as Effect from "effect/Effect"
 import type { Stopwatch } from "../../schedule/kernel.js"
 import type { SetBusy } from "../../stream/kernel.js"
 import type { Progress } from "../files/bookmarks.js"
+import type { Content } from "../files/content.js"
 import type { Found } from "../files/paths.js"
 import { Outbox } from "./outbox.js"
 import { type Known, Tracked } from "./tracked.js"
@@ -12,6 +14,8 @@ const BEGUN = ""
 /** So many files are remembered after they have gone, in case they come back under another name. */
 const MOST_GONE = 100
 
+export const MOST_OPEN = 64
+
 export class Register<P extends Progress, E> {
   readonly outbox = new Outbox()
   /** Those that may have bytes that have not been read. */
@@ -20,26 +24,28 @@ export class Register<P extends Progress, E> {
   readonly active = new Set<Tracked<P, E>>()
   /** Those that hold a descriptor. */
   readonly open = new Set<Tracked<P, E>>()
+  /** For each family, its file that last gave rows. */
+  readonly forerunners = new Map<string, Tracked<P, E>>()
   private readonly files = new Map<string, Tracked<P, E>>()
   private begun: boolean
+  private lastRank = 0
   private lastGone = 0
 
   constructor(
     stored: ReadonlyMap<string, unknown>,
     /** Without it, all files are in the default lane. */
     private readonly hasLanes: boolean,
-    private readonly setBusy: SetBusy,
+    readonly setBusy: SetBusy,
     readonly watch: Stopwatch
   ) {
     this.begun = stored.has(BEGUN)
     for (const [id, position] of stored) {
       if (id === BEGUN) continue
-      const file = new Tracked<P, E>(id, position as Known<P>)
+      const file = new Tracked<P, E>(id, ++this.lastRank, position as Known<P>)
       this.files.set(id, file)
       this.lastGone = Math.max(this.lastGone, file.known.gone ?? 0)
+      if (file.known.bookmark !== undefined) this.forerunners.set(file.family, file)
       if (!this.begun) this.outbox.note(id, position)
-      // The table may have its lane as active from an earlier process.
-      if (hasLanes) this.outbox.retire(id)
     }
   }
 
@@ -56,12 +62,13 @@ export class Register<P extends Progress, E> {
     this.begun = true
   }
 
-  add(known: Known<P>): Tracked<P, E> {
-    let id = known.name
-    for (let number = 2; this.files.has(id); number++) id = `${known.name} (${number})`
-    const file = new Tracked<P, E>(id, known)
+  add(found: Found, traits: Omit<Known<P>, "inode" | "path">): Tracked<P, E> {
+    let id = traits.name
+    for (let number = 2; this.files.has(id); number++) id = `${traits.name} (${number})`
+    const file = new Tracked<P, E>(id, ++this.lastRank, { ...traits, path: found.path, inode: found.inode })
     this.files.set(id, file)
-    this.outbox.note(id, known)
+    this.outbox.note(id, file.known)
+    this.seen(file, found)
     return file
   }
 
@@ -75,26 +82,22 @@ export class Register<P extends Progress, E> {
   /** Notes where and how a file has just been seen. */
   seen(file: Tracked<P, E>, found: Found): void {
     const { found: before, known } = file
-    const now = this.watch.now()
-    if (before === undefined) file.grewAt = now - Math.max(0, Date.now() - found.modified)
-    else if (before.size !== found.size) file.grewAt = now
-    if (before !== undefined && before.path !== found.path) file.rotatedAt ??= now
-    if (before === undefined && known.name !== found.path && !found.isAsked) file.rotatedAt = file.grewAt
-    file.found = found
-    this.update(file, { path: found.path, inode: found.inode, gone: undefined })
+    const { inode, path, stamp } = found
+    file.see(found, this.watch.now())
+    if (path !== known.path || inode !== known.inode || known.gone !== undefined)
+      this.update(file, { path, inode, gone: undefined })
     if (known.passedOver !== undefined) return
-    const isSame = found.stamp !== undefined && found.stamp === (before === undefined ? known.done : before.stamp)
-    if (isSame && before === undefined) file.ending = "ended"
-    if (!isSame || (before !== undefined && (before.inode !== found.inode || before.path !== found.path)))
-      this.setPending(file, true)
+    const isUnchanged = stamp !== undefined && stamp === (before === undefined ? known.done : before.stamp)
+    if (isUnchanged && before === undefined) file.ending = "ended"
+    // A file that has been rotated may be left with a last line that has no end.
+    const isJustRotated = path !== known.path && file.ending !== "ended"
+    if (!isUnchanged || isJustRotated) this.setPending(file, true)
   }
 
-  setPending(file: Tracked<P, E>, isPending: boolean, hadRows = true): void {
+  setPending(file: Tracked<P, E>, isPending: boolean): void {
     if (isPending) this.pending.add(file)
     else this.pending.delete(file)
-    if (!this.hasLanes) return
-    if (isPending) this.activate(file)
-    this.setBusy(file.id, isPending, hadRows)
+    if (this.hasLanes) this.setBusy(file.id, isPending)
   }
 
   activate(file: Tracked<P, E>): void {
@@ -106,15 +109,34 @@ export class Register<P extends Progress, E> {
     if (this.active.delete(file)) this.outbox.retire(file.id)
   }
 
-  /** For a file that is closed. */
-  lose(file: Tracked<P, E>): void {
-    this.setPending(file, false)
-    this.retire(file)
-    this.open.delete(file)
-    file.found = undefined
-    if (file.known.gone === undefined) this.update(file, { gone: ++this.lastGone })
-    // One that has given no row has nothing to be known by.
-    if ((file.known.bookmark ?? file.known.passedOver) === undefined) this.forget(file)
+  /** Gives a file its descriptor. If that makes too many, it closes the file that needs its own least. */
+  hold(file: Tracked<P, E>, content: Content<E>): Effect.Effect<unknown> {
+    const { open, pending } = this
+    const need = (other: Tracked<P, E>): number => {
+      const cannotBeReopened = other.away !== undefined && (other.ending !== "ended" || pending.has(other))
+      return 4 * +cannotBeReopened + 2 * +pending.has(other) + +this.active.has(other)
+    }
+    return Effect.suspend(() => {
+      const spare = open.size < MOST_OPEN ? undefined : [...open].reduce((a, b) => (need(b) < need(a) ? b : a))
+      file.content = content
+      open.add(file)
+      return spare === undefined ? Effect.void : this.close(spare)
+    })
+  }
+
+  close(file: Tracked<P, E>): Effect.Effect<unknown> {
+    return Effect.map(file.close, () => this.open.delete(file))
+  }
+
+  lose(file: Tracked<P, E>): Effect.Effect<unknown> {
+    return Effect.map(this.close(file), () => {
+      this.setPending(file, false)
+      this.retire(file)
+      file.found = undefined
+      this.update(file, { gone: ++this.lastGone })
+      // One that has given no row has nothing to be known by.
+      if ((file.known.bookmark ?? file.known.passedOver) === undefined) this.forget(file)
+    })
   }
 
   forgetOldest(): void {
@@ -122,8 +144,9 @@ export class Register<P extends Progress, E> {
     for (const file of gone.slice(MOST_GONE)) this.forget(file)
   }
 
-  forget(file: Tracked<P, E>): void {
+  private forget(file: Tracked<P, E>): void {
     this.files.delete(file.id)
+    if (this.forerunners.get(file.family) === file) this.forerunners.delete(file.family)
     this.outbox.note(file.id, undefined)
   }
 }

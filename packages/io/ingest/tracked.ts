@@ -1,9 +1,14 @@
 /** One file, through all the names that it has had. */
 import * as Effect from "effect/Effect"
+import { basename, resolve } from "node:path"
 import type { Bookmark, Fingerprint, Progress } from "../files/bookmarks.js"
 import type { Content } from "../files/content.js"
 import { type Found, unrotated } from "../files/paths.js"
 import type { Reading } from "./reading.js"
+
+/** How long the writer of a file that has been rotated has for its last lines. */
+const GRACE_MILLIS = 2000
+const QUIET_MILLIS = 60_000
 
 /** Its position. It is stored, so its form must not change. */
 export interface Known<P> {
@@ -15,43 +20,81 @@ export interface Known<P> {
   readonly bookmark?: (Bookmark & P) | undefined
   /** Its stamp when it had been read to its end. */
   readonly done?: string | undefined
-  /** Set for a rotated file that is older than the source. It is followed only so as not to be taken for a new one. */
+  /** Set for a file that is not to be read, and is known only so as not to be taken for a new one. */
   readonly passedOver?: Fingerprint | undefined
+  /** Whether it is passed over as a copy of rows that were read. Otherwise it is a rotated file that is older than the source. */
+  readonly isCopy?: boolean | undefined
   /** Set once it is nowhere to be found, and higher for those that went later. */
   readonly gone?: number | undefined
 }
 
 export class Tracked<P extends Progress, E> {
+  /** Its name as an absolute path. The files that have one origin stood there one after another. */
+  readonly origin: string
+  /** The files of one family have names that rotation may have made of one path. */
+  readonly family: string
   /** As it was last seen by this process, if it has been. */
   found: Found | undefined = undefined
   content: Content<E> | undefined = undefined
   reading: Reading<P, E> | undefined = undefined
-  /** Whether its reading has found other bytes in place of those that it had read. */
-  isChanged = false
-  /** Whether it is still open, though it has been deleted or has a name that is not looked at; and whether it has been read since. */
+  /** Whether it has other bytes in place of those that were read. */
+  isOverwritten = false
+  /** Set while it is open, though it has been deleted or has a name that is not looked at. Says whether it has been read since. */
   away: "unread" | "read" | undefined = undefined
+  /** How its last turn ended, if that was at the end of its bytes. */
+  ending: "ended" | "unfinished" | "between lines" | "within a line" | undefined = undefined
   /** When it last grew, and when it was rotated, by the stopwatch. */
-  grewAt = 0
-  rotatedAt: number | undefined = undefined
-  /** How its last reading ended, unless it has grown since. */
-  ending: "ended" | "unfinished" | undefined = undefined
+  private grewAt = 0
+  private rotatedAt: number | undefined = undefined
 
   constructor(
     /** The key of its position, and the name of its lane. */
     readonly id: string,
+    /** Higher for those that were found later. */
+    readonly rank: number,
     public known: Known<P>
-  ) {}
+  ) {
+    this.origin = resolve(known.name)
+    this.family = unrotated(this.origin)
+  }
 
-  /** The files of one family are what rotation has made of one path. */
-  get family(): string {
-    return unrotated(this.known.name)
+  get isRotated(): boolean {
+    return this.rotatedAt !== undefined
+  }
+
+  /** About how many of its bytes have not been read. */
+  get bytesLeft(): number {
+    const { content, found, known, reading } = this
+    const position = reading === undefined ? (known.bookmark?.end ?? 0) : content!.position
+    return Math.max(0, (found?.size ?? 0) - position)
+  }
+
+  /** Whether it has been rotated, and its writer has had time to notice. */
+  isSettled(now: number): boolean {
+    return this.rotatedAt !== undefined && now - Math.max(this.grewAt, this.rotatedAt) >= GRACE_MILLIS
+  }
+
+  isQuiet(now: number): boolean {
+    return now - this.grewAt >= QUIET_MILLIS
+  }
+
+  see(found: Found, now: number): void {
+    if (this.found === undefined) this.grewAt = now - Math.max(0, Date.now() - found.modified)
+    else if (this.found.size !== found.size) this.grewAt = now
+    this.found = found
+    if (this.away === undefined && basename(found.path) === basename(this.origin)) this.rotatedAt = undefined
+    else this.rotatedAt ??= now
+  }
+
+  goAway(now: number): void {
+    this.away = "unread"
+    this.rotatedAt ??= now
   }
 
   get stopReading(): Effect.Effect<unknown> {
     return Effect.suspend(() => {
       const { reading } = this
       this.reading = undefined
-      this.isChanged = false
       return reading?.stop ?? Effect.void
     })
   }
@@ -60,6 +103,7 @@ export class Tracked<P extends Progress, E> {
     return Effect.flatMap(this.stopReading, () => {
       const { content } = this
       this.content = this.away = undefined
+      this.isOverwritten = false
       return content?.close ?? Effect.void
     })
   }
