@@ -5,7 +5,7 @@ import * as fs from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { createInterface } from "node:readline"
-import { Aggregate, Ndjson, Query, Snapshot, Table } from "../../dist/index.js"
+import { Ndjson, Snapshot, Table } from "../../dist/index.js"
 import { program, random, rounds } from "../support.js"
 
 const MEGABYTES = 50
@@ -58,8 +58,9 @@ const withLog = async (scale, use) => {
   }
 }
 
-const weigh = (hit) =>
-  hit.status + hit.bytes + Math.round(hit.millis) + hit.method.length + hit.path.length + hit.user.length
+/** A reading is checked by its number of rows and the last, so that going through them is no part of the time. */
+const weigh = (count, hit) =>
+  count + +new Date(hit.at) + hit.status + hit.bytes + hit.millis + (hit.method + hit.path + hit.user).length
 
 export default [
   {
@@ -69,8 +70,8 @@ export default [
     must: 0.8,
     aim: 1.2,
     plain: (scale) => {
-      let checksum = 0
-      for (const [hit] of generate(MEGABYTES * scale)) checksum += weigh(hit)
+      let [count, checksum] = [0, 0]
+      for (const [hit] of generate(MEGABYTES * scale)) checksum = weigh(++count, hit)
       return rounds(() => checksum)
     },
     tidetable: (scale) =>
@@ -78,13 +79,10 @@ export default [
         program(function* (timed) {
           return yield* timed(function* () {
             const hits = yield* Table.events({ schema, time: "at" })
-            const total = yield* Query.from(hits).pipe(
-              Query.select((hit) => ({ weight: weigh(hit) })),
-              Query.groupBy([], { sum: Aggregate.sum("weight") }),
-              Table.derive({ name: "total" })
-            )
             yield* Ndjson.ingest(hits, path)
-            return Snapshot.row(yield* Table.snapshot(total), 0).value.sum
+            const kept = yield* Table.snapshot(hits)
+            const last = [...Snapshot.indexes(kept)].at(-1)
+            return weigh(last + 1, Snapshot.row(kept, last).value)
           })
         })
       ),
@@ -92,11 +90,15 @@ export default [
       "readline and JSON.parse": () =>
         withLog(1, (path) =>
           rounds(async () => {
-            let sum = 0
+            let count = 0
+            let last
             const lines = createInterface({ input: fs.createReadStream(path), crlfDelay: Infinity })
-            lines.on("line", (line) => (sum += weigh(JSON.parse(line))))
+            lines.on("line", (line) => {
+              last = JSON.parse(line)
+              count++
+            })
             await once(lines, "close")
-            return sum
+            return weigh(count, last)
           })
         )
     }

@@ -53,11 +53,14 @@ type Way = "text" | "number" | "date" | "other" | "unwanted"
 class Key {
   /** With its quotes. */
   readonly bytes: Uint8Array
+
   readonly texts = new RecentTexts()
   /** The key that last came after it. */
   next: Key = this
   /** The number of the last attempt that had it. */
   seenIn = 0
+  /** The length of its last date. */
+  dateLength = 0
 
   constructor(
     name: string,
@@ -166,16 +169,17 @@ export class FlatReader {
 
   /** Takes each value, and says whether the line is a sound object. */
   private scan({ bytes, end, start }: Line): boolean {
+    const { attempt } = this
     let key = this.opening
     let at = start
     let keys = 0
     do {
       at = afterSpaces(bytes, at + 1, end)
       const found = startsWith(bytes, at, end, key.next.bytes) ? key.next : this.keyAt(bytes, at, end)
-      if (found === undefined || found.seenIn === this.attempt || found === this.opening) return false
+      if (found === undefined || found.seenIn === attempt || found === this.opening) return false
       key.next = found
       key = found
-      key.seenIn = this.attempt
+      key.seenIn = attempt
       keys++
       at = afterSpaces(bytes, at + key.bytes.length, end)
       if (at === end || bytes[at] !== COLON || !this.takeValue(key, bytes, afterSpaces(bytes, at + 1, end), end))
@@ -227,6 +231,8 @@ export class FlatReader {
   private takeValue(key: Key, bytes: Buffer, start: number, end: number): boolean {
     const { wanted, way } = key
     if (bytes[start] === QUOTE && way !== "other" && way !== "number") {
+      // Reading a date checks each of its bytes, so one that is as long as the last needs no scan.
+      if (way === "date" && this.takeDate(key, bytes, start + 1, start + 1 + key.dateLength, end)) return true
       let at = start + 1
       let bits = 0
       for (; at < end; at++) {
@@ -238,10 +244,9 @@ export class FlatReader {
       if (at < end && bytes[at] === QUOTE && (!isWide || isUtf8(bytes.subarray(start + 1, at)))) {
         this.at = at + 1
         if (wanted === undefined) return true
-        const span = this.span.over(bytes, start + 1, at, isWide)
-        if (way === "text") return this.put(wanted, key.texts.read(span, 0))
-        const time = wanted.notation.quickTime(span, 0)
-        if (time === time) return this.put(wanted, new Date(time))
+        if (way === "text") return this.put(wanted, key.texts.read(this.span.over(bytes, start + 1, at, isWide), 0))
+        key.dateLength = at - start - 1
+        if (this.takeDate(key, bytes, start + 1, at, end)) return true
       }
     } else if (way === "number" || way === "unwanted") {
       this.at = numberEnd(bytes, start, end)
@@ -252,6 +257,13 @@ export class FlatReader {
       }
     }
     return this.takeOtherValue(wanted, bytes, start, end)
+  }
+
+  private takeDate({ wanted }: Key, bytes: Buffer, start: number, quote: number, end: number): boolean {
+    if (quote >= end || bytes[quote] !== QUOTE) return false
+    const time = wanted!.notation.quickTime(this.span.over(bytes, start, quote, false), 0)
+    this.at = quote + 1
+    return time === time && this.put(wanted!, new Date(time))
   }
 
   private takeOtherValue(wanted: Wanted | undefined, bytes: Buffer, start: number, end: number): boolean {

@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import type * as AST from "effect/SchemaAST"
 import type * as Scope from "effect/Scope"
-import * as Stream from "effect/Stream"
+import type * as Stream from "effect/Stream"
 import { NdjsonError } from "../errors.js"
 import type { KeyGuard } from "../fields/keys.js"
 import { Conventions, type Learnt } from "../fields/notation.js"
@@ -81,19 +81,16 @@ export const openRows = <E, R>(
         return false
       })
     }
-    const context = yield* Effect.context<R>()
+
     return {
       reader,
       progress: () => ({ ...session.position, columns: notations.learnt }),
       results: (settle) =>
-        Stream.provideContext(
-          session.scan((line) => {
-            parser.row = line.row
-            const result = read(line)
-            return result instanceof Question ? result : settle(result, line.line)
-          }),
-          context
-        )
+        session.scan((line) => {
+          parser.row = line.row
+          const result = read(line)
+          return result instanceof Question ? result : settle(result, line.line)
+        })
     }
   })
 

@@ -1,5 +1,6 @@
 /** One reading of a source: find its encoding, and go through its lines as they are asked for. */
 import * as Cause from "effect/Cause"
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
@@ -88,7 +89,7 @@ class Feed<E> {
   }
 }
 
-export class Session<E, R> {
+export class Session<E> {
   /** Lines that have been cut, and wait for their turn. The next is the last. */
   private held: Array<Line> = []
   /** What went wrong beyond the held lines, which come first. */
@@ -100,7 +101,7 @@ export class Session<E, R> {
 
   constructor(
     readonly encoding: Encoding,
-    private readonly source: Source<E, R>,
+    private readonly source: Pick<Source<E, never>, "again" | "path">,
     private readonly feed: Feed<E>,
     private readonly settings: Settings
   ) {
@@ -115,7 +116,7 @@ export class Session<E, R> {
   }
 
   /** Shows `observe` lines until it returns true: all from the start if the source can be read twice, or else the next few. */
-  lookAhead(observe: (line: Line) => boolean): Effect.Effect<void, never, R> {
+  lookAhead(observe: (line: Line) => boolean): Effect.Effect<void> {
     const { again } = this.source
     if (again === undefined) return this.sample(observe)
     // What breaks the file further down is for the reading proper to report.
@@ -126,15 +127,19 @@ export class Session<E, R> {
    * What `visit` makes of each line, some at a time. It may throw an `NdjsonError`, and what came before is emitted first.
    * While a line that is too long is passed over, empty lists come, so that the position can be taken and the bytes let go.
    */
-  scan<A>(visit: (line: Line) => A | Question): Stream.Stream<Array<A>, E | NdjsonError, R> {
+  scan<A>(visit: (line: Line) => A | Question): Stream.Stream<Array<A>, E | NdjsonError> {
     const { feed, source } = this
     const { warnings } = this.settings
     const next = Effect.gen(this, function* () {
       const rows: Array<A> = []
       for (;;) {
         const { reach } = this.last
-        const failure = yield* Effect.option(Effect.flip(attempt(source.path, () => this.fill(rows, visit))))
-        if (Option.isSome(failure)) this.stop(Cause.fail(failure.value))
+        try {
+          this.fill(rows, visit)
+        } catch (error) {
+          if (!(error instanceof NdjsonError)) throw error
+          this.stop(Cause.fail(Object.assign(error, { path: source.path })))
+        }
         if (this.isDone) warnings.sumUp()
         yield* warnings.flush
         if (rows.length > 0 || (this.last.isTooLong && this.last.reach > reach)) return rows
@@ -159,7 +164,7 @@ export class Session<E, R> {
     this.isDone = true
   }
 
-  private mark({ isTooLong, line, offset, reach, row }: Session<E, R>["last"]): void {
+  private mark({ isTooLong, line, offset, reach, row }: Session<E>["last"]): void {
     const { last } = this
     last.offset = offset
     last.line = line
@@ -172,7 +177,7 @@ export class Session<E, R> {
     const { lines } = this.feed
     const from = this.settings.resumed?.last
     while (rows.length < CHUNK_ROWS && !this.isDone && this.question === undefined) {
-      const line = this.held.pop() ?? (lines.next() ? lines : undefined)
+      const line = this.held.length > 0 ? this.held.pop() : lines.next() ? lines : undefined
       if (line === undefined) return this.pause()
       if (from !== undefined && line.row === from.row) {
         if (!line.isTooLong && line.reach - line.offset !== from.span)
@@ -233,7 +238,7 @@ export class Session<E, R> {
 export const openSession = <E, R>(
   source: Source<E, R>,
   settings: Settings
-): Effect.Effect<Session<E, R>, E | NdjsonError, R | Scope.Scope> =>
+): Effect.Effect<Session<E>, E | NdjsonError, R | Scope.Scope> =>
   Effect.gen(function* () {
     const reader = yield* source.open
     const known = settings.resumed?.encoding
@@ -250,5 +255,9 @@ export const openSession = <E, R>(
       known !== undefined && (given === undefined || known.mark > 0 || unitOf(known.name) > 1)
         ? known
         : yield* attempt(source.path, () => detectEncoding(head, given))
-    return new Session(encoding, source, new Feed(reader, ahead, encoding, settings), settings)
+    const context = yield* Effect.context<R>()
+    const again =
+      source.again &&
+      Effect.mapInputContext(source.again, (scope: Context.Context<Scope.Scope>) => Context.merge(context, scope))
+    return new Session(encoding, { again, path: source.path }, new Feed(reader, ahead, encoding, settings), settings)
   })
