@@ -121,7 +121,7 @@ describe("the NDJSON reader", () => {
     run(function* () {
       const texts = String(bytes)
         .split("\n")
-        .filter((text) => text.trim() !== "" && !/\d{16}|[eE]\+?\d{3}|^\ufeff|\x1a$/.test(text))
+        .filter((text) => text.trim() !== "" && !/\d{16}|[eE]\+?\d{3}|^\ufeff/.test(text) && !text.endsWith("\x1a"))
       const parsed = texts.map((text) => {
         try {
           return JSON.parse(text)

@@ -82,7 +82,7 @@ describe("a resumed ingest of NDJSON", () => {
     liveFlow(`goes on after its last line, in ${encoding}`, function* () {
       const encode = (text) => iconv.encode(text.replaceAll("\n", "\r\n"), encoding)
       const [place, path] = [newFile(), fileWith(encode(`\ufeff${numbered(...range(3000)).trim()}`))]
-      for (const _ of range(2)) expect(yield* ingested(place, path)).toEqual([range(3000), []])
+      for (let run = 0; run < 2; run++) expect(yield* ingested(place, path)).toEqual([range(3000), []])
       fs.appendFileSync(path, encode(`\n\n${numbered("x", 3000)}`))
       expect(yield* Effect.flip(ingested(place, path))).toMatchObject({ line: 3002, row: 3001 })
       expect(yield* ingested(place, path, { setsAside: true })).toEqual([range(3001), [3002]])
@@ -99,7 +99,7 @@ describe("a resumed ingest of NDJSON", () => {
   liveFlow("goes on inside a line that was too long, and rejects it once", function* () {
     const [place, path] = [newFile(), fileWith(numbered(1) + "x".repeat(600_000))]
     const options = { setsAside: true, maxLineLength: 100 }
-    for (const _ of range(2)) expect(yield* ingested(place, path, options)).toEqual([[1], [2]])
+    for (let run = 0; run < 2; run++) expect(yield* ingested(place, path, options)).toEqual([[1], [2]])
     fs.appendFileSync(path, `${numbered(9, 2)}bad\n`)
     expect(yield* ingested(place, path, { setsAside: true })).toEqual([
       [1, 2],
