@@ -7,7 +7,7 @@ import { expect, it } from "vitest"
 import { temporaryFolder } from "../support/harness.js"
 import { bundled, sh, startNode } from "../support/processes.js"
 
-const [MINUTES, WINDOW] = [200, 300_000]
+const [MINUTES, WINDOW] = [205, 300_000]
 
 const linesIn = (folder) =>
   fs

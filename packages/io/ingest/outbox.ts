@@ -7,6 +7,7 @@ const MOST_PARTS = 64
 
 export class Outbox {
   private parts: Array<Part> = []
+  private taken: Array<Part> = []
   private rejects: Array<Source.Reject> = []
   private readonly positions = new Map<string, unknown>()
   private readonly opened = new Set<string>()
@@ -49,6 +50,14 @@ export class Outbox {
     this.retired.add(lane)
   }
 
+  /**
+   * Empties the lists of rows that it last gave, once those have been used. A Stream leaves each chunk with objects in V8's old
+   * generation, which would keep every row alive until a full collection.
+   */
+  letGo(): void {
+    for (const { rows } of this.taken.splice(0)) (rows as Array<unknown>).length = 0
+  }
+
   take(behind: number): Delivery {
     const { bytes, opened, parts, positions, rejects, retired } = this
     const delivery = {
@@ -60,6 +69,7 @@ export class Outbox {
       bytes,
       behind
     }
+    this.taken = parts
     this.parts = []
     this.rejects = []
     this.records = this.bytes = 0

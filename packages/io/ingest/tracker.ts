@@ -59,6 +59,7 @@ class Tracker<P extends Progress, E> {
   /** Reads until a commit is due. */
   private *fill(): Steps<void, E> {
     const { outbox } = this.register
+    outbox.letGo()
     if (this.held !== undefined) this.put(...this.held)
     while (this.end === undefined && this.held === undefined && !outbox.isFull) {
       if (this.turns.length > 0) yield* this.takeTurn(this.turns.at(-1)!)
