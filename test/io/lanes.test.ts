@@ -5,7 +5,7 @@ import { gzipSync } from "node:zlib"
 import { Aggregate, Csv, Query, Table } from "tidetable"
 import { describe, expect } from "vitest"
 import { eventually, liveFlow, range, rowsOf, temporaryFolder } from "../support/harness.js"
-import { HEADER, Line, Log, Observer } from "../support/logs.js"
+import { HEADER, Line, Log, makeOld, Observer } from "../support/logs.js"
 import { life, newFile } from "../support/stores.js"
 
 const events = (options = {}) => Table.events({ name: "events", schema: Line, time: "n", ...options })
@@ -97,6 +97,27 @@ describe("the lanes of followed files", () => {
     log.rotate()
     log.write(1)
     expect(longestStep(yield* following)).toBeLessThan(8000)
+  })
+
+  liveFlow("are held back by an empty file only as far as the file before it has got", function* () {
+    const [folder, place] = [temporaryFolder(), newFile()]
+    const [a, b] = [join(folder, "a.log"), join(folder, "b.log")]
+    const following = life(place, function* () {
+      const [table, observer] = [yield* events({ durable: true }), new Observer()]
+      const caughtUp = yield* observer.follow(table, join(folder, "*.log"))
+      for (const seconds of [3, 0]) yield* Effect.zipRight(caughtUp, observer.skip(seconds))
+      return yield* watermarkOf(table)
+    })
+    for (const path of [a, b]) fs.writeFileSync(path, textOf([10]))
+    yield* following
+    fs.appendFileSync(a, "50,x\n")
+    fs.renameSync(a, `${a}.1`)
+    fs.writeFileSync(a, HEADER)
+    for (const path of [a, `${a}.1`]) makeOld(path, 1)
+    for (const time of [30, 70]) {
+      fs.appendFileSync(b, `${time},x\n`)
+      expect(yield* following).toBe(Math.min(time, 50))
+    }
   })
 
   liveFlow("stay active across a restart", function* () {

@@ -86,6 +86,18 @@ const rotations = {
     log.compress(".2")
     log.write(2)
   },
+  *"rotations of an empty file, with a gzip that does not keep the time"(log) {
+    log.rotate()
+    log.write(0)
+    yield
+    for (let turn = 0; turn < 2; turn++) {
+      log.write(2)
+      log.rotate()
+    }
+    log.compress(".2")
+    makeOld(`${log.path}.1`)
+    log.write(1)
+  },
   "rotations to dated names"(log) {
     for (const day of [1, 2]) {
       log.write(2)

@@ -33,17 +33,16 @@ interface Look<P extends Progress, E> {
   isUnsure: boolean
 }
 
-const turnOf = (path: string): number =>
-  Number(/\.(\d{1,3})(\.gz)?$/.exec(path)?.[1] ?? (unrotated(path) === path ? 0 : 0.5))
+const turnOf = (path: string): number => Number(/\.(\d{1,3})(\.gz)?$/.exec(path)?.[1] ?? 0)
 
-/**
- * Oldest first. Rotated files come before the others, as compressing one may make it seem young. Of those written within one tick,
- * `app.log.2` comes before `app.log.1`.
- */
+/** Compressing a file may make it seem young, but rotation compresses the older files first. */
+const stageOf = (path: string): number => (unrotated(path) === path ? 2 : path.endsWith(".gz") ? 0 : 1)
+
+/** Oldest first. Of those written within one tick, `app.log.2` comes before `app.log.1`. */
 const byAge = (files: ReadonlyArray<Found>): ReadonlyArray<Found> =>
   files
-    .map((found) => ({ found, turn: turnOf(found.path) }))
-    .sort((a, b) => +!a.turn - +!b.turn || a.found.modified - b.found.modified || b.turn - a.turn)
+    .map((found) => ({ found, stage: stageOf(found.path), turn: turnOf(found.path) }))
+    .sort((a, b) => a.stage - b.stage || a.found.modified - b.found.modified || b.turn - a.turn)
     .map(({ found }) => found)
 
 export class Recogniser<P extends Progress, E> {
@@ -79,9 +78,7 @@ export class Recogniser<P extends Progress, E> {
     const unknown = look.strangers.length === 0 ? [] : yield* this.matchContents(listed, look)
     const isSure = yield* this.admission.admitAll(unknown, { listed, absent, vacated: this.vacated, warn })
     if (look.isUnsure || !isSure) return "unsure"
-    const renewed = new Set(unknown.flatMap(({ isAsked, path }) => (isAsked ? [resolve(path)] : [])))
-    const vanished = [...absent].filter(({ away, known }) => away === undefined && known.gone === undefined)
-    for (const file of vanished) yield* this.lose(file, renewed.has(resolve(file.known.path)))
+    yield* this.loseAll(absent, unknown)
     // A disk that is not mounted must not make it forget them all.
     if (listed.length > 0) register.forgetOldest()
     register.begin()
@@ -118,9 +115,11 @@ export class Recogniser<P extends Progress, E> {
     if (passedOver !== undefined && !isCopy && found.isAsked) return "other"
     const isKin = found.path === path || unrotated(resolve(found.path)) === file.family
     const isUntouched = found.stamp !== undefined && found.stamp === (file.found?.stamp ?? done)
-    // A file that has given no row can be told only by its name from another that has got its inode.
-    if ((bookmark ?? passedOver) === undefined)
-      return isKin || isUntouched || file.content !== undefined ? "same" : "other"
+    // A file that has given no row cannot be told from a younger one that has got its inode, so in doubt it is found afresh.
+    if ((bookmark ?? passedOver) === undefined) {
+      const hasStayed = file.found !== undefined && found.path === path
+      return file.content !== undefined || isUntouched || hasStayed ? "same" : "other"
+    }
     if (isKin && isUntouched) return "same"
     const verdict = this.inspect(found, (opened) => compare(file, opened))
     return yield* passedOver === undefined ? verdict : Effect.orElseSucceed(verdict, () => "same" as const)
@@ -179,12 +178,24 @@ export class Recogniser<P extends Progress, E> {
     if (file.known.passedOver === undefined) register.setPending(file, true)
   }
 
-  private *lose(file: Tracked<P, E>, hasSuccessor: boolean): Steps<void, E> {
+  private *loseAll(absent: ReadonlySet<Tracked<P, E>>, unknown: ReadonlyArray<Found>): Steps<void, E> {
+    const renewed = new Set(unknown.flatMap(({ isAsked, path }) => (isAsked ? [resolve(path)] : [])))
+    const inodes = new Set(unknown.map(({ inode }) => inode))
+    const rotated = new Set(unknown.flatMap(({ path }) => (unrotated(path) === path ? [] : [unrotated(resolve(path))])))
+    for (const file of absent) {
+      const { bookmark, gone, inode, path } = file.known
+      if (file.away !== undefined || gone !== undefined) continue
+      const isFoundAfresh = bookmark === undefined && (rotated.has(file.family) || (!file.content && inodes.has(inode)))
+      if (!isFoundAfresh) yield* this.warnOfLoss(file, renewed.has(resolve(path)))
+      yield* this.register.lose(file)
+    }
+  }
+
+  private *warnOfLoss(file: Tracked<P, E>, hasSuccessor: boolean): Steps<void, E> {
     const { bookmark, done, passedOver, path } = file.known
     const mayHaveMore = file.found === undefined ? done === undefined : this.register.pending.has(file)
     const loss = file.ending === "within a line" ? "half a row is lost" : mayHaveMore && "any rows after that are lost"
     const isWorthSaying = loss !== false || (hasSuccessor && bookmark !== undefined)
-    yield* this.register.lose(file)
     if (passedOver !== undefined || !isWorthSaying) return
     const fate = `${hasSuccessor ? "has been replaced" : "has gone"}${loss ? `, and ${loss}` : ""}`
     const next = hasSuccessor ? ". The new one is read from its start" : ""

@@ -20,13 +20,16 @@ export class Register<P extends Progress, E> {
   readonly outbox = new Outbox()
   /** Those that may have bytes that have not been read. */
   readonly pending = new Set<Tracked<P, E>>()
-  /** Those whose lanes are active. */
+  /** Those that the watermark waits for. */
   readonly active = new Set<Tracked<P, E>>()
   /** Those that hold a descriptor. */
   readonly open = new Set<Tracked<P, E>>()
   /** For each family, its file that last gave rows. */
   readonly forerunners = new Map<string, Tracked<P, E>>()
   private readonly files = new Map<string, Tracked<P, E>>()
+  /** The lanes that this process has made active, and those that an earlier one may have left so. */
+  private declared = new Set<string>()
+  private stored: ReadonlyArray<string>
   private begun: boolean
   private lastRank = 0
   private lastGone = 0
@@ -39,6 +42,7 @@ export class Register<P extends Progress, E> {
     readonly watch: Stopwatch
   ) {
     this.begun = stored.has(BEGUN)
+    this.stored = [...stored.keys()].filter((id) => id !== BEGUN)
     for (const [id, position] of stored) {
       if (id === BEGUN) continue
       const file = new Tracked<P, E>(id, ++this.lastRank, position as Known<P>)
@@ -100,13 +104,30 @@ export class Register<P extends Progress, E> {
     if (this.hasLanes) this.setBusy(file.id, isPending)
   }
 
-  activate(file: Tracked<P, E>): void {
-    if (!this.active.has(file)) this.outbox.open(file.id)
-    this.active.add(file)
+  /** Notes that a file's rows are in the outbox. They make its lane active. */
+  gaveRows(file: Tracked<P, E>): void {
+    if (this.hasLanes) this.declared.add(file.id)
+    if (this.hasLanes || file.isRotated) this.forerunners.set(file.family, file)
   }
 
-  retire(file: Tracked<P, E>): void {
-    if (this.active.delete(file)) this.outbox.retire(file.id)
+  /** Declares and retires lanes, in one commit, so that the table has those of the active files. */
+  updateLanes(): void {
+    const { declared, outbox } = this
+    const wanted = new Set(Array.from(this.active, (file) => this.laneFor(file)))
+    for (const lane of wanted) if (!declared.has(lane)) outbox.open(lane)
+    for (const lane of [...declared, ...this.stored]) if (!wanted.has(lane)) outbox.retire(lane)
+    this.declared = wanted
+    this.stored = []
+  }
+
+  /**
+   * The lane of a file that is still empty would hold all windows open. The file before it at its path has got as far as its
+   * writer has, so that one's lane stands in.
+   */
+  private laneFor(file: Tracked<P, E>): string {
+    if (file.known.bookmark !== undefined || this.pending.has(file)) return file.id
+    const forerunner = this.forerunners.get(file.family)
+    return forerunner?.origin === file.origin ? forerunner.id : file.id
   }
 
   /** Gives a file its descriptor. If that makes too many, it closes the file that needs its own least. */
@@ -131,7 +152,7 @@ export class Register<P extends Progress, E> {
   lose(file: Tracked<P, E>): Effect.Effect<unknown> {
     return Effect.map(this.close(file), () => {
       this.setPending(file, false)
-      this.retire(file)
+      this.active.delete(file)
       file.found = undefined
       this.update(file, { gone: ++this.lastGone })
       // One that has given no row has nothing to be known by.

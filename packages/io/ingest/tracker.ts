@@ -85,7 +85,8 @@ class Tracker<P extends Progress, E> {
     }
     // The lane of a file that waits is not declared yet, as it would hold the watermark back until its turn.
     const due = dueOf(register.pending)
-    for (const file of due) register.activate(file)
+    for (const file of due) register.active.add(file)
+    register.updateLanes()
     // A file that is open can be read whatever becomes of its name.
     for (const file of register.pending) {
       if (register.open.size === MOST_OPEN) break
@@ -180,7 +181,7 @@ class Tracker<P extends Progress, E> {
     register.outbox.add({ lane: this.follows ? file.id : "", rows, columns }, rejects)
     if (bookmark === undefined) return
     register.update(file, { bookmark, done: undefined })
-    if (this.follows || file.isRotated) register.forerunners.set(file.family, file)
+    register.gaveRows(file)
   }
 }
 

@@ -93,11 +93,7 @@ export class Watcher<P extends Progress, E> {
     if (outcome === "read first") this.lookAgain()
     if (!follows || unsure.length === 0) return
     const pending = new Set(Array.from(register.pending, ({ id }) => id))
-    for (const lane of unsure) {
-      if (!pending.has(lane)) register.setBusy(lane, false, false)
-      // The table may have it as active from an earlier process. Those that still are will be declared in the same commit.
-      if (lane !== "") register.outbox.retire(lane)
-    }
+    for (const lane of unsure) if (!pending.has(lane)) register.setBusy(lane, false, false)
   }
 
   private *lookOnce(): Steps<Outcome, E> {
@@ -149,7 +145,7 @@ export class Watcher<P extends Progress, E> {
     const isWaiting = ending === "between lines" || ending === "within a line"
     // One more turn takes its end for final.
     if (isWaiting && file.isRotated) return this.register.setPending(file, true)
-    this.register.retire(file)
+    this.register.active.delete(file)
     if (ending === "within a line")
       yield* this.plan.warn("Its last line has no end, and is not read until it has one", known.path)
     if (ending === "unfinished" && found!.size > (file.content?.hole ?? 0))
