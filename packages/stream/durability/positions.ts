@@ -10,7 +10,7 @@ import type { CommitError } from "../errors.js"
 
 /** The kind of thing that has the position, and then its names. */
 export type Owner = readonly [
-  kind: "source" | "ingest" | "csv" | "subscriber" | "tick",
+  kind: "source" | "ingest" | "csv" | "subscriber" | "sink" | "tick",
   ...names: ReadonlyArray<string>
 ]
 

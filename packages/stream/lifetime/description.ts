@@ -33,8 +33,9 @@ export interface TableDescription {
       readonly watermark: string | null
     }>
   }
-  /** The sources that feed it now, if there are any. */
+  /** The sources that feed it now, if there are any; and the sinks that it feeds. */
   readonly sources?: ReadonlyArray<ConnectorDescription>
+  readonly sinks?: ReadonlyArray<ConnectorDescription>
   /** `buffered` is how many commits wait to be pulled. */
   readonly subscribers: ReadonlyArray<{ readonly name: string | null; readonly buffered: number }>
 }
@@ -79,7 +80,7 @@ const eventsOf = (table: TableImpl & Partial<Appended>): Events => ({
 export const describeTable = (table: TableImpl): TableDescription => {
   const { layout, size } = table.published
   const measures = table.lineage.derivation?.measures
-  const sources = connectorsOf(table, "source")
+  const [sources, sinks] = [connectorsOf(table, "source"), connectorsOf(table, "sink")]
   return {
     name: table.name,
     kind: table.kind === "events" ? "table" : (table.kind as TableDescription["kind"]),
@@ -91,6 +92,7 @@ export const describeTable = (table: TableImpl): TableDescription => {
     listeners: Array.from(table.hearing.listeners, ({ name }) => name),
     subscribers: Array.from(table.subscribers.members, ({ buffered, name }) => ({ name: name ?? null, buffered })),
     ...(sources.length > 0 && { sources }),
+    ...(sinks.length > 0 && { sinks }),
     ...(measures && { stateSize: measures.stateSize }),
     ...(table.isFeed && { events: eventsOf(table) })
   }

@@ -4,19 +4,20 @@ import { intakeOf } from "../events/make.js"
 import type { SetBusy } from "./model.js"
 
 export class Activity {
-  private readonly ends = new Map<string, (hadRows?: boolean) => void>()
+  private readonly ends = new Map<string, ReadonlyArray<(hadRows?: boolean) => void>>()
 
-  constructor(private readonly table: TableImpl) {}
+  constructor(private readonly tables: ReadonlyArray<TableImpl>) {}
 
   readonly setBusy: SetBusy = (lane, isBusy, hadRows = true) => {
-    const end = this.ends.get(lane)
-    const silence = intakeOf(this.table)?.silence
-    if (silence === undefined || isBusy === (end !== undefined)) return
-    if (end === undefined) this.ends.set(lane, silence.begin(lane))
-    else {
-      this.ends.delete(lane)
-      end(hadRows)
-    }
+    const ends = this.ends.get(lane)
+    if (isBusy === (ends !== undefined)) return
+    if (isBusy)
+      this.ends.set(
+        lane,
+        this.tables.flatMap((table) => intakeOf(table)?.silence.begin(lane) ?? [])
+      )
+    else this.ends.delete(lane)
+    for (const end of ends ?? []) end(hadRows)
   }
 
   /** Says that no lane has any. */

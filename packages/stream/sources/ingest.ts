@@ -38,8 +38,8 @@ class Loop<E, R> {
   ) {
     const [table] = feeder.tables
     const title = `Source ${show(feeder.name)} of table ${show(table.name)}`
-    this.reading = new Activity(table)
-    this.waiting = new Activity(table)
+    this.reading = new Activity(feeder.tables)
+    this.waiting = new Activity(feeder.tables)
     this.own = feeder.retry && new Attempts(feeder.retry, title, connector)
     this.store = new Attempts<CommitError, never>(patient, title, connector)
   }
