@@ -8,6 +8,7 @@ const layers = {
   schedule: [],
   stream: ["core", "schedule"],
   io: ["core", "schedule", "stream"],
+  connect: ["core", "schedule", "stream", "io"],
   view: ["core", "schedule", "stream", "io"],
   cli: ["core", "schedule", "stream", "io", "view"]
 }
@@ -26,6 +27,7 @@ const rooms = [
   "lifetime",
   "events",
   "sources",
+  "sinks",
   "recompute",
   "table"
 ]

@@ -1,8 +1,15 @@
 import { fileURLToPath } from "node:url"
 import { defineConfig } from "vitest/config"
 
+const source = (path: string) => fileURLToPath(new URL(`packages/${path}`, import.meta.url))
+
 export default defineConfig({
-  resolve: { alias: { tidetable: fileURLToPath(new URL("packages/index.ts", import.meta.url)) } },
+  resolve: {
+    alias: [
+      { find: /^tidetable$/, replacement: source("index.ts") },
+      { find: /^tidetable\/(postgres|nats|kafka)$/, replacement: source("connect/$1.ts") }
+    ]
+  },
   test: {
     include: ["test/**/*.test.ts"],
     globalSetup: "scripts/bundle.js",

@@ -25,7 +25,7 @@ const tool = (name, ...args) => {
   execFileSync(command, rest, { cwd: "/", stdio: "pipe" })
 }
 
-const freePort = async () => {
+export const freePort = async () => {
   const server = createServer().listen(0, "127.0.0.1")
   await once(server, "listening")
   const { port } = server.address()
@@ -33,8 +33,8 @@ const freePort = async () => {
   return port
 }
 
-/** A server on loopback, for the tests of one `describe`. */
-export const postgresServer = () => {
+/** A server on loopback, for the tests of one `describe`. `settings` are such as `-c wal_level=logical`. */
+export const postgresServer = (settings = "") => {
   let [folder, port, databases] = ["", 0, 0]
   const control = (...args) =>
     tool(
@@ -44,7 +44,7 @@ export const postgresServer = () => {
       "-l",
       join(folder, "log"),
       "-o",
-      `-p ${port} -h 127.0.0.1 -k ${folder}`,
+      `-p ${port} -h 127.0.0.1 -k ${folder} ${settings}`,
       "-w",
       ...args
     )
@@ -64,6 +64,6 @@ export const postgresServer = () => {
       return `postgres://test@127.0.0.1:${port}/db${databases}`
     },
     /** As after a crash: it has to recover from its log. */
-    restart: () => control("restart", "-m", "immediate")
+    restart: (mode = "immediate") => control("restart", "-m", mode)
   }
 }

@@ -1,0 +1,167 @@
+/** Keeps tables equal to PostgreSQL's, by logical replication. It needs the packages `pg` and `pg-logical-replication`. */
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import { show } from "../../core/kernel.js"
+import type { CommitError, Table } from "../../stream/index.js"
+import {
+  type Delivery,
+  ingest,
+  patient,
+  placesOf,
+  type SetBusy,
+  setLoading,
+  tableImpl,
+  type TableImpl
+} from "../../stream/kernel.js"
+import { checkServer } from "./catalog.js"
+import { connect, quoted, type Url } from "./client.js"
+import { PostgresError } from "./errors.js"
+import { Replication } from "./replication.js"
+import { Session } from "./session.js"
+import * as slots from "./slot.js"
+import type { State } from "./state.js"
+import { heldIn, type Settings, survey } from "./survey.js"
+
+export interface SlotOptions {
+  /** Such as `postgres://user:password@host/database?sslmode=verify-full`. It is in no log and no error. */
+  readonly url: Url
+  /** The name of the replication slot, and of its publication: small letters, digits and underscores. One mirror owns both. */
+  readonly slot: string
+}
+
+export interface MirrorOptions extends SlotOptions {
+  /** For each table of the server's, such as `"public.orders"`, one with the same key, or an event table for its inserts. */
+  readonly tables: Readonly<Record<string, Table.ReadonlyTable<unknown, unknown>>>
+  /** What to do when changes have been lost, as with the slot. It fails unless set. */
+  readonly onGap?: "fail" | "copy"
+  /** A transaction is held in memory until it has ended, so a larger one is an error: 1,000,000 unless set. */
+  readonly maxTransactionRows?: number
+}
+
+const refusalOf = (
+  { maxTransactionRows = 1, onGap = "fail" }: MirrorOptions,
+  tables: ReadonlyArray<TableImpl>
+): string | undefined => {
+  if (tables.length === 0) return "Name at least one table in `tables`"
+  if (new Set(tables).size < tables.length) return "Each of `tables` needs a table of its own"
+  if (tables.some(({ engine }) => engine !== tables[0]!.engine)) return "All of `tables` must be in one Dataflow"
+  if (!(maxTransactionRows >= 1)) return `\`maxTransactionRows\` must be at least 1, not ${show(maxTransactionRows)}`
+  if (onGap !== "fail" && onGap !== "copy") return `\`onGap\` is "fail" or "copy", not ${show(onGap)}`
+  const derived = tables.find(({ readOnly }) => readOnly)
+  return derived && `Table ${show(derived.name)} is computed from others, so nothing can be mirrored into it`
+}
+
+class Mirror {
+  private readonly settings: Settings
+  private readonly warnings: Array<string> = []
+  /** The server's process for our last stream. */
+  private own: string | undefined = undefined
+
+  constructor(
+    private readonly options: MirrorOptions,
+    tables: Settings["tables"]
+  ) {
+    this.settings = {
+      slot: options.slot,
+      tables,
+      onGap: options.onGap ?? "fail",
+      warn: (warning) => this.warnings.push(warning)
+    }
+  }
+
+  read(state: State | undefined, setBusy: SetBusy): Stream.Stream<Delivery, PostgresError> {
+    const { options, settings } = this
+    const { maxTransactionRows = 1_000_000, slot, url } = options
+    const begin = Effect.gen(this, function* () {
+      setBusy("", true)
+      for (const [name, table] of settings.tables)
+        setLoading(
+          table,
+          heldIn(state, name, table)?.from === undefined || heldIn(state, name, table)!.copying !== undefined
+        )
+      const client = yield* connect(url)
+      yield* checkServer(client)
+      const replication = yield* connect(url, true)
+      const found = yield* survey([client, replication], settings, state, this.own)
+      if (found.lsn === undefined) yield* slots.dropSlot(client, slot)
+      const members = yield* slots.publish(
+        client,
+        slot,
+        found.bindings.map(({ relation }) => relation)
+      )
+      return {
+        client,
+        replication,
+        isNew: found.lsn === undefined,
+        session: new Session(settings, found, members, setBusy)
+      }
+    })
+    let session!: Session
+    const copying = Effect.gen(function* () {
+      const { client, isNew, replication, ...rest } = yield* begin
+      session = rest.session
+      if (session.uncopied.length === 0) return Stream.empty
+      return session.copy(client, yield* slots.createSlot(replication, isNew ? slot : undefined))
+    })
+    const following = Effect.gen(this, function* () {
+      const client = yield* connect(url, true)
+      this.own = (yield* client.rows("SELECT pg_backend_pid()"))[0]![0]!
+      return session.follow(yield* Replication.start(client, slot, session.start, maxTransactionRows))
+    })
+    const told = Effect.suspend(() => Effect.forEach(this.warnings.splice(0), (warning) => Effect.logWarning(warning)))
+    return Stream.map(Stream.concat(Stream.unwrapScoped(copying), Stream.unwrapScoped(following)), (delivery) => ({
+      ...delivery,
+      acknowledge: Effect.zipRight(delivery.acknowledge ?? Effect.void, told)
+    }))
+  }
+}
+
+/** A durable table, if there is one, since the position must outlast the process then; and of those, the one that has it. */
+const ownerAmong = (tables: ReadonlyArray<TableImpl>, name: string): Effect.Effect<TableImpl> => {
+  const durable = tables.filter(({ isDurable }) => isDurable)
+  const hasPosition = (table: TableImpl): Effect.Effect<boolean> =>
+    Effect.map(placesOf(table, name), ({ size }) => size > 0)
+  return Effect.map(
+    Effect.filter(durable.length > 0 ? durable : tables, hasPosition),
+    ([owner]) => owner ?? durable[0] ?? tables[0]!
+  )
+}
+
+/**
+ * Copies some tables, and then follows their changes until it is interrupted. Each commit has whole transactions of the server's,
+ * across all the tables, and a copy shows only once it is complete. Durable tables go on after a restart, and others are copied
+ * afresh. A lost connection is logged and made again.
+ *
+ * The slot outlives the process, and has the server keep its log until the disk is full. Call `dropSlot` when you are done with it.
+ */
+export const mirror = (options: MirrorOptions): Effect.Effect<never, PostgresError | CommitError> =>
+  Effect.gen(function* () {
+    const named = Object.entries(options.tables).map(([name, table]) => [name, tableImpl(table)] as const)
+    const tables = named.map(([, table]) => table)
+    const reason = refusalOf(options, tables)
+    if (reason !== undefined) return yield* new PostgresError({ kind: "Setup", reason })
+    yield* slots.checkName(options.slot)
+    const name = `slot ${options.slot}`
+    const owner = yield* ownerAmong(tables, name)
+    const running = new Mirror(options, named)
+    yield* ingest<PostgresError, never>({
+      name,
+      kind: "postgres",
+      unit: "seconds",
+      tables: [owner, ...tables.filter((table) => table !== owner)],
+      resumes: true,
+      retry: { ...patient, retriable: ({ kind }) => kind === "Unavailable" },
+      read: (from, setBusy) => running.read(from.get("") as State | undefined, setBusy)
+    })
+    return yield* Effect.never
+  }).pipe(Effect.catchAllDefect((defect) => (defect instanceof PostgresError ? defect : Effect.die(defect))))
+
+/** Removes a mirror's slot and its publication, if they are there, so that the server can let go of its log. */
+export const dropSlot = ({ slot, url }: SlotOptions): Effect.Effect<void, PostgresError> =>
+  Effect.gen(function* () {
+    yield* slots.checkName(slot)
+    const client = yield* connect(url)
+    yield* slots.awaitSlot(client, slot)
+    yield* slots.dropSlot(client, slot)
+    yield* client.rows(`DROP PUBLICATION IF EXISTS ${quoted(slot)}`)
+  }).pipe(Effect.scoped)
