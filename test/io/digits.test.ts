@@ -36,9 +36,14 @@ describe("digits that a value cannot hold", () => {
 
   flow("are reported for numbers, unless a double gives them back", function* () {
     const said = (text) => warningsOf((options) => decode(`at,v\n2024-05-01,${text}\n`, Reading, options))
-    for (const text of ["0.12345678901234567890", "9007199254740993.0", "1e-400"])
+    for (const text of ["0.12345678901234567890", "9007199254740993.0", "1e-400", "9.000000000000001"])
       expect(yield* said(text)).toEqual([expect.stringMatching(/more digits than a double holds/)])
-    for (const text of ["0.30000000000000004", "1.000000000000000056e-01", "1.50000000000000000000"])
+    for (const text of [
+      "0.30000000000000004",
+      "9.000000000000002",
+      "1.000000000000000056e-01",
+      "1.50000000000000000000"
+    ])
       expect(yield* said(text)).toEqual([])
   })
 })

@@ -33,6 +33,8 @@ export const plainNumber = (record: RawRecord, field: number, mark: number): num
   const scale = point < 0 ? 0 : end - point - 1
   if (end - first <= (point < 0 ? 0 : 1) || digits > Number.MAX_SAFE_INTEGER || scale >= POWERS.length) return NaN
   const n = scale === 0 ? digits : digits / POWERS[scale]!
+  // From 2^52 up, two neighbouring fractions can have the same double. The product tells which of them it stands for.
+  if (digits > 2 ** 52 && n * POWERS[scale]! !== digits) return NaN
   return negative ? -n : n
 }
 

@@ -2,16 +2,13 @@
 import * as ParseResult from "effect/ParseResult"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
-
+import { forJson, isScalarType, membersOf, speaksForItself } from "../fields/jsonSchema.js"
 import { inputOf } from "../fields/textSchema.js"
 import { described, MOST_FLAWS, type Problem } from "./flaws.js"
-import { isList, type Json, type JsonObject } from "./json.js"
-import { plain } from "./numerals.js"
+import { isList, type Json, type JsonObject, Numeral } from "./json.js"
+import { isLongInteger, plain } from "./numerals.js"
 import type { Notations } from "./notations.js"
 import { Misfit, NO_SUCH_TYPE, NOUNS, ScalarReader, UNSETTLED } from "./scalars.js"
-import { forJson, isScalarType, membersOf, speaksForItself } from "./schema.js"
-
-export { forJson, membersOf }
 
 /** The state of one line's reading. */
 export interface Visit {
@@ -108,7 +105,12 @@ export class Reviver {
     ]
     const other: Revive = (json, visit) => {
       if (visit.observes) return undefined
-      if (isOpen || defers) return plain(json, (what) => notation.report(what, visit.line))
+      if (isOpen || defers) {
+        // The notation keeps the digits that a number loses, for the guard of a key.
+        const isDouble = json instanceof Numeral && !isLongInteger(json)
+        const double = isDouble ? notation.double(json.text.toLowerCase(), visit.line) : undefined
+        return double ?? plain(json, (what) => notation.report(what, visit.line))
+      }
       const advice = json === null ? ". If it may be missing, use Schema.NullOr" : ""
       return complain(
         visit,

@@ -5,7 +5,7 @@ import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import { showNames } from "../../core/kernel.js"
 import { NdjsonError } from "../errors.js"
-
+import { forJson, membersOf } from "../fields/jsonSchema.js"
 import type { Notation } from "../fields/notation.js"
 import { inputOf } from "../fields/textSchema.js"
 import { FlatReader } from "./flat.js"
@@ -14,7 +14,6 @@ import { isList, type Json } from "./json.js"
 import type { Line } from "./lines.js"
 import type { Notations } from "./notations.js"
 import { type Revive, Reviver, visitOf } from "./revive.js"
-import { forJson, membersOf } from "./schema.js"
 import { Question } from "./session.js"
 
 const valueAt = (json: Json | undefined, [key, ...rest]: ReadonlyArray<PropertyKey>): Json | undefined => {

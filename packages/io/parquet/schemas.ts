@@ -3,8 +3,8 @@ import * as Option from "effect/Option"
 import * as AST from "effect/SchemaAST"
 import { isDateType, isDecimalType } from "../../core/kernel.js"
 import { ParquetError } from "../errors.js"
+import { forJson, membersOf as alternativesOf } from "../fields/jsonSchema.js"
 import { inputOf } from "../fields/textSchema.js"
-import { forJson, membersOf as alternativesOf } from "../ndjson/revive.js"
 
 export type Form =
   | "text"

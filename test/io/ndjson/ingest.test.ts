@@ -46,7 +46,9 @@ describe("an ingest of NDJSON", () => {
     const times = ["605", "605", "912"].map((micros) => ({ at: `2024-03-05T12:00:01.376${micros}Z` }))
     for (const [at, text] of [
       [Schema.Date, linesOf(...times)],
-      [Schema.Number, '{"at":0.1}\n\n{"at":0.100000000000000000001}']
+      [Schema.Number, '{"at":0.1}\n\n{"at":0.100000000000000000001}'],
+      [Schema.Unknown, '{"at":0.1}\n\n{"at":0.100000000000000000001}'],
+      [Schema.Number, '{"at":9.000000000000002}\n\n{"at":9.000000000000001}']
     ]) {
       const table = yield* Table.make({ schema: Schema.Struct({ at }), key: "at" })
       const error = yield* Effect.flip(Ndjson.ingest(table, pieces(text), quiet))

@@ -1,7 +1,7 @@
 /** A schema as JSON needs it. */
 import * as AST from "effect/SchemaAST"
 import { isDateType, isDecimalType } from "../../core/kernel.js"
-import { inputOf, withoutTextReaders } from "../fields/textSchema.js"
+import { inputOf, withoutTextReaders } from "./textSchema.js"
 
 /** Whether a type takes in a value that is no array or object. */
 export const isScalarType = (type: AST.AST): boolean => {
