@@ -12,29 +12,35 @@ const lenient = new Set(
   )
 )
 
-export const withoutTextReaders = (ast: AST.AST): AST.AST => {
+export const withoutTextReaders = (ast: AST.AST): AST.AST => stripped(ast, 0)
+
+/** `depth` is 0 for a row, and 1 for its fields. Below those, a schema that contains itself is unfolded only as values need it. */
+const stripped = (ast: AST.AST, depth: number): AST.AST => {
   switch (ast._tag) {
     case "Transformation":
       return lenient.has(ast.transformation)
         ? ast.to
-        : new AST.Transformation(withoutTextReaders(ast.from), ast.to, ast.transformation, ast.annotations)
+        : new AST.Transformation(stripped(ast.from, depth), ast.to, ast.transformation, ast.annotations)
     case "Refinement": {
-      const from = withoutTextReaders(ast.from)
+      const from = stripped(ast.from, depth)
       return from === ast.from ? ast : new AST.Refinement(from, ast.filter, ast.annotations)
     }
     case "Union":
-      return AST.Union.make(ast.types.map(withoutTextReaders), ast.annotations)
+      return AST.Union.make(
+        ast.types.map((member) => stripped(member, depth)),
+        ast.annotations
+      )
     case "Suspend":
-      return withoutTextReaders(ast.f())
+      return depth < 2 ? stripped(ast.f(), depth) : new AST.Suspend(() => stripped(ast.f(), 0), ast.annotations)
     case "TypeLiteral": {
       const fields = ast.propertySignatures.map(
-        (p) => new AST.PropertySignature(p.name, withoutTextReaders(p.type), p.isOptional, p.isReadonly, p.annotations)
+        (p) => new AST.PropertySignature(p.name, stripped(p.type, depth + 1), p.isOptional, p.isReadonly, p.annotations)
       )
       return new AST.TypeLiteral(fields, ast.indexSignatures, ast.annotations)
     }
     case "TupleType": {
       const elements = ast.elements.map(
-        (e) => new AST.OptionalType(withoutTextReaders(e.type), e.isOptional, e.annotations)
+        (e) => new AST.OptionalType(stripped(e.type, depth + 1), e.isOptional, e.annotations)
       )
       return new AST.TupleType(elements, ast.rest, ast.isReadonly, ast.annotations)
     }

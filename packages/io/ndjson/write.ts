@@ -2,17 +2,11 @@
 import * as Either from "effect/Either"
 import * as ParseResult from "effect/ParseResult"
 import * as Schema from "effect/Schema"
-import { type AnySchema, astOf, type Fields, isValue, issueText, messageOf, show, toText } from "../../core/kernel.js"
+import { type AnySchema, astOf, issueText, messageOf, show } from "../../core/kernel.js"
 import { withoutEmpties } from "../csv/write/lines.js"
 import { NdjsonError } from "../errors.js"
+import { toJson } from "../fields/jsonText.js"
 import { withoutTextReaders } from "../fields/textSchema.js"
-
-function replacer(this: Fields, name: string, json: unknown): unknown {
-  const value = this[name]
-  const isPlain =
-    typeof value === "number" ? Number.isFinite(value) : value === null || typeof value === "boolean" || !isValue(value)
-  return isPlain ? json : toText(value)
-}
 
 export const rowWriter = (
   schema: AnySchema | undefined,
@@ -23,9 +17,7 @@ export const rowWriter = (
     Either.orElse(encode(row), (issue) =>
       Either.mapLeft(encode(withoutEmpties(row)), () => `${show(row)} does not fit the schema: ${issueText(issue)}`)
     ).pipe(
-      Either.flatMap((encoded) =>
-        Either.try({ try: () => `${JSON.stringify(encoded, replacer)}\n`, catch: messageOf })
-      ),
+      Either.flatMap((encoded) => Either.try({ try: () => `${toJson(encoded)}\n`, catch: messageOf })),
       Either.mapLeft((reason) => new NdjsonError({ kind: "Value", path, reason }))
     )
 }

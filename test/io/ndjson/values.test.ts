@@ -1,4 +1,4 @@
-import { BigDecimal, Effect, Option, Schema } from "effect"
+import { BigDecimal, Effect, Option, Schema, Stream } from "effect"
 import { Ndjson, Snapshot } from "tidetable"
 import { describe, expect } from "vitest"
 import { decode, pieces } from "../../support/csv.js"
@@ -208,5 +208,23 @@ describe("without a schema", () => {
   flow("`load` names the line of a key that comes twice", function* () {
     const error = yield* Effect.flip(Ndjson.load(pieces(linesOf({ id: 1 }, { id: 1 })), { key: "id" }))
     expect(error).toMatchObject({ kind: "Key", line: 2 })
+  })
+})
+
+describe("what is written reads back", () => {
+  const written = (row, options) => Stream.make(row).pipe(Ndjson.encode(options), Stream.decodeText, Stream.mkString)
+
+  flow("for bytes, maps and sets", function* () {
+    const row = { b: Uint8Array.of(1, 255), m: new Map([[1n, "x"]]), s: new Set([2]) }
+    const m = Schema.Map({ key: Schema.BigInt, value: Schema.String })
+    const schema = Schema.Struct({ b: Schema.Uint8ArrayFromBase64, m, s: Schema.Set(Schema.Int) })
+    expect((yield* outcome(yield* written(row), schema)).results).toEqual([row])
+  })
+
+  flow("under a schema that contains itself", function* () {
+    const schema = Schema.Struct({ n: Schema.BigInt, next: Schema.NullOr(Schema.suspend(() => schema)) })
+    const row = range(5, BigInt).reduce((next, n) => ({ n, next }), null)
+    expect((yield* outcome(yield* written(row, { schema }), schema)).results).toEqual([row])
+    expect(yield* Effect.flip(decode("n,next\n1,x\n", schema))).toMatchObject({ _tag: "CsvError", column: "next" })
   })
 })

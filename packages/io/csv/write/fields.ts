@@ -3,6 +3,7 @@ import * as BigDecimal from "effect/BigDecimal"
 import * as DateTime from "effect/DateTime"
 import { isNumeric, show, toText } from "../../../core/kernel.js"
 import { CsvError } from "../../errors.js"
+import { fieldText, isBytes } from "../../fields/jsonText.js"
 import { localeOf, timeZoneOf } from "../../fields/locale.js"
 import { TEXT_MARKS } from "../../fields/notation.js"
 import { type DecimalMark, notationOf, unbounded } from "../../fields/numbers.js"
@@ -48,7 +49,7 @@ export const renderer = (options: ValueOptions, doubtsPoints: boolean): ((value:
   }
   return (value) => {
     if (value instanceof Date && !Number.isNaN(value.getTime())) return dateText(value)
-    if (!isNumeric(value)) return toText(value)
+    if (!isNumeric(value)) return fieldText(value)
     const text = (Object.is(value, -0) ? "-0" : toText(value)).replace(".", mark)
     if ((mark === "." && !doubtsPoints) || notationOf(text) !== "unclear") return text
     return BigDecimal.isBigDecimal(value) ? `${text}E0` : `${text}0`
@@ -88,7 +89,9 @@ export class FieldWriter {
     const isText = isRaw
       ? notationOf(plain) === undefined
       : !(isNumeric(value) || typeof value === "boolean" || value instanceof Date)
-    const text = isText && options.guardFormulas !== false && FORMULA.test(plain) ? `'${plain}` : plain
+    // Base64 may start with a plus, but has no brackets to call anything with.
+    const isFormula = isText && FORMULA.test(plain) && !(isBytes(value) && rendered === undefined)
+    const text = isFormula && options.guardFormulas !== false ? `'${plain}` : plain
     const breaks = text.includes(delimiter) || /[\r\n]/.test(text) || (quote !== null && text.includes(quote))
     const escaped = (marks: ReadonlyArray<string | null>): string =>
       [...text]
