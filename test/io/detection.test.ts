@@ -1,7 +1,8 @@
 import { BigDecimal, Effect, Fiber, Schema, Stream, TestClock } from "effect"
 import iconv from "iconv-lite"
 import { Csv } from "tidetable"
-import { describe, expect } from "vitest"
+import { describe, expect, it } from "vitest"
+import { isTyped } from "../../packages/io/csv/detect/cells.js"
 import { decode, load, pieces, quiet, refusal } from "../support/csv.js"
 import { collect, fileWith, flow, liveFlow, range, settle } from "../support/harness.js"
 
@@ -203,5 +204,16 @@ describe("a last row is no footnote", () => {
   flow("for being of the wrong width after a blank line", function* () {
     for (const last of ["Bob,4,Paris, France", "2,2"])
       expect(yield* refusal(load(`name,age,city\nAnn,3,X\nCy,5,Y\n\n${last}\n`))).toMatch(/line 5.*fields/)
+  })
+})
+
+describe("amounts of money", () => {
+  it("count as figures, unless they may be a column's name", () => {
+    expect(["($30.00)", "-$5", "¥1200", "12,50 kr", "EUR 5.00", "80 %"].filter((text) => !isTyped(text))).toEqual([])
+    expect(["EUR 2024", "TOP 10", "ABC 1.5", "$ per 100"].filter(isTyped)).toEqual([])
+  })
+
+  flow("show that a file has no header", function* () {
+    expect(yield* Csv.inspect(pieces("rope,¥1200\ntar,¥300\nsail,¥45\n"))).toMatchObject({ header: null, rowCount: 3 })
   })
 })
