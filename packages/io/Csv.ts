@@ -10,7 +10,7 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Stream from "effect/Stream"
 import type { Cell, Commit, Snapshot } from "../core/index.js"
-import { type AnySchema, astOf, type Columns, type Row, type RowOf } from "../core/kernel.js"
+import { type AnySchema, astOf, type Row } from "../core/kernel.js"
 import type { CommitError, Table } from "../stream/index.js"
 import { tableImpl } from "../stream/kernel.js"
 import { csvFormat, refuse } from "./csv/ingest.js"
@@ -27,26 +27,31 @@ import * as output from "./csv/write/output.js"
 import type { CsvRecord } from "./CsvRecord.js"
 import { CsvError } from "./errors.js"
 import { writeAtomically } from "./files/atomic.js"
-import { decompressed, isGzipName } from "./files/gzip.js"
+import { isGzipName } from "./files/gzip.js"
 import type { Paths } from "./files/paths.js"
-import * as sources from "./files/source.js"
+import type { Source } from "./files/source.js"
 import * as ingesting from "./ingest/ingest.js"
+import {
+  type Bytes,
+  type ContextOf,
+  ingestInput,
+  type Input,
+  type InputError,
+  type Load,
+  loadInput,
+  rereading,
+  sourceOf
+} from "./inputs.js"
 
 export type { Dialect, ReadOptions } from "./csv/options.js"
 export type { InspectedColumn, Inspection } from "./csv/read/inspection.js"
 export type { Stage, Staged, Typers } from "./csv/staged.js"
 export { Reject } from "./csv/ingest.js"
+export type { Bytes, Input } from "./inputs.js"
 export type { FollowOptions } from "./ingest/ingest.js"
 export type { WriteOptions } from "./csv/write/lines.js"
 
-/** Bytes, or text. */
-export type Bytes<E, R> = Stream.Stream<Uint8Array | string, E, R>
-
-/** A path, or a stream. For CSV in a string, that is `Stream.make(text)`. */
-export type Input = string | Bytes<unknown, unknown>
-
-type ErrorOf<I> = CsvError | (I extends Bytes<infer E, unknown> ? E : PlatformError)
-type ContextOf<I> = I extends Bytes<unknown, infer R> ? R : FileSystem
+type ErrorOf<I> = CsvError | InputError<I>
 
 export interface DecodeOptions<A> extends ReadOptions {
   /** A struct, a class or a tuple. */
@@ -57,31 +62,18 @@ export interface InferOptions extends RowOptions {
   readonly schema?: never
 }
 
-const fileSource = (path: string): sources.Source<CsvError | PlatformError, FileSystem> =>
-  decompressed(sources.fileSource(path), refuse)
-
-const streamSource = <E, R>(bytes: Bytes<E, R>): sources.Source<E | CsvError, R> =>
-  decompressed(sources.streamSource(bytes), refuse)
+const streamSource = <E, R>(bytes: Bytes<E, R>): Source<E | CsvError, R> => sourceOf(bytes, refuse) as never
 
 type Loose = RowOptions & Resuming & { readonly schema?: AnySchema | undefined }
 
 const results = <B, E, R>(
-  source: sources.Source<E, R>,
+  source: Source<E, R>,
   options: Loose,
   settle: (result: unknown) => B
 ): Stream.Stream<B, E | CsvError, R> =>
   Stream.unwrapScoped(
     Effect.map(openRows(source, options.schema && astOf(options.schema), options), (rows) => rows.results(settle))
   )
-
-/** For what reads its input twice. A stream is kept in memory for that. */
-const rereadable = <A>(
-  input: Input,
-  use: (source: sources.Source<unknown, unknown>) => Effect.Effect<A, unknown, unknown>
-): never =>
-  (typeof input === "string"
-    ? use(fileSource(input))
-    : Effect.flatMap(sources.keptSource(input), (kept) => use(decompressed(kept, refuse)))) as never
 
 /** A pipe to the records of a table, as text, under the names of its header. */
 export const parse =
@@ -113,7 +105,7 @@ export const decodeEither =
 export const read: {
   <A>(path: string, options: DecodeOptions<A>): Stream.Stream<A, CsvError | PlatformError, FileSystem>
   (path: string, options?: InferOptions): Stream.Stream<Row, CsvError | PlatformError, FileSystem>
-} = (path: string, options: Loose = {}) => results(fileSource(path), options, orThrow) as never
+} = (path: string, options: Loose = {}) => results(sourceOf(path, refuse), options, orThrow) as never
 
 /**
  * The rows of a file, a folder or a glob, and those that are added, without end. A row is taken once its line has ended. It waits
@@ -126,19 +118,8 @@ export const tail = <A>(
   ingesting.tail(paths, csvFormat(options), astOf(options.schema), options) as never
 
 /** A snapshot of all the rows. Without a schema it infers each column's type, and keeps as text what a number would spoil. */
-export const load: {
-  <I extends Input, S extends AnySchema, const K extends Columns<RowOf<S>> = never>(
-    input: I,
-    options: ReadOptions & { readonly schema: S; readonly key?: K }
-  ): Effect.Effect<Snapshot.Snapshot<RowOf<S>, NoInfer<K>>, ErrorOf<I>, ContextOf<I>>
-  <I extends Input, const K extends Columns<Row> = never>(
-    input: I,
-    options?: InferOptions & { readonly key?: K }
-  ): Effect.Effect<Snapshot.Snapshot<Row, NoInfer<K>>, ErrorOf<I>, ContextOf<I>>
-} = (input: Input, options: loading.LoadOptions = {}) =>
-  (options.schema && typeof input !== "string"
-    ? loading.load(streamSource(input), options)
-    : rereadable(input, (source) => loading.load(source, options))) as never
+export const load: Load<ReadOptions, InferOptions, CsvError> = (input: Input, options: loading.LoadOptions = {}) =>
+  loadInput(input, options, refuse, loading.load) as never
 
 export interface IngestOptions extends RowOptions, ingesting.IngestOptions {}
 
@@ -151,21 +132,14 @@ export const ingest = <A, K, I extends Input | Paths>(
   input: I,
   options: IngestOptions = {}
 ): Effect.Effect<void, ErrorOf<I> | CommitError, ContextOf<I>> =>
-  (typeof input === "string" || Array.isArray(input)
-    ? ingesting.ingestFiles(tableImpl(table), input, csvFormat(options), options)
-    : ingesting.ingestOnce(
-        tableImpl(table),
-        streamSource(input as Bytes<unknown, unknown>),
-        csvFormat(options),
-        options
-      )) as never
+  ingestInput(tableImpl(table), input, csvFormat(options), options) as never
 
 /** The format and the columns of a file, from all of it. What would stop a reading is among the warnings. */
 export const inspect = <I extends Input>(
   input: I,
   options: ReadOptions = {}
 ): Effect.Effect<inspection.Inspection, ErrorOf<I>, ContextOf<I>> =>
-  rereadable(input, (source) => inspection.inspect(source, options))
+  rereading(input, refuse, (source) => inspection.inspect(source, options)) as never
 
 type StagedError<I> = Exclude<ErrorOf<I>, CsvError>
 
@@ -175,7 +149,7 @@ export const readStaged = <I extends Input>(
   typers: staged.Typers,
   options: ReadOptions = {}
 ): Effect.Effect<staged.Staged, StagedError<I>, ContextOf<I>> =>
-  rereadable(input, (source) => staged.readStaged(source, typers, options))
+  rereading(input, refuse, (source) => staged.readStaged(source, typers, options)) as never
 
 /** Tries formats with `readStaged`. The first without errors wins; else that which fails latest, and then least. */
 export const detectStaged = <I extends Input>(
@@ -183,7 +157,7 @@ export const detectStaged = <I extends Input>(
   typers: staged.Typers | ((format: ReadOptions) => staged.Typers),
   options?: { readonly candidates?: ReadonlyArray<ReadOptions> }
 ): Effect.Effect<staged.Staged, StagedError<I>, ContextOf<I>> =>
-  rereadable(input, (source) => staged.detectStaged(source, typers, options?.candidates))
+  rereading(input, refuse, (source) => staged.detectStaged(source, typers, options?.candidates)) as never
 
 /** Rows, tuples, records or a snapshot as one string. */
 export const format = <A extends object>(

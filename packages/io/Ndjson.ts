@@ -5,17 +5,26 @@ import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Stream from "effect/Stream"
-import type { Snapshot } from "../core/index.js"
-import { type AnySchema, astOf, type Columns, type Row, type RowOf } from "../core/kernel.js"
+import { type AnySchema, astOf } from "../core/kernel.js"
 import type { CommitError, Table } from "../stream/index.js"
 import { tableImpl } from "../stream/kernel.js"
 import { type Content, streamOf } from "./csv/write/output.js"
 import { NdjsonError } from "./errors.js"
 import { writeAtomically } from "./files/atomic.js"
-import { decompressed, isGzipName } from "./files/gzip.js"
+import { isGzipName } from "./files/gzip.js"
 import type { Paths } from "./files/paths.js"
-import * as sources from "./files/source.js"
 import * as ingesting from "./ingest/ingest.js"
+import {
+  type Bytes,
+  type ContextOf,
+  ingestInput,
+  type Input,
+  type InputError,
+  type Load,
+  loadInput,
+  rereading,
+  sourceOf
+} from "./inputs.js"
 import { refuse } from "./ndjson/flaws.js"
 import { ndjsonFormat } from "./ndjson/format.js"
 import { type Inspection, inspectNdjson } from "./ndjson/inspection.js"
@@ -45,32 +54,14 @@ export interface EncodeOptions<A> {
   readonly schema?: AnySchema & { readonly Type: A }
 }
 
-type Bytes<E, R> = Stream.Stream<Uint8Array | string, E, R>
-
-/** A path, or a stream. */
-type Input = string | Bytes<unknown, unknown>
-
-type ErrorOf<I> = NdjsonError | (I extends Bytes<infer E, unknown> ? E : PlatformError)
-type ContextOf<I> = I extends Bytes<unknown, infer R> ? R : FileSystem
-
-const sourceOf = (input: Input): sources.Source<unknown, unknown> =>
-  decompressed<unknown, unknown, NdjsonError>(
-    typeof input === "string" ? sources.fileSource(input) : sources.streamSource(input),
-    refuse
-  )
-
-/** For what reads its input twice. A stream is kept in memory for that. */
-const rereadable = (input: Input): Effect.Effect<sources.Source<unknown, unknown>, unknown, unknown> =>
-  typeof input === "string"
-    ? Effect.succeed(sourceOf(input))
-    : Effect.map(sources.keptSource(input), (kept) => decompressed(kept, refuse))
+type ErrorOf<I> = NdjsonError | InputError<I>
 
 const results = (
   input: Input,
   options: RowOptions & { readonly schema?: AnySchema | undefined },
   settle: (result: unknown) => unknown
 ): Stream.Stream<unknown, unknown, unknown> =>
-  openRows(sourceOf(input), options.schema && astOf(options.schema), { ...options, keepsNested: true }).pipe(
+  openRows(sourceOf(input, refuse), options.schema && astOf(options.schema), { ...options, keepsNested: true }).pipe(
     Effect.map((rows) => rows.results(settle)),
     Stream.unwrapScoped,
     Stream.mapConcatChunk(Chunk.unsafeFromArray)
@@ -107,19 +98,8 @@ export const tail = <A>(
   ingesting.tail(paths, ndjsonFormat(options), astOf(options.schema), options) as never
 
 /** A snapshot of all the rows. Without a schema, its columns are in order of first appearance, and nested values are JSON text. */
-export const load: {
-  <I extends Input, S extends AnySchema, const K extends Columns<RowOf<S>> = never>(
-    input: I,
-    options: ReadOptions & { readonly schema: S; readonly key?: K }
-  ): Effect.Effect<Snapshot.Snapshot<RowOf<S>, NoInfer<K>>, ErrorOf<I>, ContextOf<I>>
-  <I extends Input, const K extends Columns<Row> = never>(
-    input: I,
-    options?: InferOptions & { readonly key?: K }
-  ): Effect.Effect<Snapshot.Snapshot<Row, NoInfer<K>>, ErrorOf<I>, ContextOf<I>>
-} = (input: Input, options: loading.LoadOptions = {}) =>
-  (options.schema
-    ? loading.load(sourceOf(input), options)
-    : Effect.flatMap(rereadable(input), (source) => loading.load(source, options))) as never
+export const load: Load<ReadOptions, InferOptions, NdjsonError> = (input: Input, options: loading.LoadOptions = {}) =>
+  loadInput(input, options, refuse, loading.load) as never
 
 /**
  * Commits the rows of a file, a folder, a glob, a list of those, or a stream to a table by its own schema, up to 1,024 at a
@@ -130,16 +110,14 @@ export const ingest = <A, K, I extends Input | Paths>(
   input: I,
   options: IngestOptions = {}
 ): Effect.Effect<void, ErrorOf<I> | CommitError, ContextOf<I>> =>
-  (typeof input === "string" || Array.isArray(input)
-    ? ingesting.ingestFiles(tableImpl(table), input, ndjsonFormat(options), options)
-    : ingesting.ingestOnce(tableImpl(table), sourceOf(input as Input), ndjsonFormat(options), options)) as never
+  ingestInput(tableImpl(table), input, ndjsonFormat(options), options) as never
 
 /** The encoding and the columns of a file, from all of it. Its bad lines are among the warnings. */
 export const inspect = <I extends Input>(
   input: I,
   options: InferOptions = {}
 ): Effect.Effect<Inspection, ErrorOf<I>, ContextOf<I>> =>
-  Effect.flatMap(rereadable(input), (source) => inspectNdjson(source, options)) as never
+  rereading(input, refuse, (source) => inspectNdjson(source, options)) as never
 
 /** By the chunk, and with the rows before the first error. */
 const untilError = <A, E, R>(

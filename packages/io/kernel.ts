@@ -2,6 +2,7 @@
 export { csvFormat } from "./csv/ingest.js"
 export { ingestOnce } from "./ingest/ingest.js"
 export { inspect } from "./csv/read/inspection.js"
+export { fieldText } from "./fields/jsonText.js"
 export { FORMULA } from "./fields/readers.js"
 export { writeAtomically } from "./files/atomic.js"
 export { decompressed, isGzipName } from "./files/gzip.js"
@@ -10,7 +11,14 @@ export { fileSource, type Pulled, type Source, streamSource } from "./files/sour
 export type { OnWarning } from "./files/warnings.js"
 export { ndjsonFormat } from "./ndjson/format.js"
 export { inspectNdjson } from "./ndjson/inspection.js"
-export { encodeParquet, inspectParquet, isParquet, openPath as openParquet } from "./parquet/format.js"
+export {
+  encodeParquet,
+  ingestParquet,
+  inspectParquet,
+  isParquet,
+  openPath as openParquet,
+  parquetFormat
+} from "./parquet/format.js"
 export { targetOf } from "./fields/binding.js"
 export { emptyMeaning } from "./fields/readers.js"
 export { inputOf, transforms } from "./fields/textSchema.js"

@@ -33,3 +33,34 @@ it("a file of 1 GB streams under a heap of 128 MB, and kept rows hold on to no i
   expect(result).toMatchObject({ count: 10_000_000, kept: 20_000 })
   expect(result.megabytes).toBeLessThan(128)
 }, 240_000)
+
+// For each file, it gives the most memory that was in use after a collection, with a schema and without.
+const weighing = `
+  import { NodeFileSystem } from "@effect/platform-node"
+  import { Effect, Schema, Stream } from "effect"
+  import { Csv } from "./packages/index.ts"
+  const schema = Schema.Struct({ id: Schema.Int, text: Schema.String })
+  const weigh = ({ count, peak }) => {
+    if (count % 12_000 < 11_999) return { count: count + 1, peak }
+    gc()
+    const { external, heapUsed } = process.memoryUsage()
+    return { count: count + 1, peak: Math.max(peak, (external + heapUsed) / 1e6) }
+  }
+  const peaks = await Effect.forEach(process.argv.slice(1), (path) =>
+    Effect.forEach([{ schema }, {}], (options) => Stream.runFold(Csv.read(path, options), { count: 0, peak: 0 }, weigh))
+  ).pipe(Effect.provide(NodeFileSystem.layer), Effect.runPromise)
+  console.log(JSON.stringify(peaks))
+`
+
+it("CSV of ten times the size takes the same memory", async () => {
+  const block = range(2000, (id) => `${id},${`text ${id}`.padEnd(495, "x")}\n`).join("")
+  const paths = [6, 60].map((megabytes) => {
+    const path = join(temporaryFolder(), "rows.csv")
+    fs.writeFileSync(path, `id,text\n${block.repeat(megabytes)}`)
+    return path
+  })
+  const flags = ["--expose-gc", "--import=tsx", "--input-type=module"]
+  const [small, large] = JSON.parse(await sh(".", process.execPath, ...flags, "-e", weighing, ...paths))
+  expect(large.map(({ count }) => count)).toEqual([120_000, 120_000])
+  large.forEach(({ peak }, i) => expect(peak).toBeLessThan(small[i].peak + 10))
+}, 120_000)

@@ -1,8 +1,11 @@
 import { Effect, Schema, Stream } from "effect"
 import * as fs from "node:fs"
 import { join } from "node:path"
+import { gzipSync } from "node:zlib"
 import { expect, it } from "vitest"
 import { Parquet, Source, Table } from "tidetable"
+import { Content } from "../../packages/io/files/content.js"
+import { randomAccess } from "../../packages/io/files/randomAccess.js"
 import { openRows } from "../../packages/io/parquet/read/rows.js"
 import { collect, eventually, liveFlow, range, rowsOf } from "../support/harness.js"
 import { openParquetFolder, readAll } from "../support/parquet.js"
@@ -28,6 +31,15 @@ liveFlow("inspect gives the size and the columns", function* () {
     ],
     warnings: [expect.stringMatching(/"at" has times that a Date cannot hold/)]
   })
+})
+
+liveFlow("a gzip is decompressed to disk only up to a limit", function* () {
+  const path = newPath(".parquet.gz")
+  fs.writeFileSync(path, gzipSync(Buffer.alloc(1e6, "PAR1")))
+  const content = yield* Content.open(path, (reason) => reason)
+  yield* content.look
+  expect(yield* randomAccess(content, 1e6)).toMatchObject({ size: 1e6 })
+  expect((yield* Effect.flip(randomAccess(content, 999_999))).message).toMatch(/over 999999 bytes.*decompress it first/)
 })
 
 liveFlow("only the columns that are wanted are read, under their new names", function* () {

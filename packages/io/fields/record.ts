@@ -42,7 +42,6 @@ export class RawRecord {
   protected characters: string | undefined = undefined
   /** The same bytes, to copy longer ones from. */
   protected buffer: Buffer | undefined = undefined
-  private fixedOffset = 0
 
   constructor(protected readonly spelling: Spelling = plain) {}
 
@@ -62,9 +61,9 @@ export class RawRecord {
     return record
   }
 
-  /** The byte of the input at which it starts. */
+  /** The byte of the input at which it starts, if it comes from one. */
   get offset(): number {
-    return this.fixedOffset
+    return 0
   }
 
   isQuoted(field: number): boolean {
@@ -99,18 +98,5 @@ export class RawRecord {
 
   texts(count: number = this.count): Array<string> {
     return Array.from({ length: count }, (_, field) => this.text(field))
-  }
-
-  /** A copy that lasts after the tokenizer has moved on. */
-  detach(): RawRecord {
-    const { count } = this
-    const [first, last] = [this.starts[0]!, this.ends[count - 1]!]
-    const copy = new RawRecord(this.spelling)
-    copy.bytes = this.bytes.slice(first, last + 1)
-    copy.length = last - first
-    copy.starts = this.starts.slice(0, count).map((at) => at - first)
-    copy.ends = this.ends.slice(0, count).map((at) => at - first)
-    copy.flags = this.flags.slice(0, count)
-    return Object.assign(copy, { count, line: this.line, row: this.row, flaw: this.flaw, fixedOffset: this.offset })
   }
 }

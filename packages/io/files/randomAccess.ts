@@ -1,5 +1,5 @@
 /** For a format that is read from its end. */
-import type { PlatformError } from "@effect/platform/Error"
+import { type PlatformError, SystemError } from "@effect/platform/Error"
 import { type File, FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
@@ -23,18 +23,36 @@ const accessTo = (path: string, file: File): Effect.Effect<RandomAccess, Platfor
     return { path, size, read }
   })
 
+/** The most that a gzip may expand to on disk. A larger file can be decompressed first, and is then read in place. */
+export const MOST_GUNZIPPED_BYTES = 2 ** 32
+
+/** A format may make its own error of this. */
+export class TooLarge extends SystemError {}
+
+const tooLarge = (path: string, mostBytes: number): TooLarge =>
+  new TooLarge({
+    module: "FileSystem",
+    method: "read",
+    reason: "InvalidData",
+    pathOrDescriptor: path,
+    description: `Its gzip expands to over ${mostBytes} bytes, the limit for a temporary file. If you trust it, decompress it first`
+  })
+
 /** A compressed file goes to a temporary one first. If its gzip ends too early, it gives the reason for a refusal. */
 export const randomAccess = <E>(
-  content: Content<E>
+  content: Content<E>,
+  mostBytes = MOST_GUNZIPPED_BYTES
 ): Effect.Effect<RandomAccess | string, PlatformError | E, FileSystem | Scope.Scope> =>
   Effect.gen(function* () {
     if (!content.isCompressed) return yield* accessTo(content.path, content.file)
     const fs = yield* FileSystem
     const file = yield* fs.open(yield* fs.makeTempFileScoped({ prefix: "tidetable-" }), { flag: "w+" })
     const reader = yield* content.reader(beginning, false)
-    for (;;) {
+    for (let size = 0; ;) {
       const pulled = yield* reader.pull(false)
       if (typeof pulled === "string") return pulled === "cut" ? CUT_SHORT : yield* accessTo(content.path, file)
+      size += pulled.length
+      if (size > mostBytes) return yield* tooLarge(content.path, mostBytes)
       yield* writeTo(file, pulled)
     }
   })

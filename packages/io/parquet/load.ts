@@ -3,35 +3,21 @@ import type { PlatformError } from "@effect/platform/Error"
 import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
-import { KeyError } from "../../core/index.js"
-import {
-  type AnySchema,
-  astOf,
-  columnList,
-  Editor,
-  isSnapshotError,
-  openLayout,
-  plainRows,
-  queryResult,
-  schemaLayout,
-  show,
-  SnapshotImpl
-} from "../../core/kernel.js"
+import { astOf, columnList, plainRows, queryResult, type SnapshotImpl } from "../../core/kernel.js"
 import type { CommitError } from "../../stream/index.js"
 import type { TableImpl } from "../../stream/kernel.js"
 import { ParquetError } from "../errors.js"
 import { keyGuards } from "../fields/keys.js"
+import { Loader, type Refusal, type SnapshotOptions } from "../fields/loading.js"
 import type { Paths } from "../files/paths.js"
-import { ingestFiles, type IngestOptions } from "../ingest/ingest.js"
-import { openPath, parquetFormat } from "./format.js"
+import type { IngestOptions } from "../ingest/ingest.js"
+import { ingestParquet, openPath, parquetFormat } from "./format.js"
 import type { RowOptions } from "./options.js"
 import { agreed, type Origins, origins } from "./origins.js"
+import { attempt } from "./steps.js"
 import type { Type } from "./types.js"
 
-export interface LoadOptions extends RowOptions {
-  readonly schema?: AnySchema
-  readonly key?: string | ReadonlyArray<string>
-}
+export interface LoadOptions extends RowOptions, SnapshotOptions {}
 
 const isCell = (type: Type): boolean => typeof type === "string" && type !== "bytes" && type !== "interval"
 
@@ -45,31 +31,17 @@ export const load = (
       const key = columnList(options.key)
       const wish = { schema: schema && astOf(schema), keyGuard: keyGuards(key) }
       const { columns, pieces, types } = yield* openPath(path, wish, options)
-      let row: number | undefined = undefined
-      const checked = <A>(step: () => A): Effect.Effect<A, ParquetError> =>
-        Effect.suspend(() => {
-          try {
-            return Effect.succeed(step())
-          } catch (error) {
-            if (!isSnapshotError(error)) throw error
-            const reason =
-              error instanceof KeyError
-                ? `An earlier row has the key ${show(error.key)} too. To keep the last, use Parquet.ingest`
-                : error.reason
-            const kind = row === undefined ? "Columns" : "Value"
-            return new ParquetError({ kind, path, row, column: error.column, reason })
-          }
-        })
+      const refuse = ({ column, kind, line, reason }: Refusal): ParquetError =>
+        new ParquetError({ kind: kind === "Option" ? "Columns" : "Value", row: line, column, reason })
       const contract = [...types.values()].every(isCell) ? plainRows : queryResult
-      const editor = yield* checked(
-        () => new Editor(new SnapshotImpl(schema ? schemaLayout(schema, key) : openLayout(contract, columns, key)))
-      )
-      const append = (each: object): void => {
-        row = (row ?? 0) + 1
-        editor.append(each)
+      const loader = yield* attempt(path, () => new Loader(options, { module: "Parquet", columns, contract, refuse }))
+      let count = 0
+      const append = (row: object): void => {
+        count++
+        loader.append(row, count)
       }
-      yield* Stream.runForEach(pieces, ({ rows }) => checked(() => rows.forEach(append)))
-      const snapshot = editor.finish()
+      yield* Stream.runForEach(pieces, ({ rows }) => attempt(path, () => rows.forEach(append)))
+      const snapshot = loader.finish()
       origins.set(snapshot.layout, types)
       return snapshot
     })
@@ -88,5 +60,5 @@ export const ingest = (
     })
     // A table without a schema has a new layout once the files have brought their columns.
     const remember = Effect.sync(() => known && origins.set(table.published.layout, known))
-    return Effect.ensuring(ingestFiles(table, paths, format, options), remember)
+    return Effect.ensuring(ingestParquet(table, paths, format, options), remember)
   })

@@ -40,6 +40,11 @@ export interface WriteOptions<A = unknown> {
   readonly onWarning?: OnWarning
 }
 
+export interface EncodeOptions extends WriteOptions {
+  /** For the command, which has no `types`: a column that no type suits is text, with a warning. All rows must be surveyed. */
+  readonly fallsBackOnText?: boolean
+}
+
 export const limitsOf = ({
   maxColumns = 16_384,
   maxFooterBytes = 2 ** 25,

@@ -42,6 +42,12 @@ function* caught<A, E>(path: string | undefined, steps: () => Steps<A, E>): Step
 export const run = <A, E>(path: string | undefined, steps: () => Steps<A, E>): Effect.Effect<A, E | ParquetError> =>
   Effect.gen(() => caught(path, steps))
 
+/** As `run`, for one step that never waits. */
+export const attempt = <A>(path: string, step: () => A): Effect.Effect<A, ParquetError> =>
+  Effect.catchAll(Effect.try({ try: step, catch: (error) => error }), (error) =>
+    error instanceof ParquetError ? placed(error, { path }) : Effect.die(error)
+  )
+
 /** What stands in for a value that does not fit. */
 export class Misfit {
   constructor(

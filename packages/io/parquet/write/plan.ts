@@ -6,14 +6,28 @@ import type * as AST from "effect/SchemaAST"
 import { astOf, type Fields, type Layout, show, showNames } from "../../../core/kernel.js"
 import { withoutEmpties } from "../../csv/write/lines.js"
 import { ParquetError } from "../../errors.js"
+import { fieldText } from "../../fields/jsonText.js"
 import type { Warnings } from "../../files/warnings.js"
-import type { WriteOptions } from "../options.js"
+import type { EncodeOptions } from "../options.js"
 import { origins } from "../origins.js"
 import { emptinessOf, type RowSchema, rowSchemaOf } from "../schemas.js"
 import { Misfit } from "../steps.js"
 import type { Type } from "../types.js"
 import { Guess } from "./guess.js"
 import { fieldOf, isStruct, Shredder } from "./shredder.js"
+
+const hasEmptyStruct = (type: Type): boolean => {
+  if (typeof type === "string") return false
+  const parts = "list" in type ? [type.list] : "map" in type ? type.map : Object.values(type.struct)
+  return parts.length === 0 || parts.some(hasEmptyStruct)
+}
+
+/** A column of text that takes any value. */
+class TextShredder extends Shredder {
+  override add(value: unknown): Misfit | undefined {
+    return super.add(value === null || value === undefined ? value : fieldText(value))
+  }
+}
 
 /** One column, until its type is fixed. */
 class Draft {
@@ -45,9 +59,13 @@ class Draft {
     }
   }
 
-  fix(isComplete: boolean, warnings: Warnings): Shredder {
+  fix(isComplete: boolean, warnings: Warnings, fallsBackOnText = false): Shredder {
     const { field, guess, name } = this
     const known = this.given ?? (this.trial && this.loaded)
+    if (known === undefined && fallsBackOnText && (this.refusal || hasEmptyStruct(guess.type(isComplete)))) {
+      warnings.add(`Column ${show(name)} has values that no one type of Parquet's holds, and was written as text`)
+      return new TextShredder(name, "text", false)
+    }
     if (known === undefined && this.refusal !== undefined) throw this.refusal
     const type = known ?? guess.type(isComplete)
     if (known === undefined && guess.retypesText(isComplete))
@@ -66,7 +84,7 @@ export class Plan {
   private readonly isOpen: boolean
 
   constructor(
-    private readonly options: WriteOptions,
+    private readonly options: EncodeOptions,
     private readonly layout: Layout | undefined
   ) {
     const ast = options.schema === undefined ? layout?.contract.schema : astOf(options.schema)
@@ -108,7 +126,7 @@ export class Plan {
       if (!this.isOpen && !this.drafts.has(name)) throw this.noSuchColumn(name, [...this.drafts.keys()])
       this.draft(name)
     }
-    return [...this.drafts.values()].map((draft) => draft.fix(isComplete, warnings))
+    return [...this.drafts.values()].map((draft) => draft.fix(isComplete, warnings, this.options.fallsBackOnText))
   }
 
   /** A field of a row that the fixed columns would lose. */

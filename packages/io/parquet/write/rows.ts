@@ -8,7 +8,7 @@ import { type Content, streamOf } from "../../csv/write/output.js"
 import { ParquetError } from "../../errors.js"
 import { Warnings } from "../../files/warnings.js"
 import { turn } from "../../stored/slices.js"
-import type { WriteOptions } from "../options.js"
+import type { EncodeOptions } from "../options.js"
 import { run, type Steps } from "../steps.js"
 import { FileWriter } from "./file.js"
 import { Plan } from "./plan.js"
@@ -35,7 +35,7 @@ class Encoder {
   private inGroup = 0
 
   constructor(
-    private readonly options: WriteOptions,
+    private readonly options: EncodeOptions,
     layout: Layout | undefined,
     private readonly warnings: Warnings
   ) {
@@ -125,7 +125,7 @@ class Encoder {
 
 export const encodeRows = <A, E, R>(
   content: Content<A, E, R>,
-  options: WriteOptions,
+  options: EncodeOptions,
   path: string | undefined,
   survey: Stream.Stream<A, E, R> | undefined
 ): Stream.Stream<Uint8Array, E | ParquetError, R> =>
