@@ -56,7 +56,7 @@ const opener =
   ): Open =>
   (input) => {
     const reading = { ...options, onWarning: warnerOf(input) }
-    if (input.format === "parquet") return io.openParquet(input.path, request, reading)
+    if (input.format === "parquet") return io.openParquet(input.path, request, reading, input.name)
     return input.format === "csv"
       ? io.csvFormat(reading).open(input.source, request)
       : io.ndjsonFormat(reading).open(input.source, request)
@@ -123,7 +123,7 @@ export const convert = Command.make("convert", flags, ({ files, from, keepFormul
         const survey = types.size === columns.length ? undefined : rowsOfAll(inputs, openQuietly)
         return io.encodeParquet(
           rows,
-          { columns, types: Object.fromEntries(types), onWarning: warnerOf() },
+          { columns, types: Object.fromEntries(types), onWarning: warnerOf(), fallsBackOnText: true },
           output,
           survey
         )

@@ -26,7 +26,9 @@ export const from = Options.choice("from", FORMATS).pipe(
   Options.withDefault(undefined)
 )
 
-export const text = Options.boolean("text").pipe(Options.withDescription("Keep every field as text."))
+export const text = Options.boolean("text").pipe(
+  Options.withDescription("Keep the fields of CSV and the strings of NDJSON as text.")
+)
 
 const flag = <A>(options: Options.Options<A>, description: string): Options.Options<Option.Option<A>> =>
   options.pipe(Options.withDescription(description), Options.optional)
@@ -110,10 +112,20 @@ export const readOptions: Options.Options<ReadOptions> = Options.map(
   (given) => Record.getSomes(given as Record<string, Option.Option<unknown>>) as ReadOptions
 )
 
-/** A message of the library's, with its options named as flags. */
+/** A message of the library's, with its options and modules named as flags. */
 export const inFlags = (message: string): string =>
-  message.replace(/`(\w+)`/g, (whole, name: string) =>
-    Object.hasOwn(flags, name) || ["infer", "host", "port"].includes(name)
-      ? `--${name === "infer" ? "text" : name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`
-      : whole
-  )
+  message
+    .replace("set `infer` to false", "set --text")
+    .replace(/`(Csv|Ndjson|Parquet)`/g, (_, name: string) => `--from ${name.toLowerCase()}`)
+    .replace(/`(\w+)`/g, (whole, name: string) =>
+      Object.hasOwn(flags, name) || ["host", "port"].includes(name)
+        ? `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`
+        : whole
+    )
+
+/** A message without its last sentence, if only a program could follow that advice. */
+export const withoutCode = (message: string): string =>
+  message
+    .replace(/\. Schema\.String keeps them$/, ". --text keeps them")
+    .replace(/need a schema to say which strings are numbers or dates$/, "mean nothing to NDJSON")
+    .replace(/\. [^."]*(Schema\.\w+|`types`)[^"]*$/, "")

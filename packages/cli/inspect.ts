@@ -66,11 +66,11 @@ const describe = ({ format, name }: Input, found: Inspection, isOneOfSeveral: bo
 }
 
 const inspectionOf = (
-  { format, path, source }: Input,
+  { format, name, path, source }: Input,
   options: ReadOptions
 ): Effect.Effect<Inspection, Error, FileSystem> =>
   format === "parquet"
-    ? io.inspectParquet(path, options)
+    ? io.inspectParquet(path, options, name)
     : format === "csv"
       ? io.inspect(source, options)
       : io.inspectNdjson(source, options)

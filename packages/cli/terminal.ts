@@ -3,7 +3,7 @@ import * as NodeSink from "@effect/platform-node/NodeSink"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
-import { inFlags } from "./flags.js"
+import { inFlags, withoutCode } from "./flags.js"
 
 export class OutputError extends Data.TaggedError("OutputError")<{ readonly message: string }> {}
 
@@ -21,7 +21,7 @@ export const status = (text: string): void => {
 export const complain = (level: "warning" | "error", message: string): Effect.Effect<void> =>
   Effect.sync(() => {
     status("")
-    process.stderr.write(`${level}: ${printable(inFlags(message))}\n`)
+    process.stderr.write(`${level}: ${printable(withoutCode(inFlags(message)))}\n`)
   })
 
 /** Among several files, a warning says which it is about. */

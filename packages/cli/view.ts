@@ -6,7 +6,7 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { basename } from "node:path"
 import { show } from "../core/kernel.js"
-import { Csv, Ndjson, Parquet } from "../io/index.js"
+import { Csv, Ndjson } from "../io/index.js"
 import { csvFormat, ingestOnce, list, ndjsonFormat, type Source as Bytes } from "../io/kernel.js"
 import { Dataflow, Pipe, Source, Table } from "../stream/index.js"
 import { tableImpl } from "../stream/kernel.js"
@@ -14,6 +14,7 @@ import { View } from "../view/index.js"
 import { files, from, type ReadOptions, readOptions, STANDARD_INPUT, text } from "./flags.js"
 import { type Format, sniff } from "./formats.js"
 import { formatAt, openInputs, standardInput, warnOfIdleFlags } from "./input.js"
+import { ingestAsCells } from "./parquet.js"
 import { complain, print, warnerOf, wrongCall } from "./terminal.js"
 
 const flags = {
@@ -90,7 +91,7 @@ const followAll = (
     const { infer: _, ...flags } = reading
     yield* warnOfIdleFlags([format], flags)
     if (piped === undefined) {
-      if (format === "parquet") return yield* Parquet.ingest(table, paths, options)
+      if (format === "parquet") return yield* ingestAsCells(table, paths, options)
       return yield* format === "csv" ? Csv.ingest(table, paths, options) : Ndjson.ingest(table, paths, options)
     }
     if (format === "parquet") return yield* wrongCall("Parquet can be read only once it has ended. Leave --follow out")
@@ -111,7 +112,7 @@ export const view = Command.make("view", flags, ({ files, follow, from, host, op
       const inputs = yield* openInputs(files, from, options)
       for (const { format, name, path, source } of inputs) {
         const own = { ...reading, onWarning: warnerOf(inputs.length > 1 ? name : undefined) }
-        yield* format === "parquet" ? Parquet.ingest(table, path, own) : ingestText(table, source, format, own)
+        yield* format === "parquet" ? ingestAsCells(table, path, own, name) : ingestText(table, source, format, own)
       }
     })
     if (!follow) yield* Effect.scoped(load)

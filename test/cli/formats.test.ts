@@ -1,9 +1,14 @@
-import { spawnSync } from "node:child_process"
+import { spawn, spawnSync } from "node:child_process"
+import { once } from "node:events"
 import * as fs from "node:fs"
 import { join, resolve } from "node:path"
 import { gunzipSync, gzipSync } from "node:zlib"
+import { Effect } from "effect"
 import { describe, expect, it } from "vitest"
 import { range, temporaryFolder } from "../support/harness.js"
+import { openParquetFolder } from "../support/parquet.js"
+
+const { exported } = await openParquetFolder()
 
 const command = ["--import", resolve("node_modules/tsx/dist/loader.mjs"), resolve("packages/cli/main.ts")]
 
@@ -61,6 +66,38 @@ describe("the command, on all three formats", { timeout: 120_000 }, () => {
     expect(run("convert many.jsonl -o many.parquet").stderr).toBe("")
     run("convert many.parquet -o many.csv")
     expect(read("many.csv").toString()).toMatch(/^n,tags\n0,\[0\]\n[^]*\n0.5,\[69999\]\n$/)
+  })
+
+  it("keeps bytes and nested values as text, in files and in a view", async () => {
+    const path = await Effect.runPromise(
+      exported(
+        "SELECT from_hex('f8ff') AS b, map { 1: 'x' } AS m, { b: from_hex('00'), d: 1.50, n: 'NaN'::DOUBLE } AS s"
+      )
+    )
+    const { run } = among({})
+    const s = { b: "AA==", d: "1.50", n: "NaN" }
+    expect(JSON.parse(run(`convert ${path} --to ndjson`).stdout)).toEqual({ b: "+P8=", m: [[1, "x"]], s })
+    expect(run(`convert ${path} --to csv`).stdout).toBe(
+      `b,m,s\n+P8=,"[[1,""x""]]","${JSON.stringify(s).replaceAll('"', '""')}"\n`
+    )
+    const view = spawn(process.execPath, [...command, "view", path])
+    const [first] = await Promise.race([once(view.stdout, "data"), once(view.stderr, "data")])
+    view.kill()
+    expect(String(first)).toMatch(/^http:/)
+  })
+
+  it("writes a column that no type of Parquet's suits as text", () => {
+    const { run } = among({ "a.jsonl": '{"a":1,"o":{},"n":1}\n{"a":"x"}\n{"a":[1]}\n' })
+    expect(run("convert a.jsonl -o a.parquet").stderr).toMatch(/^warning: Column "a".* text\nwarning: Column "o".*\n$/)
+    expect(run("convert a.parquet --to csv").stdout).toBe('a,o,n\n"1",{},1\nx,,\n[1],,\n')
+  })
+
+  it("advises flags, and nothing that only a program can do", () => {
+    const { run } = among({ "a.jsonl": '{"at":"2024-01-01T00:00:00.000001Z","n":0.30000000000000005}\n' })
+    const { stderr } = run("convert a.jsonl --to csv")
+    expect(stderr).toMatch(/--text keeps them\n.*set --text\n.*were rounded\n$/)
+    expect(run("convert a.jsonl --from csv --to csv").stderr).toMatch(/Read it with --from ndjson/)
+    expect(run("inspect -", "PAR1, and then it was cut").stderr).toMatch(/^error: In standard input: .*damaged/)
   })
 
   it("says what is wrong with a call, or with a file", () => {
