@@ -66,6 +66,8 @@ it.each(Object.keys(sources))(
       "subpaths.ts"
     )
     await sh(app, process.execPath, "subpaths.js")
+    const drivers = ["pg", "pg-logical-replication", "@nats-io", "kafkajs"]
+    expect(drivers.filter((driver) => fs.existsSync(join(app, "node_modules", driver)))).toEqual([])
 
     write("orders.csv", "id,region,amount\n1,north,0.10\n2,south,5\n")
     expect(JSON.parse(await sh(app, "npx", "--no", "tidetable", "inspect", "orders.csv", "--json")).rowCount).toBe(2)

@@ -12,6 +12,8 @@ it.each([
   ["stream", "../core/structure/page.js", false],
   ["io", "effect", false],
   ["io", "../view/index.js", false],
+  ["io", "../connect/postgres.js", false],
+  ["connect", "../io/kernel.js", true],
   ["view", "../io/index.js", true],
   ["stream", "../core/kernel.js", true],
   ["io", "../stream/index.js", true],

@@ -1,5 +1,6 @@
 /** Keeps tables equal to PostgreSQL's, by logical replication. It needs the packages `pg` and `pg-logical-replication`. */
 import * as Effect from "effect/Effect"
+import type * as Redacted from "effect/Redacted"
 import * as Stream from "effect/Stream"
 import { show } from "../../core/kernel.js"
 import type { CommitError, Table } from "../../stream/index.js"
@@ -14,7 +15,7 @@ import {
   type TableImpl
 } from "../../stream/kernel.js"
 import { checkServer } from "./catalog.js"
-import { connect, quoted, type Url } from "./client.js"
+import { connect, quoted } from "./client.js"
 import { PostgresError } from "./errors.js"
 import { Replication } from "./replication.js"
 import { Session } from "./session.js"
@@ -24,7 +25,7 @@ import { heldIn, type Settings, survey } from "./survey.js"
 
 export interface SlotOptions {
   /** Such as `postgres://user:password@host/database?sslmode=verify-full`. It is in no log and no error. */
-  readonly url: Url
+  readonly url: string | Redacted.Redacted
   /** The name of the replication slot, and of its publication: small letters, digits and underscores. One mirror owns both. */
   readonly slot: string
 }
@@ -56,6 +57,8 @@ class Mirror {
   private readonly warnings: Array<string> = []
   /** The server's process for our last stream. */
   private own: string | undefined = undefined
+  /** Whether we have made a slot, and given no position in it. */
+  private isSlotUnused = false
 
   constructor(
     private readonly options: MirrorOptions,
@@ -97,11 +100,13 @@ class Mirror {
       }
     })
     let session!: Session
-    const copying = Effect.gen(function* () {
+    const copying = Effect.gen(this, function* () {
       const { client, isNew, replication, ...rest } = yield* begin
       session = rest.session
       if (session.uncopied.length === 0) return Stream.empty
-      return session.copy(client, yield* slots.createSlot(replication, isNew ? slot : undefined))
+      const moment = yield* slots.createSlot(replication, isNew ? slot : undefined)
+      this.isSlotUnused = isNew
+      return session.copy(client, moment)
     })
     const following = Effect.gen(this, function* () {
       const client = yield* connect(url, true)
@@ -109,10 +114,17 @@ class Mirror {
       return session.follow(yield* Replication.start(client, slot, session.start, maxTransactionRows))
     })
     const told = Effect.suspend(() => Effect.forEach(this.warnings.splice(0), (warning) => Effect.logWarning(warning)))
-    return Stream.map(Stream.concat(Stream.unwrapScoped(copying), Stream.unwrapScoped(following)), (delivery) => ({
-      ...delivery,
-      acknowledge: Effect.zipRight(delivery.acknowledge ?? Effect.void, told)
-    }))
+    return Stream.map(Stream.concat(Stream.unwrapScoped(copying), Stream.unwrapScoped(following)), (delivery) => {
+      this.isSlotUnused = false
+      return { ...delivery, acknowledge: Effect.zipRight(delivery.acknowledge ?? Effect.void, told) }
+    })
+  }
+
+  /** A first copy that has failed must not leave a slot to fill the server's disk. */
+  get dropUnusedSlot(): Effect.Effect<void> {
+    const { slot, url } = this.options
+    const drop = Effect.scoped(Effect.flatMap(connect(url), (client) => slots.dropSlot(client, slot)))
+    return this.isSlotUnused ? Effect.ignore(drop) : Effect.void
   }
 }
 
@@ -152,7 +164,7 @@ export const mirror = (options: MirrorOptions): Effect.Effect<never, PostgresErr
       resumes: true,
       retry: { ...patient, retriable: ({ kind }) => kind === "Unavailable" },
       read: (from, setBusy) => running.read(from.get("") as State | undefined, setBusy)
-    })
+    }).pipe(Effect.tapError(() => running.dropUnusedSlot))
     return yield* Effect.never
   }).pipe(Effect.catchAllDefect((defect) => (defect instanceof PostgresError ? defect : Effect.die(defect))))
 

@@ -7,7 +7,7 @@ import { emptyMeaning, targetOf, transforms } from "../../io/kernel.js"
 import { intakeOf, type TableImpl } from "../../stream/kernel.js"
 import type { Column, Relation } from "./catalog.js"
 import { PostgresError } from "./errors.js"
-import { cellDecoderOf, type Decode, decoderOf, type OnCut } from "./values.js"
+import { type Decode, decoderOf, type OnCut } from "./values.js"
 
 /** For each bound column its text, or `null`; or `undefined` for a large value that an update has left as it was. */
 export type Tuple = ReadonlyArray<string | null | undefined>
@@ -19,7 +19,7 @@ interface Bound {
   readonly decode: Decode
   /** Whether the schema takes no value as a field that is left out. */
   readonly leavesOut: boolean
-  readonly type: AST.AST | undefined
+  readonly type: AST.AST
 }
 
 /** The fields that a schema gives other names than the columns have, by those. */
@@ -48,16 +48,16 @@ export class Binding {
     private readonly warn: (warning: string) => void
   ) {
     const { contract, keyNames } = table.published.layout
-    const target = contract.schema && targetOf(contract.schema)
+    if (contract.schema === undefined) throw this.refusal("Schema", `Give table ${show(table.name)} a \`schema\``)
+    const target = targetOf(contract.schema)
     this.isEvents = intakeOf(table) !== undefined
-    this.bound = target === undefined ? this.bindAll() : this.bindFields(target)
+    this.bound = this.bindFields(target)
     this.columns = this.bound.map(({ column }) => column)
     this.keyPlaces = keyNames.map((name) => this.bound.findIndex(({ field }) => field === name))
     this.check()
     const names = this.columns.map(({ name }) => name)
     const { make } = shapeOf(names)
-    const isPlain =
-      target === undefined || (AST.isTypeLiteral(target.ast) && !target.wanted.some(({ type }) => transforms(type)))
+    const isPlain = AST.isTypeLiteral(target.ast) && !target.wanted.some(({ type }) => transforms(type))
     const decode = isPlain ? undefined : ParseResult.decodeUnknownSync(schemaOf(target.ast))
     const given = (values: ReadonlyArray<unknown>): Fields =>
       Object.fromEntries(
@@ -84,7 +84,7 @@ export class Binding {
     const parts = this.keyPlaces.map((i) => {
       const { type } = this.bound[i]!
       const value = this.valueOf(i, tuple[i] ?? null)
-      return type !== undefined && transforms(type) ? ParseResult.decodeUnknownSync(schemaOf(type))(value) : value
+      return transforms(type) ? ParseResult.decodeUnknownSync(schemaOf(type))(value) : value
     })
     return parts.length === 1 ? parts[0] : parts
   }
@@ -128,18 +128,6 @@ export class Binding {
         )
       isTold = true
     }
-  }
-
-  private bindAll(): ReadonlyArray<Bound> {
-    return this.relation.columns
-      .filter(({ isGenerated }) => !isGenerated)
-      .map((column) => ({
-        column,
-        field: column.name,
-        decode: cellDecoderOf(column.type, this.onCut(column)),
-        leavesOut: false,
-        type: undefined
-      }))
   }
 
   private bindFields({ ast, wanted }: ReturnType<typeof targetOf>): ReadonlyArray<Bound> {

@@ -5,8 +5,6 @@ import type * as Scope from "effect/Scope"
 import pg from "pg"
 import { fromDriver, type PostgresError } from "./errors.js"
 
-export type Url = string | Redacted.Redacted
-
 export type Texts = ReadonlyArray<string | null>
 
 export type Step<A> = Effect.Effect<A, PostgresError>
@@ -27,7 +25,10 @@ const asText = { getTypeParser: () => (text: string) => text } as unknown as pg.
 
 export const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`
 
-export const connect = (url: Url, forReplication = false): Effect.Effect<Client, PostgresError, Scope.Scope> =>
+export const connect = (
+  url: string | Redacted.Redacted,
+  forReplication = false
+): Effect.Effect<Client, PostgresError, Scope.Scope> =>
   Effect.gen(function* () {
     const config = {
       connectionString: typeof url === "string" ? url : Redacted.value(url),

@@ -151,9 +151,3 @@ export const decoderOf = (type: Type, field: AST.AST, onCut: OnCut): Decode | un
     .toSorted((a, b) => +(primitiveOf(a) === "string") - +(primitiveOf(b) === "string"))
     .map((member) => into(member, type, onCut))
     .find((decode) => decode !== undefined)
-
-/** For a table without a schema, whose cells hold nothing nested. */
-export const cellDecoderOf = (type: Type, onCut: OnCut): Decode => {
-  const family = FAMILIES.get(type.name) ?? "text"
-  return family === "json" || family === "bytes" ? asText : naturally(family, onCut)
-}
