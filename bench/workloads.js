@@ -8,6 +8,7 @@ import ndjson from "./workloads/ndjson.js"
 import nexmark from "./workloads/nexmark.js"
 import parquet from "./workloads/parquet.js"
 import pipe from "./workloads/pipe.js"
+import postgres from "./workloads/postgres.js"
 import query from "./workloads/query.js"
 import text from "./workloads/text.js"
 import top from "./workloads/top.js"
@@ -27,6 +28,7 @@ export default [
   ...csv,
   ...ndjson,
   ...parquet,
+  ...postgres,
   ...durable,
   ...view,
   ...memory

@@ -1,0 +1,102 @@
+// Changes that wait in a replication slot, into a table, against the bare client that decodes and counts them.
+import { Effect, Fiber, Schema, Stream } from "effect"
+import { execFileSync } from "node:child_process"
+import * as fs from "node:fs"
+import { tmpdir } from "node:os"
+import { join } from "node:path"
+import pg from "pg"
+import { LogicalReplicationService, PgoutputPlugin } from "pg-logical-replication"
+import { Postgres } from "../../dist/connect/postgres.js"
+import { Snapshot, Table } from "../../dist/index.js"
+import { program, rounds } from "../support.js"
+
+const CHANGES = 100_000
+const TRANSACTION = 100
+
+const schema = Schema.Struct({
+  id: Schema.Int,
+  customer: Schema.Int,
+  item: Schema.String,
+  amount: Schema.Number,
+  at: Schema.Date
+})
+
+/** The server refuses to run as root. */
+const tool = (name, ...args) => {
+  const path = join("/usr/lib/postgresql", fs.readdirSync("/usr/lib/postgresql").at(-1), "bin", name)
+  const [command, ...rest] = [...(process.getuid() === 0 ? ["runuser", "-u", "postgres", "--"] : []), path, ...args]
+  execFileSync(command, rest, { cwd: "/", stdio: "ignore" })
+}
+
+/** `use` is given the server's URL, what runs a statement, and what writes the changes of one round. */
+const withServer = async (scale, use) => {
+  const folder = fs.mkdtempSync(join(tmpdir(), "tidetable-bench-"))
+  const data = join(folder, "data")
+  fs.chmodSync(folder, 0o777)
+  tool("initdb", "-D", data, "-U", "bench", "-A", "trust", "--no-sync")
+  tool("pg_ctl", "-D", data, "-o", `-h '' -k ${folder} -c wal_level=logical -c fsync=off`, "-w", "start")
+  const url = `postgres://bench@/postgres?host=${folder}`
+  const client = new pg.Client(url)
+  try {
+    await client.connect()
+    await client.query(`CREATE TABLE orders (id serial PRIMARY KEY, customer int, item text, amount float8, at timestamptz(3));
+      INSERT INTO orders VALUES (0, 0, '', 0, now())`)
+    const write = () =>
+      client.query(`DO $$ BEGIN FOR t IN 1..${(CHANGES * scale) / TRANSACTION} LOOP
+        INSERT INTO orders (customer, item, amount, at) SELECT i * t % 997, 'item-' || i, i * 1.25 + 0.1, now()
+        FROM generate_series(1, ${TRANSACTION}) i; COMMIT; END LOOP; END $$`)
+    return await use(url, (text) => client.query(text), write)
+  } finally {
+    await client.end()
+    tool("pg_ctl", "-D", data, "stop", "-m", "immediate")
+    fs.rmSync(folder, { recursive: true })
+  }
+}
+
+export default [
+  {
+    name: "postgres changes, into a table",
+    unit: "rows/s",
+    count: CHANGES,
+    must: 0.6,
+    plain: (scale) => rounds((_, round) => CHANGES * scale * (round + 1)),
+    tidetable: (scale) =>
+      withServer(scale, (url, _, write) =>
+        program(function* (timed) {
+          const orders = yield* Table.make({ schema, key: "id" })
+          const until = function* (last) {
+            const mirror = yield* Effect.fork(Postgres.mirror({ url, slot: "bench", tables: { orders } }))
+            yield* Stream.runDrain(Stream.takeUntil(Table.snapshots(orders), (rows) => Snapshot.size(rows) > last))
+            yield* Fiber.interrupt(mirror)
+            return Snapshot.size(yield* Table.snapshot(orders)) - 1
+          }
+          yield* until(0)
+          return yield* timed((_, round) => until(CHANGES * scale * (round + 1)), write)
+        })
+      ),
+    peers: {
+      "pg-logical-replication": () =>
+        withServer(1, async (url, run, write) => {
+          const plugin = new PgoutputPlugin({ protoVersion: 1, publicationNames: ["bench"] })
+          await run("CREATE PUBLICATION bench FOR TABLE orders")
+          const prepare = async (round) => {
+            await run(`SELECT pg_create_logical_replication_slot('bench${round}', 'pgoutput')`)
+            await write()
+          }
+          return rounds(async (_, round) => {
+            const acknowledge = { auto: false, timeoutSeconds: 0 }
+            const service = new LogicalReplicationService({ connectionString: url }, { acknowledge })
+            let count = 0
+            const last = await new Promise((resolve, reject) => {
+              service.on("data", (_, message) => {
+                if (message.tag === "insert" && ++count === CHANGES) resolve(message.new.id)
+              })
+              service.subscribe(plugin, `bench${round}`).catch(reject)
+            })
+            await service.stop()
+            return last
+          }, prepare)
+        })
+    }
+  }
+]
