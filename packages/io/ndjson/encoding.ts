@@ -2,6 +2,7 @@
 import iconv from "iconv-lite"
 import { isUtf8 } from "node:buffer"
 import { show } from "../../core/kernel.js"
+import { BYTE_ORDER_MARKS } from "../csv/detect/encoding.js"
 import { NdjsonError } from "../errors.js"
 
 export interface Encoding {
@@ -9,14 +10,6 @@ export interface Encoding {
   /** The length of the byte-order mark. */
   readonly mark: number
 }
-
-const MARKED = [
-  ["utf-8", "\xef\xbb\xbf"],
-  ["utf-32le", "\xff\xfe\0\0"],
-  ["utf-32be", "\0\0\xfe\xff"],
-  ["utf-16le", "\xff\xfe"],
-  ["utf-16be", "\xfe\xff"]
-] as const
 
 /** Where an ASCII character leaves zeros. */
 const UNMARKED = [
@@ -58,7 +51,7 @@ export const detectEncoding = (head: Buffer, given: string | undefined): Encodin
   const wanted = given === undefined ? undefined : named(given)
   const other = OTHER_FILES.find(([magic]) => start.startsWith(magic))
   if (other !== undefined) throw new NdjsonError({ kind: "File", reason: `This is not NDJSON: it is ${other[1]}` })
-  const marked = MARKED.find(([, mark]) => start.startsWith(mark))
+  const marked = BYTE_ORDER_MARKS.find(([, mark]) => start.startsWith(mark))
   if (marked !== undefined) return { name: marked[0], mark: marked[1].length }
   const shown = UNMARKED.find(([, zeros]) => zeros.test(start))?.[0]
   if (wanted !== "utf-16" && wanted !== "utf-32") return { name: wanted ?? shown ?? "utf-8", mark: 0 }

@@ -8,7 +8,7 @@ import { CsvError } from "../../errors.js"
 const startsWith = (bytes: Uint8Array, magic: string): boolean =>
   [...magic].every((c, i) => bytes[i] === c.charCodeAt(0))
 
-const MARKS = [
+export const BYTE_ORDER_MARKS = [
   ["utf-8", "\xef\xbb\xbf"],
   ["utf-32le", "\xff\xfe\0\0"],
   ["utf-32be", "\0\0\xfe\xff"],
@@ -123,7 +123,7 @@ export interface Encoding {
 export const detectEncoding = (bytes: Uint8Array, given: string | undefined): Encoding => {
   const other = OTHER_FILES.find(([magic]) => startsWith(bytes, magic))
   if (other !== undefined) throw new CsvError({ kind: "File", reason: `This is not CSV: it is ${other[1]}` })
-  const marked = MARKS.find(([, mark]) => startsWith(bytes, mark))
+  const marked = BYTE_ORDER_MARKS.find(([, mark]) => startsWith(bytes, mark))
   if (marked !== undefined) return { name: marked[0], mark: marked[1].length, basis: "known" }
   const name = given === undefined ? unmarkedUtf16(bytes) : knownEncoding(given)
   if (name !== undefined) return { name: name.replace(/^utf-(16|32)$/, "utf-$1le"), mark: 0, basis: "known" }
