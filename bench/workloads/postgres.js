@@ -56,7 +56,6 @@ const withServer = async (scale, use) => {
 export default [
   {
     name: "postgres changes, into a table",
-    unit: "rows/s",
     count: CHANGES,
     must: 0.6,
     plain: (scale) => rounds((_, round) => CHANGES * scale * (round + 1)),

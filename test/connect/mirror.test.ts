@@ -87,6 +87,8 @@ describe.skipIf(skipPostgres)("a mirror", () => {
     yield* shows(a, count(1))
     yield* sql("UPDATE a SET n = 1; UPDATE a SET id = 2")
     expect(yield* shows(a, has(2))).toEqual([{ id: 2, n: 1, body: "x".repeat(9000) }])
+    yield* sql("ALTER TABLE a REPLICA IDENTITY FULL; UPDATE a SET id = 3")
+    expect(yield* shows(a, has(3))).toEqual([{ id: 3, n: 1, body: "x".repeat(9000) }])
   })
 
   liveFlow("takes odd names, a key of two columns, partitions, and a column that is added", function* () {

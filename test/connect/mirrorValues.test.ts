@@ -16,6 +16,7 @@ const TAKEN = [
   ["float8", "'-Infinity'", Schema.Number, -Infinity],
   ["boolean", "false", Schema.Boolean, false],
   ["text", `E'né\\n"😀\\\\'`, Schema.String, 'né\n"😀\\'],
+  ["text", "chr(65279) || 'a'", Schema.String, "\uFEFFa"],
   ["text", "''", Schema.NullOr(Schema.String), ""],
   ["text", "NULL", Schema.NullOr(Schema.String), null],
   ["int", "NULL", Schema.OptionFromNullOr(Schema.Int), Option.none()],

@@ -66,7 +66,7 @@ it.each(Object.keys(sources))(
       "subpaths.ts"
     )
     await sh(app, process.execPath, "subpaths.js")
-    const drivers = ["pg", "pg-logical-replication", "@nats-io", "kafkajs"]
+    const drivers = ["pg", "@nats-io", "kafkajs"]
     expect(drivers.filter((driver) => fs.existsSync(join(app, "node_modules", driver)))).toEqual([])
 
     write("orders.csv", "id,region,amount\n1,north,0.10\n2,south,5\n")

@@ -1,4 +1,4 @@
-/** Keeps tables equal to PostgreSQL's, by logical replication. It needs the packages `pg` and `pg-logical-replication`. */
+/** Keeps tables equal to PostgreSQL's, by logical replication. It needs the package `pg`. */
 import * as Effect from "effect/Effect"
 import type * as Redacted from "effect/Redacted"
 import * as Stream from "effect/Stream"

@@ -7,10 +7,8 @@ import { emptyMeaning, targetOf, transforms } from "../../io/kernel.js"
 import { intakeOf, type TableImpl } from "../../stream/kernel.js"
 import type { Column, Relation } from "./catalog.js"
 import { PostgresError } from "./errors.js"
+import type { Tuple } from "./pgoutput.js"
 import { type Decode, decoderOf, type OnCut } from "./values.js"
-
-/** For each bound column its text, or `null`; or `undefined` for a large value that an update has left as it was. */
-export type Tuple = ReadonlyArray<string | null | undefined>
 
 interface Bound {
   readonly column: Column
@@ -69,7 +67,7 @@ export class Binding {
       : (ParseResult.encodeUnknownSync(schemaOf(target.ast), {}) as (row: Fields) => Fields)
   }
 
-  /** `old` gives the row before an update, if that is needed. */
+  /** A tuple here has the bound columns alone. `old` gives the row before an update, if that is needed. */
   rowOf(tuple: Tuple, old?: () => Fields | undefined): Fields {
     const values = tuple.map((text, i) => (text === undefined ? this.unchanged(i, old?.()) : this.valueOf(i, text)))
     try {

@@ -13,8 +13,8 @@ import {
 import type { Binding } from "./binding.js"
 import { type Client, quoted, type Step, type Texts } from "./client.js"
 import { PostgresError } from "./errors.js"
-import { type Lsn, lsnOf, textOf } from "./lsn.js"
-import { parser } from "./replication.js"
+import { type Lsn, textOf } from "./lsn.js"
+import { Parser } from "./pgoutput.js"
 import type { Moment } from "./slot.js"
 
 const PAGE_ROWS = 1024
@@ -85,15 +85,17 @@ export const insertedBetween = (
   to: Lsn
 ): Step<ReadonlySet<string>> =>
   Effect.gen(function* () {
-    const { parse } = parser(slot)
     const keys = new Set<string>()
     let isWithin = false
-    const note = ([hex]: Texts): void => {
-      const message = parse(Buffer.from(hex!.slice(2), "hex"))
-      if (message.tag === "begin") isWithin = lsnOf(message.commitLsn!) >= from
-      if (isWithin && message.tag === "insert" && message.relation.relationOid >>> 0 === relation.id)
-        keys.add(JSON.stringify(relation.key.map((name) => message.new[name])))
-    }
+    const parser = new Parser({
+      begin: (lsn) => (isWithin = lsn >= from),
+      change: ({ after, relation: { columns, id }, tag }) => {
+        const textIn = (column: string): unknown => after![columns.findIndex(({ name }) => name === column)]
+        if (isWithin && tag === "insert" && id === relation.id) keys.add(JSON.stringify(relation.key.map(textIn)))
+      },
+      commit: () => undefined
+    })
+    const note = ([hex]: Texts): void => parser.parse(Buffer.from(hex!.slice(2), "hex"), 0)
     const query =
       "SELECT data FROM pg_logical_slot_peek_binary_changes($1, $2, NULL, 'proto_version', '1', 'publication_names', $3)"
     yield* Stream.runForEach(pagesOf(client, query, slot, textOf(to), quoted(slot)), (page) =>

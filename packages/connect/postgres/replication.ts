@@ -1,21 +1,15 @@
 /**
  * The stream of a slot, as whole transactions. It reads ahead only so far, and tells the server only what it is told is stored.
- * Of `pg-logical-replication` it uses the parser alone: its service acknowledges on a timer, and one byte too far.
+ * The service of `pg-logical-replication` would not do: it acknowledges on a timer, and one byte too far.
  */
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { type Pgoutput, PgoutputPlugin } from "pg-logical-replication"
-import type { Change } from "./changes.js"
-import type { Client, Step } from "./client.js"
+import { type Client, quoted, type Step } from "./client.js"
 import { fromDriver, PostgresError } from "./errors.js"
-import { type Lsn, lsnOf, textOf } from "./lsn.js"
+import { type Lsn, textOf } from "./lsn.js"
+import { type Change, type Commit, MICROS_TO_2000, Parser } from "./pgoutput.js"
 
-export interface Transaction {
-  /** Where its commit starts in the log, and ends. */
-  readonly lsn: Lsn
-  readonly end: Lsn
-  /** In milliseconds since 1970. */
-  readonly time: number
+export interface Transaction extends Commit {
   readonly changes: ReadonlyArray<Change>
   readonly bytes: number
 }
@@ -26,25 +20,14 @@ const BATCH_BYTES = 2 ** 23
 
 const STATUS_MILLIS = 5000
 const SILENCE_MILLIS = 60_000
-const MICROS_TO_2000 = 946_684_800_000_000n
 
 const [DATA, KEEPALIVE, STATUS] = [0x77, 0x6b, 0x72]
+const DATA_HEADER_BYTES = 25
 
 interface Wire {
   on(event: "copyData", listener: (message: { readonly chunk: Buffer }) => void): void
   sendCopyFromChunk(chunk: Buffer): void
   readonly stream: { pause(): void; resume(): void; isPaused(): boolean }
-}
-
-/** A parser that leaves every value as text. */
-export const parser = (slot: string): Pick<PgoutputPlugin, "parse" | "start"> => {
-  const plugin = new PgoutputPlugin({ protoVersion: 1, publicationNames: [`"${slot}"`] })
-  const parse = (bytes: Buffer): Pgoutput.Message => {
-    const message = plugin.parse(bytes)
-    if (message.tag === "relation") for (const column of message.columns) column.parser = (text: unknown) => text
-    return message
-  }
-  return { parse, start: (...args) => plugin.start(...args) }
 }
 
 export class Replication {
@@ -53,12 +36,16 @@ export class Replication {
   private ready: Array<Transaction> = []
   private readonly waiting = { rows: 0, bytes: 0 }
   private open: { readonly changes: Array<Change>; bytes: number } | undefined = undefined
+  private readonly parser = new Parser({
+    begin: () => (this.open = { changes: [], bytes: 0 }),
+    change: (change) => this.add(change),
+    commit: (commit) => this.commit(commit)
+  })
   private failure: PostgresError | undefined = undefined
   private heardAt = performance.now()
 
   private constructor(
     client: Client,
-    private readonly parse: PgoutputPlugin["parse"],
     /** All transactions that committed before this have been received. */
     private received: Lsn,
     private readonly mostRows: number
@@ -80,9 +67,9 @@ export class Replication {
     mostRows: number
   ): Effect.Effect<Replication, never, Scope.Scope> {
     return Effect.gen(function* () {
-      const { parse, start } = parser(slot)
-      const replication = new Replication(client, parse, from, mostRows)
-      start(client.driver, slot, textOf(from)).then(
+      const replication = new Replication(client, from, mostRows)
+      const options = `proto_version '1', publication_names '${quoted(slot)}'`
+      client.driver.query(`START_REPLICATION SLOT ${quoted(slot)} LOGICAL ${textOf(from)} (${options})`).then(
         () => replication.fail(new PostgresError({ kind: "Unavailable", reason: "The server has ended the stream" })),
         // Whatever is wrong with the slot by now, the next start says it better.
         (error) =>
@@ -176,7 +163,8 @@ export class Replication {
   }
 
   private receive(chunk: Buffer): void {
-    if (chunk[0] === DATA) return this.note(this.parse(chunk.subarray(25)), chunk.length)
+    if (this.open !== undefined) this.open.bytes += chunk.length
+    if (chunk[0] === DATA) return this.parser.parse(chunk, DATA_HEADER_BYTES)
     if (chunk[0] !== KEEPALIVE) return
     this.heardAt = performance.now()
     if (this.open === undefined) this.advance(chunk.readBigUInt64BE(1))
@@ -189,28 +177,19 @@ export class Replication {
     this.news.unsafeOpen()
   }
 
-  private note(message: Pgoutput.Message, bytes: number): void {
-    if (message.tag === "begin") this.open = { changes: [], bytes: 0 }
-    const { open } = this
-    if (open === undefined) return
-    open.bytes += bytes
-    if (message.tag === "insert" || message.tag === "update" || message.tag === "delete") open.changes.push(message)
-    else if (message.tag === "truncate")
-      for (const relation of message.relations) open.changes.push({ tag: "truncate", relation })
-    else if (message.tag === "commit") this.commit(open, message)
-    if (open.changes.length <= this.mostRows) return
+  private add(change: Change): void {
+    if (this.open!.changes.push(change) <= this.mostRows) return
     const reason = `A transaction changes more than ${this.mostRows} rows, which would all have to be held in memory. Raise \`maxTransactionRows\``
     throw new PostgresError({ kind: "Limit", reason })
   }
 
-  private commit({ bytes, changes }: NonNullable<Replication["open"]>, message: Pgoutput.MessageCommit): void {
-    const end = lsnOf(message.commitEndLsn!)
+  private commit(commit: Commit): void {
+    const { bytes, changes } = this.open!
     this.open = undefined
-    if (changes.length > 0)
-      this.ready.push({ lsn: lsnOf(message.commitLsn!), end, time: Number(message.commitTime) / 1000, changes, bytes })
+    if (changes.length > 0) this.ready.push({ ...commit, changes, bytes })
     this.waiting.rows += changes.length
     this.waiting.bytes += changes.length > 0 ? bytes : 0
     this.regulate()
-    this.advance(end)
+    this.advance(commit.end)
   }
 }

@@ -11,11 +11,12 @@ import type { SnapshotImpl } from "../../core/kernel.js"
 import type { CommitError } from "../../stream/index.js"
 import { type Delivery, intakeOf, type SetBusy, setLoading, write } from "../../stream/kernel.js"
 import type { Binding } from "./binding.js"
-import { type Change, Changes } from "./changes.js"
+import { Changes } from "./changes.js"
 import type { Client, Step } from "./client.js"
 import { attempt, copyEvents, copyRows, enter, insertedBetween } from "./copy.js"
 import type { PostgresError } from "./errors.js"
 import { type Lsn, lsnOf, textOf } from "./lsn.js"
+import type { Change } from "./pgoutput.js"
 import type { Replication, Transaction } from "./replication.js"
 import type { Moment } from "./slot.js"
 import { columnStateOf, holderOf, type State, type TableState } from "./state.js"
@@ -189,7 +190,7 @@ export class Session {
     for (const transaction of transactions) {
       bytes += transaction.bytes
       for (const change of transaction.changes) {
-        const list = lists.get(change.relation.relationOid >>> 0)
+        const list = lists.get(change.relation.id)
         if (list === undefined || transaction.lsn < list.from) continue
         list.changes.push(change)
         rows++
