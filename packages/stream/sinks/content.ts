@@ -2,15 +2,17 @@
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
-import type { CommitImpl } from "../../core/kernel.js"
+import { CommitImpl, type SnapshotImpl } from "../../core/kernel.js"
 import { sleepFor } from "../../schedule/kernel.js"
 import type { TableImpl } from "../engine/table.js"
 import { loadOf } from "../support/loading.js"
 
 /** How long a source has to begin, after a sink of tables that have never been written to. */
 const GRACE_MILLIS = 5000
+const POLL_MILLIS = 50
 
-const rootsOf = (table: TableImpl): ReadonlyArray<TableImpl> => {
+/** The tables that it is computed from in the end, or else itself. */
+export const rootsOf = (table: TableImpl): ReadonlyArray<TableImpl> => {
   const seen = new Set([table])
   for (const each of seen) for (const input of each.inputs) seen.add(input)
   return [...seen].filter(({ inputs }) => inputs.length === 0)
@@ -19,33 +21,44 @@ const rootsOf = (table: TableImpl): ReadonlyArray<TableImpl> => {
 const isUntouched = (table: TableImpl): boolean =>
   table.commits === 0 && !table.restored && table.published.size === 0 && loadOf(table) === undefined
 
+const isLoading = (table: TableImpl): boolean => loadOf(table)?.isDone === false
+
+type Commits = Chunk.Chunk<CommitImpl>
+
 /** The same commits, the first of them merged and held back for as long as a table behind this one may still be loading. */
-export const onceLoaded = <E>(
-  table: TableImpl,
-  commits: Stream.Stream<Chunk.Chunk<CommitImpl>, E>
-): Stream.Stream<Chunk.Chunk<CommitImpl>, E> =>
+export const onceLoaded = <E>(table: TableImpl, commits: Stream.Stream<Commits, E>): Stream.Stream<Commits, E> =>
   Stream.suspend(() => {
     const roots = rootsOf(table)
-    let held: CommitImpl | undefined
-    let isHolding = true
-    let isGraceOver = false
-    const isLoaded = (): boolean =>
-      roots.every((root) => loadOf(root)?.isDone ?? true) && (isGraceOver || !roots.every(isUntouched))
-    const loaded = Effect.suspend(() => Effect.forEach(roots, (root) => loadOf(root)?.latch.await ?? Effect.void))
-    const graceOver = Effect.map(sleepFor(GRACE_MILLIS), () => (isGraceOver = true))
-    const moments = Stream.as(
-      Stream.mapEffect(Stream.make(loaded, graceOver, loaded), (wait): Effect.Effect<unknown> => wait),
-      Chunk.empty<CommitImpl>()
-    )
-    const pass = (chunk: Chunk.Chunk<CommitImpl>): Chunk.Chunk<CommitImpl> => {
-      if (!isHolding) return chunk
-      for (const commit of chunk) held = held?.followedBy(commit) ?? commit
-      isHolding = !isLoaded()
-      if (isHolding || held === undefined) return Chunk.empty()
-      const first = Chunk.of(held)
-      held = undefined
-      return first
-    }
+    let waited = 0
+    const isLoaded = (): boolean => !roots.some(isLoading) && (waited >= GRACE_MILLIS || !roots.some(isUntouched))
     if (isLoaded()) return commits
-    return Stream.filter(Stream.map(Stream.merge(commits, moments, { haltStrategy: "left" }), pass), Chunk.isNonEmpty)
+
+    let start: SnapshotImpl | undefined
+    let releasedAt: number | undefined
+    // The commit that ended the loading may still be on its way here, so the content is taken from the table itself.
+    const release = (): Commits => {
+      if (start === undefined) return Chunk.empty()
+      releasedAt = table.sequencer.version
+      const first = new CommitImpl(releasedAt, start, table.published)
+      start = undefined
+      return Chunk.of(first)
+    }
+    const pass = (chunk: Commits): Commits => {
+      if (releasedAt !== undefined) return Chunk.filter(chunk, ({ version }) => version > releasedAt!)
+      if (Chunk.isNonEmpty(chunk)) start ??= Chunk.headNonEmpty(chunk).before
+      return isLoaded() ? release() : Chunk.empty()
+    }
+    const nextMoment = Effect.suspend((): Effect.Effect<unknown> => {
+      if (releasedAt !== undefined) return Effect.never
+      const loading = roots.find(isLoading)
+      if (loading !== undefined) return loadOf(loading)!.latch.await
+      return Effect.map(sleepFor(POLL_MILLIS), () => (waited += POLL_MILLIS))
+    })
+    const moments = Stream.repeatEffect(Effect.as(nextMoment, Chunk.empty<CommitImpl>()))
+    // A short program may end within the grace, with an input that was never meant to have rows.
+    const last = Stream.sync(() =>
+      !roots.some(isLoading) && roots.some((root) => root.commits > 0) ? release() : Chunk.empty()
+    )
+    const passed = Stream.map(Stream.merge(commits, moments, { haltStrategy: "left" }), pass)
+    return Stream.filter(Stream.concat(passed, last), Chunk.isNonEmpty)
   })

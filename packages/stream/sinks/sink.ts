@@ -7,13 +7,13 @@ import * as Stream from "effect/Stream"
 import { type CommitImpl, type FeedSnapshot, show } from "../../core/kernel.js"
 import { transact } from "../commit/transactions.js"
 import type { TableImpl } from "../engine/table.js"
-import { StoreError, TableError } from "../errors.js"
+import { type CommitError, StoreError, TableError } from "../errors.js"
 import { listen } from "../subscribers/pipes.js"
 import { acknowledge } from "../subscribers/resuming.js"
 import type { Changes } from "../subscribers/streams.js"
 import { type Advance, connect, type Identity } from "../support/connectors.js"
 import { Attempts, patient } from "../support/retrying.js"
-import { onceLoaded } from "./content.js"
+import { onceLoaded, rootsOf } from "./content.js"
 
 export interface Outlet<E, R> extends Identity {
   readonly resume: string | undefined
@@ -24,6 +24,8 @@ export interface Outlet<E, R> extends Identity {
    * acknowledged. A commit is known by its version together with `series`, which is new wherever versions may start again.
    */
   readonly write: (commits: ReadonlyArray<CommitImpl>, series: string) => Effect.Effect<Advance, E, R>
+  /** Runs before the first write, which may never come. With `resume`, it is given the last version that is known to be written. */
+  readonly open?: (series: string, written: number | undefined) => Effect.Effect<Advance, E, R>
   /** Whether waiting may mend an error. */
   readonly isPassing: (error: E) => boolean
 }
@@ -62,18 +64,28 @@ export const sink = <E, R>(
   outlet: Outlet<E, R>
 ): Effect.Effect<Fiber.RuntimeFiber<void, E | StoreError>, TableError | StoreError, R | Scope.Scope> =>
   Effect.gen(function* () {
-    const { isPassing, name, replaces, resume, write } = outlet
+    const { isPassing, name, open, replaces, resume, write } = outlet
     yield* refusalOf(table, resume) ?? Effect.void
     const series = yield* seriesOf(table, resume)
     const title = `Sink ${show(name)} of table ${show(table.name)}`
     const retriable = (error: E | StoreError): boolean =>
       error instanceof StoreError ? error.kind === "Unavailable" : isPassing(error)
+    const { positions } = table.engine.durable
+    // A subscriber's own position also moves on past commits to other tables.
+    const lastWritten =
+      resume === undefined || open === undefined ? undefined : (["sink", table.name, resume, "written"] as const)
+    const written = lastWritten && ((yield* positions.get(lastWritten)) as number | undefined)
+    const finish = (id: string, version: number): Effect.Effect<void, CommitError> =>
+      lastWritten === undefined
+        ? acknowledge(table, id, version)
+        : transact(
+            table.sequencer,
+            Effect.zipRight(acknowledge(table, id, version), positions.set(lastWritten, version))
+          )
     const noteFinished = ({ version }: CommitImpl): Effect.Effect<void, StoreError> =>
       resume === undefined
         ? Effect.void
-        : Effect.catchAll(acknowledge(table, resume, version), (error) =>
-            error instanceof StoreError ? error : Effect.die(error)
-          )
+        : Effect.catchAll(finish(resume, version), (error) => (error instanceof StoreError ? error : Effect.die(error)))
 
     const pipe = (commits: Changes): Stream.Stream<void, E | StoreError, R> =>
       Stream.fromEffect(
@@ -94,11 +106,21 @@ export const sink = <E, R>(
               )
             }
             const chunks = Stream.chunks(commits as Stream.Stream<CommitImpl, StoreError>)
-            return Stream.runForEach(replaces && !table.isFeed ? onceLoaded(table, chunks) : chunks, pass)
+            const opened = Effect.map(persisting(open?.(series, written) ?? Effect.succeed({})), (advance) => {
+              attempts.progressed()
+              connector.advanced(advance)
+            })
+            return Effect.zipRight(
+              opened,
+              Stream.runForEach(replaces && !table.isFeed ? onceLoaded(table, chunks) : chunks, pass)
+            )
           })
         )
       )
     // Events that an earlier process has stored may have been written by its sink.
-    const skipHistory = resume === undefined && hasOnlyEvents(table) && table.restored
+    const skipHistory =
+      resume === undefined &&
+      hasOnlyEvents(table) &&
+      [table, ...rootsOf(table).filter(({ isFeed }) => isFeed)].some(({ restored }) => restored)
     return yield* listen(table, pipe, { name, resume, acknowledge: "manual", skipHistory })
   })
