@@ -132,3 +132,29 @@ export class ParquetError extends Data.TaggedError("ParquetError")<{
     return describe({ path: place, column, reason })
   }
 }
+
+/** Rows that cannot be written to a SQL table. Nothing of their commits has been written. */
+export class SqlSinkError extends Data.TaggedError("SqlSinkError")<{
+  /**
+   * What is wrong, for a program to tell.
+   *
+   * - `Setup`: a name or the client cannot work.
+   * - `Table`: the SQL table is missing.
+   * - `Column`: it lacks a column.
+   * - `Key`: it has no unique index on the key's columns.
+   * - `Value`: a value does not fit its column, or breaks a constraint.
+   * - `Refused`: the database refuses for another reason, such as a missing right.
+   * - `Unavailable`: the database is out of reach, busy or full. A sink logs this, and tries again.
+   */
+  readonly kind: "Setup" | "Table" | "Column" | "Key" | "Value" | "Refused" | "Unavailable"
+  readonly reason: string
+  /** The name of the SQL table. */
+  readonly into: string
+  readonly column?: string | undefined
+  /** The database's own code, such as `23505` or `SQLITE_CONSTRAINT_CHECK`. */
+  readonly code?: string | undefined
+}> {
+  override get message(): string {
+    return describe({ path: `SQL table ${show(this.into)}`, column: this.column, reason: this.reason })
+  }
+}

@@ -74,13 +74,35 @@ const atOnceOrInTime = <A, R>(reserve: Effect.Effect<A, StoreError, R>): Effect.
     return fiber.unsafePoll() ?? Effect.onError(inTime(Effect.flatten(fiber.await)), () => Fiber.interrupt(fiber))
   })
 
-const transactionOn = <A>({ begin, discard, run }: Link, body: Statements<A>): Effect.Effect<A, StoreError | InDoubt> =>
+const transactionOn = <A, E>(
+  { begin, discard, run }: Link,
+  body: (run: Run) => Effect.Effect<A, E>
+): Effect.Effect<A, E | StoreError | InDoubt> =>
   Effect.zipRight(
     Effect.onError(begin, () => Effect.sync(discard)),
     Effect.suspend(() => body(run)).pipe(
       Effect.tap(() => Effect.mapError(run("COMMIT"), (error) => new InDoubt(error))),
       Effect.onError(() => Effect.orElse(run("ROLLBACK"), () => Effect.sync(discard)))
     )
+  )
+
+/** A transaction that is no store's, and changes no setting of the connection. An interruption rolls it back. */
+export const plainTransaction = <A, E>(
+  sql: SqlClient.SqlClient,
+  statementMillis: number,
+  body: (run: Run) => Effect.Effect<A, E>
+): Effect.Effect<A, E | StoreError> =>
+  Effect.uninterruptibleMask((restore) =>
+    sql
+      .onDialectOrElse({
+        pg: () => inTime(postgres(sql, statementMillis, undefined)),
+        orElse: () => atOnceOrInTime(Effect.interruptible(sqlite(sql)))
+      })
+      .pipe(
+        Effect.flatMap((link) => transactionOn(link, (run) => restore(body(run)))),
+        Effect.scoped,
+        Effect.mapError((error) => (error instanceof InDoubt ? error.error : error))
+      )
   )
 
 const onPostgres = (
