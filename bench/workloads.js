@@ -10,6 +10,7 @@ import parquet from "./workloads/parquet.js"
 import pipe from "./workloads/pipe.js"
 import postgres from "./workloads/postgres.js"
 import query from "./workloads/query.js"
+import sqlSink from "./workloads/sqlSink.js"
 import text from "./workloads/text.js"
 import top from "./workloads/top.js"
 import view from "./workloads/view.js"
@@ -30,6 +31,7 @@ export default [
   ...parquet,
   ...postgres,
   ...durable,
+  ...sqlSink,
   ...view,
   ...memory
 ]

@@ -1,0 +1,84 @@
+import { SqlClient } from "@effect/sql"
+import { SqliteClient } from "@effect/sql-sqlite-node"
+import { Effect, Fiber, Schema } from "effect"
+import * as fs from "node:fs"
+import { tmpdir } from "node:os"
+import { join } from "node:path"
+import { Dataflow, Sql, Table } from "../../dist/index.js"
+import { batchesOf, random, rounds, times } from "../support.js"
+
+const [KEYS, ROWS, PER_COMMIT] = [50_000, 100_000, 1000]
+const schema = Schema.Struct({ id: Schema.Int, store: Schema.Int, sku: Schema.String, price: Schema.Number })
+
+/** Each key is inserted, and later updated. */
+const generate = () => {
+  const next = random(1)
+  const below = (n) => Math.floor(next() * n)
+  return times(ROWS, (i) => ({
+    id: i % KEYS,
+    store: below(5000),
+    sku: `SKU-${below(1e6)}`,
+    price: (below(1e5) + 0.5) / 100
+  }))
+}
+
+/** Each round fills a new SQLite file, with one synced transaction for each batch. */
+const contestant = (fill) => async () => {
+  const batches = batchesOf(generate(), PER_COMMIT)
+  const folder = fs.mkdtempSync(join(tmpdir(), "tidetable-bench-"))
+  const round = Effect.gen(function* () {
+    const sql = yield* SqlClient.SqlClient
+    yield* sql`PRAGMA synchronous = FULL`
+    yield* sql`CREATE TABLE orders (id INTEGER PRIMARY KEY, store INTEGER, sku TEXT, price REAL)`
+    yield* fill(sql, batches)
+    return (yield* sql`SELECT sum(price) AS total FROM orders`)[0].total
+  })
+  try {
+    return await rounds((_, i) =>
+      Effect.runPromise(
+        Effect.provide(round, [Dataflow.layer, SqliteClient.layer({ filename: join(folder, String(i)) })])
+      )
+    )
+  } finally {
+    fs.rmSync(folder, { recursive: true })
+  }
+}
+
+/** It includes the writes to the table. Each waits for the sink, which would otherwise merge them. */
+const bySink = (_, batches) =>
+  Effect.gen(function* () {
+    const orders = yield* Table.make({ schema, key: "id" })
+    const written = Effect.map(Dataflow.describe, ({ tables }) => tables[0].sinks[0]?.rows)
+    let [fiber, count] = [undefined, 0]
+    const caughtUp = Effect.repeat(Effect.zipRight(Effect.yieldNow(), written), { until: (rows) => rows === count })
+    for (const batch of batches) {
+      yield* Table.upsert(orders, batch)
+      fiber ??= yield* Sql.sink(orders, { into: "orders" })
+      count += batch.length
+      yield* caughtUp
+    }
+    return fiber
+  }).pipe(Effect.scoped, Effect.flatMap(Fiber.join))
+
+const byHand = (sql, batches) =>
+  Effect.forEach(batches, (batch) =>
+    sql.withTransaction(sql`INSERT INTO orders ${sql.insert(batch)}
+      ON CONFLICT (id) DO UPDATE SET store = excluded.store, sku = excluded.sku, price = excluded.price`)
+  )
+
+export default [
+  {
+    name: "Sql.sink, 1,000 rows a commit",
+    count: ROWS,
+    must: 0.7,
+    aim: 1,
+    plain: () => {
+      const total = generate()
+        .slice(-KEYS)
+        .reduce((sum, { price }) => sum + price, 0)
+      return rounds(() => total)
+    },
+    tidetable: contestant(bySink),
+    peers: { "upserts by hand": contestant(byHand) }
+  }
+]
