@@ -8,7 +8,7 @@ import pg from "pg"
 import { LogicalReplicationService, PgoutputPlugin } from "pg-logical-replication"
 import { Postgres } from "../../dist/connect/postgres.js"
 import { Snapshot, Table } from "../../dist/index.js"
-import { program, rounds } from "../support.js"
+import { program, ROUNDS, rounds } from "../support.js"
 
 const CHANGES = 100_000
 const TRANSACTION = 100
@@ -60,17 +60,25 @@ export default [
     must: 0.6,
     plain: (scale) => rounds((_, round) => CHANGES * scale * (round + 1)),
     tidetable: (scale) =>
-      withServer(scale, (url, _, write) =>
+      withServer(scale, (url, run, write) =>
         program(function* (timed) {
-          const orders = yield* Table.make({ schema, key: "id" })
-          const until = function* (last) {
-            const mirror = yield* Effect.fork(Postgres.mirror({ url, slot: "bench", tables: { orders } }))
-            yield* Stream.runDrain(Stream.takeUntil(Table.snapshots(orders), (rows) => Snapshot.size(rows) > last))
+          const tables = yield* Effect.replicateEffect(Table.make({ schema, key: "id" }), ROUNDS)
+          const until = function* (size, round) {
+            const orders = tables[round]
+            const mirror = yield* Effect.fork(Postgres.mirror({ url, slot: `bench${round}`, tables: { orders } }))
+            yield* Stream.runDrain(Stream.takeUntil(Table.snapshots(orders), (rows) => Snapshot.size(rows) > size))
             yield* Fiber.interrupt(mirror)
-            return Snapshot.size(yield* Table.snapshot(orders)) - 1
+            const rows = yield* Table.snapshot(orders)
+            yield* size > 0 ? Table.close(orders) : Effect.void
+            return Snapshot.row(rows, size).value.id
           }
-          yield* until(0)
-          return yield* timed((_, round) => until(CHANGES * scale * (round + 1)), write)
+          // Each round has a new slot, as an old one would have the server decode earlier rounds again.
+          const prepare = async (round) => {
+            await run("DELETE FROM orders WHERE id > 0")
+            await Effect.runPromise(Effect.gen(() => until(0, round)))
+            await write()
+          }
+          return yield* timed((_, round) => until(CHANGES * scale, round), prepare)
         })
       ),
     peers: {

@@ -100,7 +100,8 @@ export class Parser {
   }
 
   private describe(): void {
-    const [id, _schema, _table, _identity] = [this.integer(4), this.name(), this.name(), this.integer(1)]
+    // After its id come its schema, its name and its replica identity.
+    const [id] = [this.integer(4), this.name(), this.name(), this.integer(1)]
     const columns = Array.from({ length: this.integer(2) }, () => ({
       isKey: (this.integer(1) & 1) === 1,
       name: this.name(),
@@ -130,7 +131,9 @@ export class Parser {
   }
 
   private truncate(): void {
-    const [count, _options] = [this.integer(4), this.integer(1)]
+    const count = this.integer(4)
+    // Its options, such as CASCADE, change nothing here.
+    this.at++
     for (let i = 0; i < count; i++)
       this.handlers.change({ tag: "truncate", relation: this.relation(), before: undefined, after: undefined })
   }

@@ -4,6 +4,7 @@
  * A copy shows the database at one moment of the log. A new slot starts at that moment. An old one starts earlier, so until it
  * gets there the copy waits, and the table's changes are passed over. That way a commit never mixes two moments.
  */
+import * as Chunk from "effect/Chunk"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
@@ -89,7 +90,7 @@ export class Session {
   }
 
   follow(replication: Replication): Deliveries {
-    const next = Effect.flatMap(Clock.currentTimeMillis, (now): Step<Delivery | undefined> => {
+    const next: Step<Delivery> = Effect.flatMap(Clock.currentTimeMillis, (now) => {
       const transactions = replication.take(this.moment)
       this.setBusy("", transactions.length > 0 || this.moment !== undefined)
       if (transactions.length > 0)
@@ -97,7 +98,7 @@ export class Session {
       if (this.moment !== undefined && replication.reached >= this.moment)
         return Effect.succeed(told(this.showCopies(), now))
       if (this.moment !== undefined || replication.reached <= this.lsn || now - this.storedAt < IDLE_MILLIS)
-        return Effect.as(replication.awaitNews, undefined)
+        return Effect.zipRight(replication.awaitNews, next)
       this.lsn = replication.reached
       return Effect.succeed(told({ positions: this.positions, behind: 0 }, now))
     })
@@ -113,10 +114,7 @@ export class Session {
       }
     }
     const first = Effect.map(Clock.currentTimeMillis, (now) => told({ positions: this.positions, behind: 0 }, now))
-    return Stream.concat(
-      first,
-      Stream.repeatEffect(Effect.repeat(next, { until: (delivery) => delivery !== undefined }))
-    ) as Deliveries
+    return Stream.concat(first, Stream.repeatEffectChunk(Effect.map(next, Chunk.of)))
   }
 
   private get positions(): Delivery["positions"] {
