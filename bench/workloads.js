@@ -4,6 +4,7 @@ import durable from "./workloads/durable.js"
 import events from "./workloads/events.js"
 import formula from "./workloads/formula.js"
 import memory from "./workloads/memory.js"
+import nats from "./workloads/nats.js"
 import ndjson from "./workloads/ndjson.js"
 import nexmark from "./workloads/nexmark.js"
 import parquet from "./workloads/parquet.js"
@@ -30,6 +31,7 @@ export default [
   ...ndjson,
   ...parquet,
   ...postgres,
+  ...nats,
   ...durable,
   ...sqlSink,
   ...view,
