@@ -1,0 +1,2 @@
+export { BrokerError } from "./brokers/errors.js"
+export * as Kafka from "./kafka/Kafka.js"
