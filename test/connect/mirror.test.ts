@@ -233,6 +233,23 @@ describe.skipIf(skipPostgres)("a mirror", () => {
     yield* (yield* follow({ a })).shows(a, count(2999))
   })
 
+  liveFlow("copies a table again when its schema gains a field", function* () {
+    const { follow } = yield* upstream(`${TABLES}; INSERT INTO a VALUES (1, 7)`)
+    const place = newFile()
+    const id = Schema.Int
+    for (const [fields, row] of [
+      [{ id }, { id: 1 }],
+      [
+        { id, n: Schema.optional(id) },
+        { id: 1, n: 7 }
+      ]
+    ])
+      yield* life(place, function* () {
+        const a = yield* items("a", { schema: Schema.Struct(fields), durable: true })
+        expect(yield* (yield* follow({ a })).shows(a, ([first]) => first && first.n === row.n)).toEqual([row])
+      })
+  })
+
   liveFlow("copies afresh after a gap if it may, and warns", function* () {
     const { follow, slot, sql, url } = yield* upstream(`${TABLES}; INSERT INTO a VALUES (1, 1), (2, 2)`)
     const a = yield* items()

@@ -20,10 +20,10 @@ describe.skipIf(skipPostgres)("a mirror says what to do", () => {
   const upstream = upstreamServer()
 
   /** A mirror that has its copy. */
-  const started = (options) =>
+  const started = (options, clock = Clock.make()) =>
     Effect.gen(function* () {
       const [database, a] = [yield* upstream(TABLE), yield* items]
-      const mirror = yield* database.follow({ a }, options)
+      const mirror = yield* Effect.withClock(database.follow({ a }, options), clock)
       yield* mirror.shows(a, count(1))
       return { ...database, ...mirror, a }
     })
@@ -38,6 +38,20 @@ describe.skipIf(skipPostgres)("a mirror says what to do", () => {
       expect(yield* failure).toMatchObject(refusal("Schema", reason, { table: "a", column: "n" }))
       expect(yield* (yield* follow({ a })).failure).toMatchObject({ kind: "Schema", table: "a", column: "n" })
       expect(yield* rowsOf(a)).toEqual([{ id: 1, n: 1 }])
+    })
+
+  for (const [change, kind, reason] of [
+    ["DROP TABLE a", "Schema", /no such table/],
+    ["ALTER TABLE a DROP n, ADD n int", "Schema", /another type/],
+    ["DROP TABLE a; CREATE TABLE a (id int PRIMARY KEY, n int)", "Gap", /made anew/]
+  ])
+    liveFlow(`after ${change}, of which the log says nothing`, function* () {
+      const real = Clock.make()
+      const hasty = Object.assign(Clock.make(), { sleep: (time) => real.sleep(Duration.min(time, "50 millis")) })
+      const { failure, sql } = yield* started({}, hasty)
+      yield* eventually(Effect.map(sql(IDLE), count(0)))
+      yield* sql(change)
+      expect(yield* failure).toMatchObject(refusal(kind, reason, { table: "a" }))
     })
 
   for (const [gap, change, reason] of [

@@ -22,6 +22,7 @@ import { Session } from "./session.js"
 import * as slots from "./slot.js"
 import type { State } from "./state.js"
 import { heldIn, type Settings, survey } from "./survey.js"
+import { WATCH_MILLIS } from "./watch.js"
 
 export interface SlotOptions {
   /** Such as `postgres://user:password@host/database?sslmode=verify-full`. It is in no log and no error. */
@@ -111,13 +112,26 @@ class Mirror {
     const following = Effect.gen(this, function* () {
       const client = yield* connect(url, true)
       this.own = (yield* client.rows("SELECT pg_backend_pid()"))[0]![0]!
-      return session.follow(yield* Replication.start(client, slot, session.start, maxTransactionRows))
+      const replication = yield* Replication.start(client, slot, session.start, maxTransactionRows)
+      yield* Effect.forkScoped(Effect.interruptible(this.watch(session, replication)))
+      return session.follow(replication)
     })
     const told = Effect.suspend(() => Effect.forEach(this.warnings.splice(0), (warning) => Effect.logWarning(warning)))
     return Stream.map(Stream.concat(Stream.unwrapScoped(copying), Stream.unwrapScoped(following)), (delivery) => {
       this.isSlotUnused = false
       return { ...delivery, acknowledge: Effect.zipRight(delivery.acknowledge ?? Effect.void, told) }
     })
+  }
+
+  /** The next connection's survey says what has changed. */
+  private watch(session: Session, replication: Replication): Effect.Effect<void> {
+    const look = Effect.scoped(Effect.flatMap(connect(this.options.url), (client) => session.isUnchanged(client)))
+    const changed = new PostgresError({ kind: "Unavailable", reason: "A table or the publication has been altered" })
+    return Effect.orElseSucceed(look, () => true).pipe(
+      Effect.delay(WATCH_MILLIS),
+      Effect.repeat({ while: Boolean }),
+      Effect.map(() => replication.fail(changed))
+    )
   }
 
   /** A first copy that has failed must not leave a slot to fill the server's disk. */

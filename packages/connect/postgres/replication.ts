@@ -155,7 +155,8 @@ export class Replication {
     else if (this.wire.stream.isPaused()) this.wire.stream.resume()
   }
 
-  private fail(error: PostgresError): void {
+  /** Ends the stream, after the transactions that have come. */
+  fail(error: PostgresError): void {
     this.failure ??= error
     this.open = undefined
     this.regulate()

@@ -22,6 +22,7 @@ import type { Replication, Transaction } from "./replication.js"
 import type { Moment } from "./slot.js"
 import { columnStateOf, holderOf, type State, type TableState } from "./state.js"
 import type { Settings, Survey } from "./survey.js"
+import { isUnchanged } from "./watch.js"
 
 /** Each stored position is a write, and the store may be in the database that is mirrored. */
 const IDLE_MILLIS = 30_000
@@ -87,6 +88,10 @@ export class Session {
         )
       )
     )
+  }
+
+  isUnchanged(client: Client): Step<boolean> {
+    return isUnchanged(client, this.settings.slot, this.found.bindings, this.members)
   }
 
   follow(replication: Replication): Deliveries {
