@@ -6,6 +6,7 @@ import {
   contract,
   doing,
   hasRows,
+  heldBack,
   Item,
   items,
   numbersIn,
@@ -71,7 +72,7 @@ describe.skipIf(skipKafka)("Kafka, on librdkafka's mock cluster", () => {
         const table = yield* Table.events({ schema: Item, time: "at" })
         const commits = yield* Table.subscribe(table, { capacity: 1, skipHistory: true })
         yield* Effect.forkScoped(broker.ingest(table))
-        yield* hasRows(table, 1)
+        yield* heldBack(broker)
         yield* doing(() => broker.overflow(0, later))
         const isLast = ({ newRow }) => newRow.n === 100_005
         const rows = yield* Stream.runCount(
@@ -116,6 +117,26 @@ describe.skipIf(skipKafka)("Kafka, on librdkafka's mock cluster", () => {
       }
       expect((yield* rowsOf(table)).map(({ n }) => n)).toEqual([10, 9, 8, 7])
     })
+  )
+
+  scenario(
+    "a client that starts over, as after joining its group again, doubles nothing and is sent forward",
+    ({ broker, live, logs }) =>
+      live(function* () {
+        let consumer
+        const client = { ...broker.client, consumer: (settings) => (consumer = broker.client.consumer(settings)) }
+        const table = yield* items
+        for (const i of range(20)) yield* doing(() => broker.write(textsOf(i * 10, i * 10 + 10), 0))
+        yield* Effect.forkScoped(Kafka.ingest(table, client, { topic: "in" }))
+        yield* hasRows(table, 200)
+        consumer.seek({ topic: "in", partition: 0, offset: "0" })
+        yield* until(() => broker.fetched() > 200)
+        yield* doing(() => broker.write(textsOf(200, 210), 0))
+        yield* hasRows(table, 210)
+        expect(yield* numbersIn(table)).toEqual(range(210))
+        expect(broker.fetched()).toBeLessThan(300)
+        expect(logs).toEqual([])
+      })
   )
 
   scenario("a client that wants its settings in a `kafkaJS` block gets them there", ({ broker, live }) =>

@@ -91,6 +91,15 @@ export const scenarios =
 
 export const doing = (f) => Effect.promise(async () => f())
 
+/** Waits until a source has filled its inbox, and fetches no more. */
+export const heldBack = (broker) =>
+  eventually(
+    Effect.suspend(() => {
+      const before = broker.fetched()
+      return Effect.map(Effect.sleep("500 millis"), () => before > 4096 && broker.fetched() === before)
+    })
+  )
+
 /** Runs the relay to its end, and checks both sides of it. */
 const relayAll = function* (broker, count, meanwhile = () => Effect.void) {
   const table = yield* items
@@ -164,13 +173,7 @@ export const contract = (open) => {
       const table = yield* Table.events({ name: "passing", schema: Item, time: "at", lateness: "1 hour" })
       const commits = yield* Table.subscribe(table, { capacity: 1, skipHistory: true })
       yield* Effect.forkScoped(broker.ingest(table))
-      yield* until(() => broker.fetched() > 4096)
-      yield* eventually(
-        Effect.suspend(() => {
-          const before = broker.fetched()
-          return Effect.map(Effect.sleep("500 millis"), () => broker.fetched() === before)
-        })
-      )
+      yield* heldBack(broker)
       expect(broker.fetched()).toBeLessThan(33_000)
       expect(yield* sourceOf("passing")).toMatchObject({ unit: "messages", failure: null })
       const numbers = []
