@@ -181,7 +181,7 @@ onEachDatabase((newDatabase, server) => {
     yield* Table.upsert(table, [row("1'")])
     const quoted = `"${into.replaceAll('"', '""')}"`
     yield* Sql.sink(table, { into: [server ? "public" : "main", into], create: true })
-    yield* eventually(Effect.map(Dataflow.describe, ({ tables }) => tables[0].sinks[0]?.rows === 1))
+    yield* eventually(Effect.map(Dataflow.describe, ({ tables }) => tables[0].sinks?.[0]?.rows === 1))
     yield* Dataflow.transact(Effect.all([Table.remove(table, ["1'"]), Table.upsert(table, [row("2'")])]))
     yield* shows(`SELECT * FROM ${quoted}`, ["2' '); --?"])
   })
