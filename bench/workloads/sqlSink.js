@@ -44,19 +44,27 @@ const contestant = (fill) => async () => {
   }
 }
 
-/** It includes the writes to the table. Each waits for the sink, which would otherwise merge them. */
-const bySink = (_, batches) =>
+/** Has a latch opened by each COMMIT on the client's one connection. */
+const onCommit = (sql, latch) =>
+  Effect.map(Effect.scoped(sql.reserve), (connection) => {
+    const { execute } = connection
+    connection.execute = (text, ...rest) =>
+      text === "COMMIT" ? Effect.zipLeft(execute(text, ...rest), latch.open) : execute(text, ...rest)
+  })
+
+/** It includes the writes to the table. Each waits for the sink, which would otherwise merge them into fewer transactions. */
+const bySink = (sql, batches) =>
   Effect.gen(function* () {
     const orders = yield* Table.make({ schema, key: "id" })
-    const written = Effect.map(Dataflow.describe, ({ tables }) => tables[0].sinks[0]?.rows)
-    let [fiber, count] = [undefined, 0]
-    const caughtUp = Effect.repeat(Effect.zipRight(Effect.yieldNow(), written), { until: (rows) => rows === count })
-    for (const batch of batches) {
-      yield* Table.upsert(orders, batch)
-      fiber ??= yield* Sql.sink(orders, { into: "orders" })
-      count += batch.length
-      yield* caughtUp
-    }
+    const [first, ...others] = batches
+    yield* Table.upsert(orders, first)
+    const fiber = yield* Sql.sink(orders, { into: "orders" })
+    yield* Effect.repeat(Effect.zipRight(Effect.sleep(1), sql.withTransaction(sql`SELECT 1 FROM orders LIMIT 1`)), {
+      until: ({ length }) => length > 0
+    })
+    const committed = yield* Effect.makeLatch()
+    yield* onCommit(sql, committed)
+    for (const batch of others) yield* Effect.all([committed.close, Table.upsert(orders, batch), committed.await])
     return fiber
   }).pipe(Effect.scoped, Effect.flatMap(Fiber.join))
 
