@@ -3,7 +3,9 @@ import { dirname, join } from "node:path"
 import ts from "typescript"
 import { expect, it } from "vitest"
 
-const program = ts.createProgram(["packages/index.ts"], { module: ts.ModuleKind.NodeNext, types: [] })
+/** Those that need a driver are not in the main entry point. */
+const entries = ["index", "connect/postgres", "connect/nats", "connect/kafka"].map((name) => `packages/${name}.ts`)
+const program = ts.createProgram(entries, { module: ts.ModuleKind.NodeNext, types: [] })
 const checker = program.getTypeChecker()
 const resolved = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol)
 
@@ -15,10 +17,10 @@ const exportsOf = (module, prefix = "") =>
     return { name, hasContract: symbol.getDocumentationComment(checker).length > 0 }
   })
 
-const all = exportsOf(checker.getSymbolAtLocation(program.getSourceFile("packages/index.ts")))
+const all = entries.flatMap((entry) => exportsOf(checker.getSymbolAtLocation(program.getSourceFile(entry))))
 
 it("the exports are those of exports.txt, from which no line may ever go", () => {
-  expect(all.map(({ name }) => name).sort()).toEqual(
+  expect([...new Set(all.map(({ name }) => name))].sort()).toEqual(
     fs.readFileSync("test/package/exports.txt", "utf8").trimEnd().split("\n")
   )
 })
