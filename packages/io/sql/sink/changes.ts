@@ -4,10 +4,12 @@ import {
   type CommitImpl,
   type Fields,
   type Layout,
+  offsetOf,
   same,
   type SnapshotImpl,
   type Token,
-  tokenOf
+  tokenOf,
+  visitChangedRows
 } from "../../../core/kernel.js"
 import { hasOnlyEvents, type TableImpl } from "../../../stream/kernel.js"
 
@@ -39,13 +41,21 @@ export const wholeOf = (content: SnapshotImpl): Change => ({
   extent: "all"
 })
 
-const hasOnlyNewRows = ({ after, rows }: CommitImpl): boolean => {
-  const { keyNames } = after.layout
-  return rows.every(
-    (change) =>
-      change._tag === "Insert" ||
-      (change._tag === "Update" && keyNames.every((name) => same(change.oldRow[name], change.newRow[name])))
-  )
+/** The rows of a commit in which no key has left, or else `undefined`. That is the usual case, and needs no old row to be read. */
+const upsertsOf = ({ after, before }: CommitImpl): Change | undefined => {
+  const { layout } = after
+  if (before.layout !== layout) return undefined
+  const rows: Array<Fields> = []
+  const hasLeft = visitChangedRows(before, after, false, (row, old, page) => {
+    const offset = offsetOf(row)
+    if (!page.has(offset)) return true
+    if (old.has(offset)) {
+      for (const { slot } of layout.key) if (!same(old.peek(slot, offset), page.peek(slot, offset))) return true
+    }
+    rows.push(layout.readRow(page, offset))
+    return false
+  })
+  return hasLeft ? undefined : { layout, rows, deleted: [], extent: "new" }
 }
 
 /** The last word of some commits on each key. They have the same columns. */
@@ -53,7 +63,7 @@ const netOf = (commits: ReadonlyArray<CommitImpl>): Change => {
   const { layout } = commits.at(-1)!.after
   const { keyNames } = layout
   const extent = commits[0]!.reset ? "some" : "new"
-  if (keyNames.length === 0 || (commits.length === 1 && hasOnlyNewRows(commits[0]!))) {
+  if (keyNames.length === 0) {
     const rows: Array<Fields> = []
     for (const commit of commits)
       for (const change of commit.rows) if (change._tag !== "Delete") rows.push(change.newRow)
@@ -84,7 +94,7 @@ export const changesOf = (table: TableImpl, commits: ReadonlyArray<CommitImpl>):
   if (!table.isFeed) {
     const merged = commits.reduce((first, next) => first.followedBy(next))
     const isWhole = merged.reset || !same(merged.before.layout.keyNames, merged.after.layout.keyNames)
-    return [isWhole ? wholeOf(merged.after) : netOf([merged])]
+    return [isWhole ? wholeOf(merged.after) : (upsertsOf(merged) ?? netOf([merged]))]
   }
   // A subscriber is not told of a commit that only closes and forgets a window. Merged across that, it would look deleted.
   const runs: Array<Array<CommitImpl>> = []

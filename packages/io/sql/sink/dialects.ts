@@ -49,7 +49,7 @@ const SQLITE_UNIQUES = `SELECT json_group_array(c.name) AS names, i.origin
 
 export const sqliteDialect: Dialect = {
   longestName: Infinity,
-  mostRows: 250,
+  mostRows: 500,
   keepsStatements: true,
   // Only a column without a type keeps both an integer and the digits of one that is too large for that.
   types: {

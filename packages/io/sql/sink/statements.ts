@@ -1,7 +1,7 @@
 /** The statements that bring a change to a SQL table. No `=` and no unique index matches a null, so keys with one go their own way. */
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
-import { cellOf, type Fields, isEmpty } from "../../../core/kernel.js"
+import { cellOf, cellReader, type Fields, isEmpty } from "../../../core/kernel.js"
 import type { Run } from "../connections.js"
 import { Batched, reading } from "./batches.js"
 import type { Change } from "./changes.js"
@@ -28,6 +28,7 @@ export class Statements {
   private readonly table: string
   private readonly columns: ReadonlyArray<Column>
   private readonly keyNames: ReadonlyArray<string>
+  private readonly hasNull: (row: Fields) => boolean
   private readonly upsert: Batched
   private readonly deletes = new Map<Nulls, Batched>()
 
@@ -41,6 +42,11 @@ export class Statements {
     this.table = dialect.keepsStatements ? `${quoted} /* ${++targets} */` : quoted
     this.columns = [...key, ...others]
     this.keyNames = layout.keyNames
+    const keyCells = this.keyNames.map(cellReader)
+    this.hasNull = (row) => {
+      for (const cell of keyCells) if (isEmpty(cell(row))) return true
+      return false
+    }
     const assignments = namesOf(others).map((name) => `${name} = excluded.${name}`)
     const action = others.length === 0 ? "NOTHING" : `UPDATE SET ${assignments.join()}`
     // The alias is for a table that is itself called "excluded".
@@ -95,7 +101,7 @@ export class Statements {
   }
 
   private put(run: Run, rows: ReadonlyArray<Fields>): Effect.Effect<number, Failure> {
-    const hasNull = (row: Fields): boolean => this.keyNames.some((name) => isEmpty(cellOf(row, name)))
+    const { hasNull } = this
     if (!rows.some(hasNull)) return this.upsert.send(run, rows)
     const [plain, withNulls] = Arr.partition(rows, hasNull)
     return Effect.filter(withNulls, (row) => Effect.map(this.update(run, row), (found) => !found)).pipe(
