@@ -265,6 +265,39 @@ onEachDatabase((newDatabase, server) => {
     expect(yield* lines(HITS)).toEqual(["1", "5", "9", "13", "26"])
   })
 
+  test("sessions that merge are deleted, and final ones arrive once they close", function* () {
+    const events = yield* hits({ lateness: "1 minute" })
+    const sessions = Query.sessions(Query.from(events), "at", { gap: "3 seconds" }, { n: Aggregate.sum("n") })
+    const open = yield* Sql.sink(yield* Table.derive(sessions), { into: "out", create: true })
+    const closed = yield* Sql.sink(yield* Table.derive(Query.final(sessions)), { into: "closed", create: true })
+    yield* Table.append(events, [hit(1), hit(5)])
+    yield* shows(HITS, ["1", "5"])
+    yield* Table.append(events, [hit(3), hit(100)])
+    yield* shows("SELECT n FROM closed", ["9"])
+    yield* Table.close(events)
+    yield* Fiber.joinAll([open, closed])
+    expect([yield* lines(HITS), yield* lines("SELECT n FROM closed ORDER BY n")]).toEqual([["9", "100"], ["9"]])
+  })
+
+  test("a class is a schema too, and times of any year and bytes arrive as they are", function* () {
+    class Sample extends Schema.Class("Sample")({
+      at: Schema.Date,
+      bytes: Schema.optional(Schema.Uint8ArrayFromSelf)
+    }) {}
+    const table = yield* Table.make({ schema: Sample, key: "at" })
+    const times = ["-000043-03-15T12:00:00.000Z", "+012345-01-01T00:00:00.001Z"].map((text) => new Date(text))
+    yield* sunk(
+      table,
+      { into: "excluded", create: true },
+      Table.upsert(
+        table,
+        times.map((at, i) => ({ at, bytes: Uint8Array.of(i, 255) }))
+      )
+    )
+    const found = yield* sql("SELECT at, bytes FROM excluded ORDER BY bytes")
+    expect(found.map(({ at, bytes }) => [new Date(at), ...bytes])).toEqual(times.map((at, i) => [at, i, 255]))
+  })
+
   test("nothing is deleted while an input is loading, or may be about to", function* () {
     yield* sql("CREATE TABLE out (id INTEGER PRIMARY KEY, name TEXT, note TEXT)")
     yield* sql("INSERT INTO out VALUES (1, 'old', 'mine'), (2, 'old', 'mine')")
