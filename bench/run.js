@@ -50,7 +50,8 @@ for (const workload of workloads.filter(
     const theirs = others[i]
     const ratio = theirs.cost / ours.cost
     cells.push(`${peer} ${figure(workload, theirs)}`.padEnd(30), `${ratio.toFixed(2)}×`.padStart(7))
-    if (must !== undefined) cells.push(`${verdict(ratio >= must, ratio >= aim)} (${must}×, aim ${aim}×)`)
+    if (must !== undefined)
+      cells.push(`${verdict(ratio >= must, ratio >= aim)} (${must}×${aim ? `, aim ${aim}×` : ""})`)
   }
   if (limit) cells.push(`${verdict(ours.cost <= limit.must, ours.cost <= limit.aim)} (${limit.must}, aim ${limit.aim})`)
   if (growth !== undefined && !flags.includes("--no-growth")) {
