@@ -1,7 +1,7 @@
 import { SqlClient } from "@effect/sql"
 import { SqlError } from "@effect/sql/SqlError"
-import { BigDecimal, Effect, Fiber, Option, Schema } from "effect"
-import { Aggregate, Dataflow, Query, Sql, Table } from "tidetable"
+import { BigDecimal, Effect, Fiber, Option, Schema, Stream } from "effect"
+import { Aggregate, Dataflow, Query, Recompute, Sql, Table } from "tidetable"
 import { expect, it } from "vitest"
 import { setLoading } from "../../packages/stream/kernel.js"
 import { eventually, range } from "../support/harness.js"
@@ -317,6 +317,27 @@ onEachDatabase((newDatabase, server) => {
     yield* shows("SELECT * FROM out", ["1 item 1 mine"])
   })
 
+  for (const [how, follow] of Object.entries({
+    "with `refresh`": (table) => Table.derive(Query.from(table), { refresh: Stream.never }),
+    "that is recomputed": (table) =>
+      Recompute.table({
+        from: { table },
+        key: "id",
+        when: (commits) => Stream.tap(commits, () => Effect.sleep("300 millis")),
+        compute: (snapshots) => Effect.succeed(snapshots.table)
+      })
+  }))
+    test(`nothing is deleted before a table ${how} has what was loaded`, function* () {
+      yield* sql("CREATE TABLE out (id INTEGER PRIMARY KEY, name TEXT, note TEXT)")
+      yield* sql("INSERT INTO out VALUES (1, 'old', 'mine'), (2, 'old', 'mine')")
+      const table = yield* items()
+      setLoading(table, true)
+      yield* Sql.sink(yield* follow(table), { into: "out" })
+      yield* Table.upsert(table, [item(1)])
+      setLoading(table, false)
+      yield* shows("SELECT * FROM out", ["1 item 1 mine"])
+    })
+
   test("a sink that ends while its table is loading writes nothing", function* () {
     yield* sql("CREATE TABLE out (id INTEGER PRIMARY KEY, name TEXT)")
     yield* sql("INSERT INTO out VALUES (1, 'old')")
@@ -380,6 +401,20 @@ onEachDatabase((newDatabase, server) => {
       expect((yield* query(place, HITS)).map(({ n }) => Number(n))).toEqual([1, 2, 3, 4, 5, 6])
     }
   )
+
+  for (const durable of [true, false])
+    lives(
+      `without \`resume\`, events derived from stored ones are not written again (durable: ${durable})`,
+      function* (place) {
+        for (const n of [1, 2, 3])
+          yield* life(place, function* () {
+            const events = yield* hits({ durable: true, keep: { rows: 10 } })
+            const derived = yield* Table.derive(Query.from(events), { name: "derived", durable, keep: { rows: 10 } })
+            yield* sunk(derived, { create: true }, Table.append(events, [hit(n)]))
+          })
+        expect((yield* query(place, HITS)).map(({ n }) => Number(n))).toEqual([1, 2, 3])
+      }
+    )
 
   lives("a durable table resumes without a comparison, unless the SQL table has fallen behind", function* (place) {
     let comparisons = 0

@@ -5,18 +5,23 @@ import * as Stream from "effect/Stream"
 import { CommitImpl, type SnapshotImpl } from "../../core/kernel.js"
 import { sleepFor } from "../../schedule/kernel.js"
 import type { TableImpl } from "../engine/table.js"
+import { staleNow } from "../lifetime/derive.js"
 import { loadOf } from "../support/loading.js"
 
 /** How long a source has to begin, after a sink of tables that have never been written to. */
 const GRACE_MILLIS = 5000
 const POLL_MILLIS = 50
 
-/** The tables that it is computed from in the end, or else itself. */
-export const rootsOf = (table: TableImpl): ReadonlyArray<TableImpl> => {
+/** Itself and all the tables that it is computed from, inputs first. */
+const upstreamOf = (table: TableImpl): ReadonlyArray<TableImpl> => {
   const seen = new Set([table])
   for (const each of seen) for (const input of each.inputs) seen.add(input)
-  return [...seen].filter(({ inputs }) => inputs.length === 0)
+  return [...seen].sort((a, b) => a.id - b.id)
 }
+
+/** The tables that it is computed from in the end, or else itself. */
+export const rootsOf = (table: TableImpl): ReadonlyArray<TableImpl> =>
+  upstreamOf(table).filter(({ inputs }) => inputs.length === 0)
 
 const isUntouched = (table: TableImpl): boolean =>
   table.commits === 0 && !table.restored && table.published.size === 0 && loadOf(table) === undefined
@@ -29,8 +34,18 @@ type Commits = Chunk.Chunk<CommitImpl>
 export const onceLoaded = <E>(table: TableImpl, commits: Stream.Stream<Commits, E>): Stream.Stream<Commits, E> =>
   Stream.suspend(() => {
     const roots = rootsOf(table)
+    const awaited = upstreamOf(table).filter(({ inputs, kind }) => inputs.length === 0 || kind === "recomputed")
     let waited = 0
-    const isLoaded = (): boolean => !roots.some(isLoading) && (waited >= GRACE_MILLIS || !roots.some(isUntouched))
+    const areInputsLoaded = (): boolean =>
+      !roots.some(isLoading) && (waited >= GRACE_MILLIS || !awaited.some(isUntouched))
+    // A table with `refresh` would show what its inputs had before they were loaded, until its next tick.
+    let lagging = upstreamOf(table).filter(({ lineage }) => lineage.derivation?.refreshesOnTick)
+    const catchUp = Effect.suspend(() =>
+      Effect.map(Effect.forEach(lagging, staleNow), () => {
+        lagging = []
+      })
+    )
+    const isLoaded = (): boolean => lagging.length === 0 && areInputsLoaded()
     if (isLoaded()) return commits
 
     let start: SnapshotImpl | undefined
@@ -52,12 +67,16 @@ export const onceLoaded = <E>(table: TableImpl, commits: Stream.Stream<Commits, 
       if (releasedAt !== undefined) return Effect.never
       const loading = roots.find(isLoading)
       if (loading !== undefined) return loadOf(loading)!.latch.await
+      // Its own ticks report a query that fails.
+      if (lagging.length > 0 && areInputsLoaded()) return Effect.catchAll(catchUp, () => sleepFor(GRACE_MILLIS))
       return Effect.map(sleepFor(POLL_MILLIS), () => (waited += POLL_MILLIS))
     })
     const moments = Stream.repeatEffect(Effect.as(nextMoment, Chunk.empty<CommitImpl>()))
     // A short program may end within the grace, with an input that was never meant to have rows.
-    const last = Stream.sync(() =>
-      !roots.some(isLoading) && roots.some((root) => root.commits > 0) ? release() : Chunk.empty()
+    const last = Effect.suspend(() =>
+      !roots.some(isLoading) && (areInputsLoaded() || roots.some((root) => root.commits > 0))
+        ? Effect.match(catchUp, { onFailure: Chunk.empty<CommitImpl>, onSuccess: release })
+        : Effect.succeed(Chunk.empty<CommitImpl>())
     )
     const passed = Stream.map(Stream.merge(commits, moments, { haltStrategy: "left" }), pass)
     return Stream.filter(Stream.concat(passed, last), Chunk.isNonEmpty)
