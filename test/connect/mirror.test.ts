@@ -2,6 +2,10 @@ import { Dataflow, Snapshot, Table } from "tidetable"
 import { Clock, Effect, FastCheck as fc, Fiber, Schema, Stream } from "effect"
 import { Postgres } from "tidetable/postgres"
 import { describe, expect } from "vitest"
+import { relationOf } from "../../packages/connect/postgres/catalog.js"
+import { connect } from "../../packages/connect/postgres/client.js"
+import { enter } from "../../packages/connect/postgres/copy.js"
+import { createSlot } from "../../packages/connect/postgres/slot.js"
 import { eventually, liveFlow, record, rowsIn, rowsOf } from "../support/harness.js"
 import { logged } from "../support/logged.js"
 import { byId, count, upstreamServer } from "../support/mirrors.js"
@@ -231,6 +235,69 @@ describe.skipIf(skipPostgres)("a mirror", () => {
     expect(yield* sql("SELECT 1 FROM pg_replication_slots WHERE database = current_database()")).toEqual([])
     yield* sql("DELETE FROM a WHERE n IS NULL")
     yield* (yield* follow({ a })).shows(a, count(2999))
+  })
+
+  for (const [what, shape] of Object.entries({
+    table: "",
+    "partitioned table":
+      "PARTITION BY HASH (id); CREATE TABLE part PARTITION OF a FOR VALUES WITH (MODULUS 1, REMAINDER 0)"
+  }))
+    liveFlow(`never copies a ${what} that was rewritten after the copy's moment, and so looks empty`, function* () {
+      const { sql, url } = yield* upstream(`CREATE TABLE a (id int PRIMARY KEY) ${shape}; INSERT INTO a VALUES (1)`)
+      const rewrite = (column) => sql(`SET lock_timeout = 200; ALTER TABLE a ADD ${column} float DEFAULT random()`)
+      const begin = (meanwhile) =>
+        Effect.gen(function* () {
+          const client = yield* connect(url)
+          const relation = yield* relationOf(client, "a")
+          const moment = yield* createSlot(yield* connect(url, true), undefined)
+          yield* meanwhile
+          yield* enter(client, moment, [relation])
+        })
+      expect(yield* Effect.flip(Effect.scoped(begin(rewrite("x"))))).toMatchObject({ kind: "Unavailable", table: "a" })
+      yield* begin(Effect.void)
+      expect(yield* Effect.catchAllDefect(rewrite("y"), Effect.succeed)).toMatchObject({ code: "55P03" })
+    })
+
+  for (const [change, next] of Object.entries({
+    "the table that had its position is left out": (a, log) => [{ log }],
+    "a table gets another name": (a, log) => [{ a, "public.log": log }],
+    "its slot gets another name": (a, log) => [{ a, log }, { slot: "another" }]
+  }))
+    liveFlow(`copies no event twice when ${change}`, function* () {
+      const { follow, sql } = yield* upstream(`${TABLES}; INSERT INTO log VALUES (1, now())`)
+      const place = newFile()
+      const both = Effect.all([items("a", { durable: true }), entries])
+      yield* life(place, function* () {
+        const [a, log] = yield* both
+        yield* (yield* follow({ a, log })).shows(log, count(1))
+      })
+      yield* life(place, function* () {
+        const [a, log] = yield* both
+        const [tables, options] = next(a, log)
+        const { failure, shows: showsTwice } = yield* follow(tables, options)
+        expect(yield* Effect.raceFirst(failure, Effect.merge(showsTwice(log, count(2))))).toMatchObject({ kind: "Gap" })
+        const { shows } = yield* follow(tables, { ...options, onGap: "copy" })
+        const streaming =
+          "SELECT 1 FROM pg_stat_activity WHERE query LIKE 'START_REPL%' AND datname = current_database()"
+        yield* eventually(Effect.map(sql(streaming), count(1)))
+        yield* sql("INSERT INTO log VALUES (2, now())")
+        expect(ids(yield* shows(log, has(2)))).toEqual([1, 2])
+      })
+    })
+
+  liveFlow("starts the copy for a new field again if it is cut short", function* () {
+    const { follow, sql } = yield* upstream(`${TABLES}; INSERT INTO a VALUES (1, -1)`)
+    const place = newFile()
+    const run = (fields, use) =>
+      life(place, function* () {
+        const a = yield* items("a", { schema: Schema.Struct({ id: Schema.Int, ...fields }), durable: true })
+        return yield* use(yield* follow({ a }), a)
+      })
+    const grown = { n: Schema.optional(Schema.Positive) }
+    yield* run({}, ({ shows }, a) => shows(a, count(1)))
+    expect(yield* run(grown, ({ failure }) => failure)).toMatchObject({ kind: "Value" })
+    yield* sql("UPDATE a SET n = 7")
+    expect(yield* run(grown, ({ shows }, a) => shows(a, ([{ n }]) => n === 7))).toEqual([{ id: 1, n: 7 }])
   })
 
   liveFlow("copies a table again when its schema gains a field", function* () {

@@ -97,7 +97,7 @@ describe.skipIf(skipPostgres)("a mirror says what to do", () => {
       loose: /no primary key/,
       seen: /no view/,
       other: /Its key is "n"/,
-      narrow: /no such column/,
+      narrow: /no such column.*Schema.fromKey/,
       "a; DROP TABLE loose": /no such table/
     }))
       expect(yield* (yield* follow({ [table]: yield* items })).failure).toMatchObject(

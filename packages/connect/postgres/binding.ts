@@ -136,7 +136,8 @@ export class Binding {
       if (column === undefined)
         throw this.refusal(
           "Schema",
-          `There is no such column. It has ${showNames(columns.map((each) => each.name))}`,
+          `There is no such column. It has ${showNames(columns.map((each) => each.name))}. ` +
+            "Name the field as its column, or give it that name with Schema.fromKey",
           name
         )
       if (column.isGenerated)

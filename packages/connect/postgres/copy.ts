@@ -11,6 +11,7 @@ import {
   writes
 } from "../../core/kernel.js"
 import type { Binding } from "./binding.js"
+import type { Relation } from "./catalog.js"
 import { type Client, quoted, type Step, type Texts } from "./client.js"
 import { PostgresError } from "./errors.js"
 import { type Lsn, textOf } from "./lsn.js"
@@ -30,12 +31,29 @@ export const attempt = <A>(binding: Binding, step: () => A): Step<A> =>
     }
   })
 
-/** From then on the connection sees the database as it was. */
-export const enter = (client: Client, { snapshot }: Moment): Step<unknown> =>
-  Effect.zipRight(
-    client.rows("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"),
-    client.rows(`SET TRANSACTION SNAPSHOT ${client.driver.escapeLiteral(snapshot)}`)
-  )
+/** The catalog's row is that of the moment, and the function gives the file that the table has now. */
+const REWRITTEN = `SELECT 1 FROM pg_class WHERE (oid = $1::oid OR oid IN (SELECT relid FROM pg_partition_tree($1::oid)))
+  AND relfilenode <> pg_relation_filenode(oid)`
+
+/**
+ * From then on the connection sees the database as it was. A table that is rewritten after that moment would look empty, and the
+ * log would not bring its rows. So each is locked against that, and then checked.
+ */
+export const enter = (client: Client, { snapshot }: Moment, relations: ReadonlyArray<Relation>): Step<void> =>
+  Effect.gen(function* () {
+    yield* client.rows("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+    yield* client.rows(`SET TRANSACTION SNAPSHOT ${client.driver.escapeLiteral(snapshot)}`)
+    for (const { id, name, sql } of relations) {
+      // Unlike LOCK TABLE, this needs no right beyond the columns that are read.
+      yield* client.rows(`SELECT FROM ${sql} LIMIT 0`)
+      if ((yield* client.rows(REWRITTEN, id)).length > 0)
+        return yield* new PostgresError({
+          kind: "Unavailable",
+          table: name,
+          reason: "It was rewritten as its copy began"
+        })
+    }
+  })
 
 const pagesOf = (
   client: Client,

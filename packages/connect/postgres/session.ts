@@ -20,7 +20,7 @@ import { type Lsn, lsnOf, textOf } from "./lsn.js"
 import type { Change } from "./pgoutput.js"
 import type { Replication, Transaction } from "./replication.js"
 import type { Moment } from "./slot.js"
-import { columnStateOf, holderOf, type State, type TableState } from "./state.js"
+import { columnStateOf, holderOf, markFed, type State, type TableState } from "./state.js"
 import type { Settings, Survey } from "./survey.js"
 import { isUnchanged } from "./watch.js"
 
@@ -79,8 +79,9 @@ export class Session {
       this.moment = this.copies.length > 0 ? moment.lsn : undefined
       return this.moment === this.lsn ? Stream.succeed(this.showCopies()) : Stream.empty
     })
+    const relations = uncopied.map(({ relation }) => relation)
     // Events may be looked up in the other tables, so those come first.
-    return Stream.execute(Effect.zipRight(enter(client, moment), rows)).pipe(
+    return Stream.execute(Effect.zipRight(enter(client, moment, relations), rows)).pipe(
       Stream.concat(shown),
       Stream.concat(
         Stream.flatMap(Stream.fromIterable(uncopied.filter(({ isEvents }) => isEvents)), (binding) =>
@@ -162,6 +163,7 @@ export class Session {
       this.tables.set(binding, { ...state, copying })
       return this.positions
     }
+    const mark = markFed(binding, this.found)
     const leftOut =
       earlier === undefined
         ? Effect.succeed(new Set<string>())
@@ -171,11 +173,15 @@ export class Session {
       : Stream.flatMap(leftOut, (keys) => copyEvents(client, binding, state.copying ?? [], keys))
     return Stream.concat(
       Stream.map(pages, ({ place, rows }): Delivery => ({
-        write: intakeOf(binding.table)!.append("", () => rows),
+        write: Effect.zipRight(
+          intakeOf(binding.table)!.append("", () => rows),
+          mark
+        ),
         rows: rows.length,
         positions: noted(place)
       })),
       Stream.sync((): Delivery => ({
+        write: mark,
         positions: noted(undefined),
         acknowledge: Effect.sync(() => setLoading(binding.table, false))
       }))

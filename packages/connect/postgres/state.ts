@@ -1,6 +1,8 @@
 /** A mirror's position. It is stored, so its form must not change. */
+import * as Effect from "effect/Effect"
 import { show } from "../../core/kernel.js"
-import type { TableImpl } from "../../stream/kernel.js"
+import type { CommitError } from "../../stream/index.js"
+import { placesOf, setPlace, type TableImpl } from "../../stream/kernel.js"
 import type { Binding } from "./binding.js"
 import type { Column } from "./catalog.js"
 import type { Texts } from "./client.js"
@@ -38,6 +40,23 @@ export const holderOf = (table: TableImpl): string => {
   if (!lives.has(table)) lives.set(table, crypto.randomUUID())
   return lives.get(table)!
 }
+
+export interface Upstream {
+  readonly system: string
+  readonly database: string
+}
+
+const FED = "postgres"
+
+const originOf = ({ relation }: Binding, { database, system }: Upstream): string =>
+  `${system} ${database} ${relation.id}`
+
+/** An event table itself notes whose rows it has had, since a mirror's position goes with its slot's name and with one of its tables. */
+export const markFed = (binding: Binding, upstream: Upstream): Effect.Effect<void, CommitError> =>
+  setPlace(binding.table, FED, [originOf(binding, upstream), true])
+
+export const isFed = (binding: Binding, upstream: Upstream): Effect.Effect<boolean> =>
+  Effect.map(placesOf(binding.table, FED), (origins) => origins.has(originOf(binding, upstream)))
 
 export const columnStateOf = ({ modifier, name, number, typeId }: Column): ColumnState => [
   name,

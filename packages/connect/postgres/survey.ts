@@ -8,7 +8,7 @@ import type { Client, Step } from "./client.js"
 import { PostgresError } from "./errors.js"
 import { lsnOf } from "./lsn.js"
 import { awaitSlot, membersOf, type Slot } from "./slot.js"
-import { changedColumn, holderOf, isSameType, type State, type TableState } from "./state.js"
+import { changedColumn, holderOf, isFed, isSameType, type State, type TableState, type Upstream } from "./state.js"
 
 export interface Settings {
   readonly slot: string
@@ -17,8 +17,7 @@ export interface Settings {
   readonly warn: (warning: string) => void
 }
 
-export interface Survey {
-  readonly system: string
+export interface Survey extends Upstream {
   readonly bindings: ReadonlyArray<Binding>
   /** Where the slot goes on, unless there must be a new one. */
   readonly lsn: string | undefined
@@ -44,16 +43,22 @@ const gapIn = (state: State, system: string, name: string, slot: Slot | undefine
     : undefined
 }
 
-/** Whether it has all the columns that are wanted now. It throws if one of those has changed. */
-const isComplete = (binding: Binding, { columns }: TableState): boolean =>
-  binding.columns
-    .map((column) => {
-      const [, number, typeId, modifier] = columns.find(([name]) => name === column.name) ?? []
-      if (number !== undefined && (number !== column.number || !isSameType(column, typeId!, modifier!)))
-        throw changedColumn(binding, column.name, "retyped")
-      return number !== undefined
-    })
-    .every(Boolean)
+/** Whether its schema has gained a field, so that it needs a new copy in any case. */
+const hasGrown = ({ columns, isEvents }: Binding, table: TableState): boolean =>
+  !isEvents && columns.some((column) => !table.columns.some(([name]) => name === column.name))
+
+const checkTypes = (binding: Binding, { columns }: TableState): Step<void> => {
+  const retyped = binding.columns.find((column) =>
+    columns.some(
+      ([name, number, typeId, modifier]) =>
+        name === column.name && (number !== column.number || !isSameType(column, typeId, modifier))
+    )
+  )
+  return retyped === undefined ? Effect.void : changedColumn(binding, retyped.name, "retyped")
+}
+
+const UNPLACED =
+  "Its event table has had its rows before, but this mirror has no position for it, as after a change to `slot` or `tables`"
 
 const typed = <A>(step: () => A): Step<A> =>
   Effect.catchAllDefect(Effect.sync(step), (error) => (error instanceof PostgresError ? error : Effect.die(error)))
@@ -66,7 +71,7 @@ export const survey = (
   own: string | undefined
 ): Step<Survey> =>
   Effect.gen(function* () {
-    const system = (yield* replication.rows("IDENTIFY_SYSTEM"))[0]![0]!
+    const [[system, , , database]] = (yield* replication.rows("IDENTIFY_SYSTEM")) as [[string, string, string, string]]
     const bindings = yield* Effect.forEach(tables, ([name, table]) =>
       Effect.flatMap(relationOf(client, name), (relation) => typed(() => new Binding(relation, table, warn)))
     )
@@ -85,16 +90,21 @@ export const survey = (
     )
     const whole = held.size === 0 ? undefined : gapIn(state!, system, slot, found)
     const [kept, gapped] = [new Map<Binding, TableState>(), new Set<Binding>()]
-    for (const [binding, table] of held) {
+    for (const binding of bindings) {
       const { id, name } = binding.relation
-      const isPublished = id === table.id && members?.get(id) === table.member
-      const gap = whole ?? (isPublished ? undefined : "The table has been made anew, or was out of the publication")
+      const table = held.get(binding)
+      if (table === undefined ? !(yield* isFed(binding, { system, database })) : hasGrown(binding, table)) continue
+      const isPublished = id === table?.id && members?.get(id) === table.member
+      const unpublished = table === undefined ? UNPLACED : "The table has been made anew, or was out of the publication"
+      const gap = whole ?? (isPublished ? undefined : unpublished)
       if (gap === undefined) {
-        if ((yield* typed(() => isComplete(binding, table))) || binding.isEvents) kept.set(binding, table)
+        yield* checkTypes(binding, table!)
+        kept.set(binding, table!)
         continue
       }
       if (onGap === "fail") {
-        const reason = `${gap}. Changes may have been missed. To copy the tables afresh, set onGap: "copy"`
+        const outcome = binding.isEvents ? "go on from the present" : "copy the tables afresh"
+        const reason = `${gap}. Changes may have been missed. To ${outcome}, set onGap: "copy"`
         return yield* new PostgresError({ kind: "Gap", table: whole === undefined ? name : undefined, reason })
       }
       const remedy = binding.isEvents
@@ -104,5 +114,5 @@ export const survey = (
       if (binding.isEvents) gapped.add(binding)
     }
     // A publication that has been made anew is none for the log before that.
-    return { system, bindings, lsn: kept.size === 0 ? undefined : state!.lsn, kept, gapped }
+    return { system, database, bindings, lsn: kept.size === 0 ? undefined : state!.lsn, kept, gapped }
   })
