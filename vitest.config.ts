@@ -12,7 +12,7 @@ export default defineConfig({
   },
   test: {
     include: ["test/**/*.test.ts"],
-    globalSetup: "scripts/bundle.js",
+    globalSetup: ["scripts/bundle.js", "test/support/programs.ts"],
     // By default one core is left idle, which on two is half.
     maxWorkers: "100%",
     testTimeout: 60_000,

@@ -4,8 +4,9 @@ import * as fs from "node:fs"
 import { describe, expect, it } from "vitest"
 import { decode } from "../support/csv.js"
 import { fileWith } from "../support/harness.js"
+import { programOf } from "../support/programs.js"
 
-const command = `${process.execPath} --import tsx packages/cli/main.ts`
+const command = `${process.execPath} ${programOf("cli")}`
 const shell = (line, input = "") => spawnSync("sh", ["-c", line], { input, encoding: "utf8" })
 const tidetable = (args, input) => shell(`${command} ${args}`, input)
 

@@ -1,16 +1,17 @@
 import { spawn, spawnSync } from "node:child_process"
 import { once } from "node:events"
 import * as fs from "node:fs"
-import { join, resolve } from "node:path"
+import { join } from "node:path"
 import { gunzipSync, gzipSync } from "node:zlib"
 import { Effect } from "effect"
 import { describe, expect, it } from "vitest"
 import { range, temporaryFolder } from "../support/harness.js"
 import { openParquetFolder } from "../support/parquet.js"
+import { programOf } from "../support/programs.js"
 
 const { exported } = await openParquetFolder()
 
-const command = ["--import", resolve("node_modules/tsx/dist/loader.mjs"), resolve("packages/cli/main.ts")]
+const command = [programOf("cli")]
 
 /** A folder with some files, and the command, run in it. */
 const among = (files) => {

@@ -4,11 +4,12 @@ import { expect, it } from "vitest"
 import { fileWith, range, rowsOf, temporaryFolder } from "../support/harness.js"
 import { startNode } from "../support/processes.js"
 import { life, onEachDatabase } from "../support/stores.js"
+import { programOf } from "../support/programs.js"
 
 const LINES = 150_000
 const schema = Schema.Struct({ id: Schema.Int, n: Schema.Int })
 const newCsv = () => fileWith(`id,n\n${range(LINES, (i) => `${i},7\n`).join("")}`)
-const start = (...args) => startNode(".", "--import", "tsx", "test/store/victim.ts", ...args.map(String))
+const start = (...args) => startNode(".", programOf("victim"), ...args.map(String))
 const says = (victim, pattern) => expect.poll(() => victim.output, { timeout: 60_000, interval: 10 }).toMatch(pattern)
 const lastAcknowledged = ({ output }) => Number([...output.matchAll(/acknowledged (\d+)/g)].at(-1)?.[1] ?? 0)
 

@@ -1,4 +1,3 @@
-import { build } from "esbuild"
 import { execFile, spawn } from "node:child_process"
 import { once } from "node:events"
 import * as fs from "node:fs"
@@ -6,6 +5,7 @@ import { join, resolve } from "node:path"
 import { promisify } from "node:util"
 import { onTestFinished } from "vitest"
 import { temporaryFolder } from "./harness.js"
+import { bundleProgram } from "./programs.js"
 
 /** Runs a command to its end, and gives its output. */
 export const sh = async (cwd, command, ...args) => {
@@ -25,20 +25,10 @@ export const startNode = (cwd, ...args) => {
   return started
 }
 
-/** A program as one file of plain JavaScript, which starts several times faster. */
+/** Any other program as one file, until the test ends. */
 export const bundled = async (entry) => {
   const folder = temporaryFolder()
   fs.symlinkSync(resolve("node_modules"), join(folder, "node_modules"))
-  await build({
-    entryPoints: [entry],
-    outfile: join(folder, "program.mjs"),
-    bundle: true,
-    minify: true,
-    format: "esm",
-    platform: "node",
-    external: ["better-sqlite3"],
-    banner: { js: 'import { createRequire } from "node:module"; const require = createRequire(import.meta.url);' },
-    logLevel: "error"
-  })
+  await bundleProgram(entry, join(folder, "program.mjs"))
   return join(folder, "program.mjs")
 }

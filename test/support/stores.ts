@@ -10,6 +10,7 @@ import { clientOf } from "./clients.js"
 import { rowsOf, temporaryFolder } from "./harness.js"
 import { logged } from "./logged.js"
 import { postgresServer, skipPostgres } from "./postgres.js"
+import { programOf } from "./programs.js"
 
 export const newFile = () => join(temporaryFolder(), "store.db")
 
@@ -70,7 +71,7 @@ export const withFormat1 = (place) =>
 
 /** Runs `visitor.ts` in another process. This one is frozen meanwhile, heartbeat and all. */
 export const visit = (place, options = {}) => {
-  const args = ["--import", "tsx", "test/store/visitor.ts", place, JSON.stringify(options)]
+  const args = [programOf("visitor"), place, JSON.stringify(options)]
   const { signal, stdout } = spawnSync(process.execPath, args, { encoding: "utf8", timeout: 40_000 })
   return signal ?? stdout.trim()
 }

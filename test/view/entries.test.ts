@@ -7,11 +7,12 @@ import { describe, expect } from "vitest"
 import { act, becomes, browser, skipBrowser, textsOf } from "../support/browser.js"
 import { fileWith, liveFlow, temporaryFolder } from "../support/harness.js"
 import { startNode } from "../support/processes.js"
+import { programOf } from "../support/programs.js"
 
 describe.skipIf(skipBrowser)("in Chromium", () => {
   const open = browser()
   const start = (...args) => startNode(".", "--import", "tsx", ...args)
-  const view = (...args) => start("packages/cli/main.ts", "view", ...args)
+  const view = (...args) => startNode(".", programOf("cli"), "view", ...args)
   const pageOf = (job) =>
     Effect.flatMap(
       becomes(() => /http:\S+\n/.test(job.output), true),
