@@ -1,6 +1,7 @@
 /** What the other folders may use of stream's insides. It is no part of the package's exports. */
 export { type Appendable, dataflowOf, tableImpl, withEngine } from "./model.js"
 export { exclusively, transact, write } from "./commit/transactions.js"
+export { giveWay, shouldGiveWay } from "./commit/fairness.js"
 export type { Restore } from "./commit/lock.js"
 export type {
   Durability,

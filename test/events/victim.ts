@@ -33,7 +33,8 @@ const program = Effect.gen(function* () {
     Query.where((window) => window.errors > 10),
     Table.derive({ name: "alerts" })
   )
-  yield* Table.listen(alerts, page, { resume: "pager" })
+  // On a busy disk, it may be many acknowledgements behind at the end.
+  yield* Table.listen(alerts, page, { resume: "pager", drainTimeout: "2 minutes" })
   yield* Csv.ingest(hits, path, { follow: step !== undefined })
   yield* Table.advance(hits, "end")
   const rowsOf = (table) => Effect.map(Table.snapshot(table), (snapshot) => [...Snapshot.rows(snapshot)])

@@ -94,7 +94,9 @@ describe("seeing inside", () => {
       commit_seconds: 2,
       rows: 3,
       rejects: 3,
-      buffer_depth: 2
+      buffer_depth: 2,
+      source_rows: 1,
+      source_bytes: 15
     })
     yield* Effect.zipRight(Table.close(table), Stream.runDrain(commits))
     expect(yield* metricsOf("metered")).toMatchObject({ rows: 0, buffer_depth: 0, subscriber_commits: 3 })

@@ -9,6 +9,7 @@ import * as Queue from "effect/Queue"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import * as Take from "effect/Take"
+import { giveWay, shouldGiveWay } from "../../stream/kernel.js"
 
 /** Bytes, which last until the next pull; or that none are at hand; or the end; or that what came so far was cut off. */
 export type Pulled = Uint8Array | "idle" | "end" | "cut"
@@ -93,6 +94,8 @@ export const streamSource = <E, R>(stream: Stream.Stream<Uint8Array | string, E,
       Effect.gen(function* () {
         if (waiting === undefined && (!impatient || deadline === undefined))
           return Option.some(yield* Queue.take(queue))
+        // No commit gives way while a sample is taken, and a stream may never wait.
+        if (shouldGiveWay(performance.now())) yield* giveWay
         // The take runs in a fiber of its own, so that giving up on it loses nothing.
         const joined = Fiber.join((waiting ??= yield* Effect.forkIn(Effect.interruptible(Queue.take(queue)), scope)))
         const left = Math.max(1, Math.ceil(Number(deadline! - clock.unsafeCurrentTimeNanos()) / 1e6))
