@@ -65,8 +65,8 @@ describe("the tidetable command", { timeout: 60_000 }, () => {
   })
 
   it("shows progress on a terminal", () => {
-    const terminal = `--import 'data:text/javascript,process.stderr.isTTY=true' --import`
-    const { stderr } = shell(`${command.replace("--import", terminal)} inspect -`, long)
+    const terminal = `--import 'data:text/javascript,process.stderr.isTTY=true'`
+    const { stderr } = shell(`${command.replace(" ", ` ${terminal} `)} inspect -`, long)
     expect(stderr).toMatch(/Finding types: 1 of 2 MB.*Reading: 2 of 2 MB/s)
   })
 
