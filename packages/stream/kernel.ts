@@ -1,7 +1,7 @@
 /** What the other folders may use of stream's insides. It is no part of the package's exports. */
 export { type Appendable, dataflowOf, tableImpl, withEngine } from "./model.js"
-export { exclusively, transact, write } from "./commit/transactions.js"
 export { giveWay, shouldGiveWay } from "./commit/fairness.js"
+export { exclusively, fill, transact, write } from "./commit/transactions.js"
 export type { Restore } from "./commit/lock.js"
 export type {
   Durability,
@@ -20,7 +20,9 @@ export { catalogOf } from "./lifetime/catalog.js"
 export { startOnStore } from "./lifetime/dataflow.js"
 export { describeTable } from "./lifetime/description.js"
 export { Series } from "./support/series.js"
-export { intakeOf } from "./events/make.js"
+export { close, maintain, make as makeTable } from "./lifetime/lifecycle.js"
+export { codec, fromJson, MOST_NESTING, toJson } from "./durability/values.js"
+export { intakeOf, make as makeEvents } from "./events/make.js"
 export { laneOf } from "./events/lanes.js"
 export { ingest } from "./sources/ingest.js"
 export { ingestBatches } from "./sources/batches.js"

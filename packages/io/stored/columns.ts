@@ -1,9 +1,9 @@
 /** Columns of events as bytes. Those of one kind are written as they are, which takes a fraction of the time of JSON. */
 import { consume } from "../../core/kernel.js"
+import { fromJson, toJson } from "../../stream/kernel.js"
 import { copiedSlice } from "../fields/record.js"
 import { damaged } from "./checksum.js"
 import { textIn } from "./patch.js"
-import { fromJson, toJson } from "./values.js"
 
 type Cells = ReadonlyArray<unknown>
 

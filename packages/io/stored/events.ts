@@ -1,9 +1,9 @@
 /** Final rows as bytes, in parts of bounded size that each stand by themselves. `docs/formats.md` gives the format. */
 import { type Batch, cellReader, type Fields, indexIn, shapeOf, valueList } from "../../core/kernel.js"
+import { fromJson, toJson } from "../../stream/kernel.js"
 import { type Column, columnOf, type Form, readColumns } from "./columns.js"
 import { extend, forEachIn, mostRows, PART_TEXT, rowText, type Runs } from "./patch.js"
 import type { Part } from "./slices.js"
-import { fromJson, toJson } from "./values.js"
 
 /** What each part says of the commit that wrote it. */
 export interface Stamp {

@@ -2,8 +2,8 @@
  * Values as bytes. A query's state is mostly small numbers in small arrays, which JSON takes ten times as long to write.
  * All rarer kinds of value are the text of their JSON. `docs/formats.md` gives the format.
  */
+import { fromJson, MOST_NESTING, toJson } from "../../stream/kernel.js"
 import { damaged } from "./checksum.js"
-import { fromJson, MOST_NESTING, toJson } from "./values.js"
 
 /** A first byte below this is a whole number by itself. */
 const NULL = 0xf0

@@ -13,9 +13,9 @@ import {
   visitChangedRows
 } from "../../core/kernel.js"
 import { StoreError } from "../../stream/index.js"
+import { fromJson, toJson } from "../../stream/kernel.js"
 import { copiedSlice } from "../fields/record.js"
 import type { Part } from "./slices.js"
-import { fromJson, toJson } from "./values.js"
 
 const PART_CELLS = 50_000
 export const PART_TEXT = 4_000_000

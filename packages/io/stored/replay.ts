@@ -11,10 +11,10 @@ import {
   valueList,
   writes
 } from "../../core/kernel.js"
+import { fromJson } from "../../stream/kernel.js"
 import { damaged } from "./checksum.js"
 import { forEachIn, type Heading, type Patch, rowsIn } from "./patch.js"
 import type { Pace, Sliced } from "./slices.js"
-import { fromJson } from "./values.js"
 
 /** Takes any column and any value, and has no key. */
 export const unchecked = new SnapshotImpl(openLayout(queryResult, [], []))

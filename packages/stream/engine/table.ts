@@ -33,7 +33,7 @@ export class TableImpl extends TableState {
   private readonly retention: Retention | undefined
   private sources: ReadonlyArray<TableImpl>
   private isEnded = false
-  private readonly observers: Array<() => void> = []
+  private readonly observers = new Set<() => void>()
   private readonly atEnd = new Set<() => void>()
 
   constructor(
@@ -87,9 +87,10 @@ export class TableImpl extends TableState {
     return () => this.atEnd.delete(task)
   }
 
-  /** Has a function called after each commit that changes a table over events. */
-  onPublish(observer: () => void): void {
-    this.observers.push(observer)
+  /** Has a function called after each commit that changes it. Returns what calls that off. */
+  onPublish(observer: () => void): () => void {
+    this.observers.add(observer)
+    return () => this.observers.delete(observer)
   }
 
   override commitBetween(version: number, before: SnapshotImpl, after: SnapshotImpl): CommitImpl {
@@ -127,12 +128,15 @@ export class TableImpl extends TableState {
 
   protected override deliver(version: number, before: SnapshotImpl): void {
     if (this.subscribers.members.size > 0) this.offer(version, before)
-    if (!this.isFeed) return
+    if (this.isFeed) this.settleFeed()
+    if (this.observers.size > 0) for (const observer of this.observers) observer()
+  }
+
+  private settleFeed(): void {
     const log = this.engine.durable.logOf(this)
     if (log?.laggard !== undefined) this.engine.delivery.alsoAwait(awaitLaggards(this, log))
     ;(this.published as FeedSnapshot).settle()
     this.measureWatermark()
-    for (const observer of this.observers) observer()
   }
 
   private measureWatermark(): void {

@@ -1,11 +1,22 @@
 /** Cell values as JSON, exactly. What JSON lacks is an array that starts with a tag. */
 import * as BigDecimal from "effect/BigDecimal"
 import * as DateTime from "effect/DateTime"
+import * as Either from "effect/Either"
+import * as Encoding from "effect/Encoding"
 import * as Option from "effect/Option"
 import { type Codec, compound, Html, Interned, show, Sorted } from "../../core/kernel.js"
-import { StoreError } from "../../stream/index.js"
+import { StoreError } from "../errors.js"
 
 export const MOST_NESTING = 100
+
+/** Node's own base64 is many times quicker, and a browser lacks it. */
+const hasBuffer = typeof Buffer === "function"
+
+const toBase64 = (bytes: Uint8Array): string =>
+  hasBuffer ? Buffer.from(bytes).toString("base64") : Encoding.encodeBase64(bytes)
+
+const fromBase64 = (text: string): Uint8Array =>
+  hasBuffer ? new Uint8Array(Buffer.from(text, "base64")) : Either.getOrThrow(Encoding.decodeBase64(text))
 
 const refuse = (reason: string): never => {
   throw new StoreError({ kind: "Mismatch", reason })
@@ -25,7 +36,7 @@ export const toJson = (value: unknown, depth = 0): unknown => {
   if (value instanceof Date) return ["t", String(value.getTime())]
   if (BigDecimal.isBigDecimal(value)) return ["d", String(value.value), value.scale]
   if (value instanceof Html) return ["h", value.markup]
-  if (value instanceof Uint8Array) return ["b", Buffer.from(value).toString("base64")]
+  if (value instanceof Uint8Array) return ["b", toBase64(value)]
   if (DateTime.isDateTime(value) && DateTime.isUtc(value)) return ["z", value.epochMillis]
   if (depth > MOST_NESTING) return refuse(`A value is nested more than ${MOST_NESTING} deep, and cannot be stored`)
   const inner = (part: unknown): unknown => toJson(part, depth + 1)
@@ -54,7 +65,7 @@ export const fromJson = (json: unknown): unknown => {
     case "h":
       return new Html(first)
     case "b":
-      return new Uint8Array(Buffer.from(first, "base64"))
+      return fromBase64(first)
     case "z":
       return DateTime.unsafeMake(first as number)
     case "s":
