@@ -26,7 +26,11 @@ export interface LoginOptions {
   readonly behindLogin?: boolean | undefined
 }
 
-const REMEDY = "Set a `token`, or give View.routes `behindLogin: true` if your own login protects them"
+/** What a server serves, for its messages. */
+export interface Subject {
+  readonly plural: "Views" | "Tables"
+  readonly module: "View" | "Remote"
+}
 
 /** A request with any of these has come through a proxy. */
 const PROXY_HEADERS = ["forwarded", "via", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip"]
@@ -54,9 +58,14 @@ export class Access {
   private readonly hosts: ReadonlySet<string>
   /** Whether a token or a login decides who is served. If not, only loopback is. */
   private readonly isProtected: boolean
+  private readonly remedy: string
   private hasWarned = false
 
-  constructor({ allowedHosts = [], behindLogin, token }: AccessOptions & LoginOptions) {
+  constructor(
+    private readonly subject: Subject,
+    { allowedHosts = [], behindLogin, token }: AccessOptions & LoginOptions
+  ) {
+    this.remedy = `Set a \`token\`, or give ${subject.module}.routes \`behindLogin: true\` if your own login protects them`
     this.isProtected = token !== undefined || behindLogin === true
     this.token = token === undefined ? undefined : digestOf(tokenText(token)!)
     this.hosts = new Set(allowedHosts.map((host) => nameIn(host) ?? host))
@@ -74,7 +83,10 @@ export class Access {
       const caller = Option.isNone(request.remoteAddress)
         ? "the caller's address is unknown"
         : "the caller is elsewhere"
-      return new Refusal({ status: 403, reason: `Views are served on loopback only, and ${caller}. ${REMEDY}` })
+      return new Refusal({
+        status: 403,
+        reason: `${this.subject.plural} are served on loopback only, and ${caller}. ${this.remedy}`
+      })
     }
     if (this.token === undefined) return undefined
     if (isOpen || timingSafeEqual(digestOf(tokenIn(request)), this.token)) return undefined
@@ -85,7 +97,9 @@ export class Access {
   warnOfProxy({ headers }: HttpServerRequest): Effect.Effect<void> {
     if (this.isProtected || this.hasWarned || !PROXY_HEADERS.some((name) => name in headers)) return Effect.void
     this.hasWarned = true
-    return Effect.logWarning(`Views are served through a proxy, to everyone who can reach that proxy. ${REMEDY}`)
+    return Effect.logWarning(
+      `${this.subject.plural} are served through a proxy, to everyone who can reach that proxy. ${this.remedy}`
+    )
   }
 
   private isOwn(name: string | undefined): boolean {

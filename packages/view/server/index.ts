@@ -1,2 +1,2 @@
-export { serve } from "./listening.js"
+export { serve } from "./serve.js"
 export { routes } from "./routes.js"

@@ -5,8 +5,6 @@ import type * as Scope from "effect/Scope"
 import { MOST_OPEN_REQUESTS, MOST_REQUESTS_A_SECOND } from "../limits.js"
 import { Refusal } from "./messages.js"
 
-/** Drawing gets this share of the time. */
-const SHARE = 0.1
 /** How far ahead of its allowance a burst may get, in milliseconds. */
 const BURST = 1000
 
@@ -36,7 +34,11 @@ export class Pace {
   private readonly turn = Effect.unsafeMakeSemaphore(1)
   private open = 0
 
-  constructor(clock: Clock.Clock) {
+  /** Costly work gets a `share` of the time. */
+  constructor(
+    clock: Clock.Clock,
+    private readonly share = 0.1
+  ) {
     this.requests = new Allowance(clock)
     this.work = new Allowance(clock)
   }
@@ -61,7 +63,7 @@ export class Pace {
       const start = this.work.now
       return Effect.ensuring(
         work,
-        Effect.sync(() => this.work.book((this.work.now - start) / SHARE))
+        Effect.sync(() => this.work.book((this.work.now - start) / this.share))
       )
     })
     return this.turn.withPermits(1)(

@@ -10,21 +10,19 @@ import { attempt } from "../internal/reading.js"
 import { settingAt, unset } from "../internal/settings.js"
 import { set } from "../internal/views.js"
 import { MOST_RESIZED } from "../limits.js"
-import { Access, type AccessOptions, type LoginOptions, tokenText } from "./access.js"
+import type { AccessOptions, LoginOptions } from "./access.js"
 import { script, styles } from "./bundle.js"
 import { copyOf } from "./copy.js"
 import { type Exhibit, exhibitsOf } from "./exhibits.js"
 import { nextFrame } from "./frames.js"
 import { gridParts } from "./grid.js"
+import { answer, guardOf } from "./guard.js"
 import { listParts } from "./list.js"
 import { AskGrid, AskList, Copy, read, Refusal, Resize } from "./messages.js"
 import { Pace } from "./pace.js"
-import { HEADERS, pageOf } from "./page.js"
+import { pageOf } from "./page.js"
 
 type Handler = Effect.Effect<Response.HttpServerResponse, Refusal | ViewError, HttpServerRequest>
-
-const answer = (type: string, body: string, status = 200): Response.HttpServerResponse =>
-  Response.text(body, { status, contentType: `${type}; charset=utf-8` })
 
 class Site {
   private readonly all: ReadonlyArray<Exhibit>
@@ -91,35 +89,12 @@ export const routes = (
   options: AccessOptions & LoginOptions
 ): Effect.Effect<HttpRouter.HttpRouter, ViewError, Scope.Scope> =>
   Effect.gen(function* () {
-    if (tokenText(options.token) === "") return yield* new ViewError({ reason: "The `token` is empty" })
-    if (options.token === undefined && options.behindLogin !== true && options.allowedHosts?.length)
-      return yield* new ViewError({ reason: "`allowedHosts` lets others in, so it needs a `token`, or `behindLogin`" })
-    const access = new Access(options)
     const pace = new Pace(yield* Effect.clock)
+    const guarded = yield* Effect.mapError(
+      guardOf({ plural: "Views", module: "View" }, options, pace),
+      (reason) => new ViewError({ reason })
+    )
     const site = new Site(yield* exhibitsOf(served), pace)
-    let isClosed = false
-    yield* Effect.addFinalizer(() => Effect.sync(() => (isClosed = true)))
-
-    const guarded = (
-      handler: Handler,
-      isOpen = false
-    ): Effect.Effect<Response.HttpServerResponse, never, HttpServerRequest | Scope.Scope> =>
-      Effect.gen(function* () {
-        const request = yield* HttpServerRequest
-        const refusal = access.refusalOf(request, isOpen)
-        if (refusal !== undefined) return yield* refusal
-        yield* access.warnOfProxy(request)
-        if (isClosed) return yield* new Refusal({ status: 503, reason: "These views have closed" })
-        return yield* Effect.zipRight(pace.admit, handler)
-      }).pipe(
-        Effect.catchAll((error) =>
-          Effect.succeed(answer("text/plain", error.reason, error._tag === "Refusal" ? error.status : 409))
-        ),
-        // A server that is closing waits for its connections, which a browser would keep busy.
-        Effect.map((response) =>
-          Response.setHeaders(response, isClosed ? { ...HEADERS, connection: "close" } : HEADERS)
-        )
-      )
     return HttpRouter.empty.pipe(
       HttpRouter.get("/", guarded(site.page)),
       HttpRouter.get("/tidetable.js", guarded(Effect.succeed(answer("text/javascript", script)), true)),
