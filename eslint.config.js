@@ -10,6 +10,7 @@ const layers = {
   io: ["core", "schedule", "stream"],
   connect: ["core", "schedule", "stream", "io"],
   view: ["core", "schedule", "stream", "io"],
+  remote: ["core", "schedule", "stream", "view"],
   cli: ["core", "schedule", "stream", "io", "view"]
 }
 const portable = ["core", "schedule", "stream"]

@@ -3,8 +3,10 @@ import { dirname, join } from "node:path"
 import ts from "typescript"
 import { expect, it } from "vitest"
 
-/** Those that need a driver are not in the main entry point. */
-const entries = ["index", "connect/postgres", "connect/nats", "connect/kafka"].map((name) => `packages/${name}.ts`)
+/** Remote tables, and what needs a driver, have entry points of their own. */
+const entries = ["index", "remote/index", "connect/postgres", "connect/nats", "connect/kafka"].map(
+  (name) => `packages/${name}.ts`
+)
 const program = ts.createProgram(entries, { module: ts.ModuleKind.NodeNext, types: [] })
 const checker = program.getTypeChecker()
 const resolved = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol)

@@ -51,7 +51,9 @@ it.each(Object.keys(sources))(
     write("typed.ts", program.replace("  const report", `${typeTest}  const report`))
     write(
       "subpaths.ts",
-      ["core", "schedule", "stream", "io", "view"].map((path) => `export * from "tidetable/${path}"\n`).join("")
+      ["core", "schedule", "stream", "io", "view", "remote"]
+        .map((path) => `export * from "tidetable/${path}"\n`)
+        .join("")
     )
     await sh(
       app,

@@ -1,0 +1,74 @@
+/** One request for a page. Its errors have neither the token nor the URL's credentials. */
+import * as HttpClient from "@effect/platform/HttpClient"
+import type { HttpClientResponse } from "@effect/platform/HttpClientResponse"
+import * as Effect from "effect/Effect"
+import * as Redacted from "effect/Redacted"
+import * as Stream from "effect/Stream"
+import { messageOf } from "../core/kernel.js"
+import { withoutSecrets } from "../stream/kernel.js"
+import { RemoteError } from "./errors.js"
+import { type Ask, MOST_PAGE_BYTES, type Page, pageOf, WAIT_MILLIS } from "./protocol.js"
+
+export type Asker = (ask: Ask) => Effect.Effect<Page, RemoteError>
+
+const TIMEOUT_MILLIS = WAIT_MILLIS + 100_000
+
+const kindOf = (status: number): RemoteError["kind"] => {
+  if (status === 401 || status === 403) return "Denied"
+  if (status === 404) return "Missing"
+  if (status === 409) return "Schema"
+  return status === 408 || status === 429 || status >= 500 ? "Unavailable" : "Protocol"
+}
+
+/** In a browser it may be relative to the page. */
+const parsed = (url: string): URL | undefined => {
+  try {
+    const whole = new URL(url, (globalThis as { location?: { href: string } }).location?.href)
+    return /^https?:$/.test(whole.protocol) ? whole : undefined
+  } catch {
+    return undefined
+  }
+}
+
+export const askerOf = (
+  url: string,
+  table: string,
+  given: string | Redacted.Redacted | undefined
+): Effect.Effect<Asker, RemoteError, HttpClient.HttpClient> =>
+  Effect.gen(function* () {
+    const fault = (kind: RemoteError["kind"], reason: string): RemoteError =>
+      new RemoteError({ kind, table, reason: withoutSecrets(reason) })
+    const base = parsed(url)
+    if (base === undefined) return yield* fault("Setup", "The URL must start with http:// or https://")
+    const token = (Redacted.isRedacted(given) ? Redacted.value(given) : given) ?? base.searchParams.get("token")
+    const headers = token === null ? {} : { "x-tidetable-token": String(new URLSearchParams({ token })) }
+    const address = `${base.origin}${base.pathname.replace(/\/?$/, "/")}changes`
+    // A span would record the token's header.
+    const client = HttpClient.withTracerDisabledWhen(yield* HttpClient.HttpClient, () => true)
+
+    const read = ({ status, stream }: HttpClientResponse): Effect.Effect<Page, unknown> => {
+      const decoder = new TextDecoder()
+      let [text, bytes] = ["", 0]
+      const add = (chunk: Uint8Array): Effect.Effect<void, RemoteError> => {
+        bytes += chunk.length
+        text += decoder.decode(chunk, { stream: true })
+        return bytes > MOST_PAGE_BYTES ? fault("Protocol", "An answer has more than 64 MB") : Effect.void
+      }
+      return Effect.flatMap(Stream.runForEach(stream, add), () =>
+        status === 200
+          ? Effect.mapError(pageOf(text, bytes), (why) =>
+              fault("Protocol", `${address} is no server of tables, or one of another version: ${why}`)
+            )
+          : fault(kindOf(status), `${address} answered ${status}: ${text.slice(0, 300)}`)
+      )
+    }
+    return (ask) =>
+      client.get(address, { headers, urlParams: { table, ...ask } }).pipe(
+        Effect.flatMap(read),
+        Effect.timeout(TIMEOUT_MILLIS),
+        Effect.mapError((error) => {
+          if (error instanceof RemoteError) return error
+          return fault("Unavailable", `${address} is out of reach: ${messageOf((error as Error).cause ?? error)}`)
+        })
+      )
+  })

@@ -1,0 +1,2 @@
+export * as Remote from "./Remote.js"
+export { RemoteError } from "./errors.js"

@@ -1,0 +1,131 @@
+import type { HttpClient } from "@effect/platform/HttpClient"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import type * as Redacted from "effect/Redacted"
+import * as Schedule from "effect/Schedule"
+import type * as Scope from "effect/Scope"
+import * as Subscribable from "effect/Subscribable"
+import * as SubscriptionRef from "effect/SubscriptionRef"
+import {
+  type AnySchema,
+  columnList,
+  type ColumnOf,
+  type Columns,
+  type OverEvents,
+  type Row,
+  type RowOf,
+  schemaLayout,
+  show,
+  showNames,
+  SnapshotImpl,
+  type TimeColumnOf
+} from "../core/kernel.js"
+import type { CommitError, Dataflow, Table, TableError } from "../stream/index.js"
+import { close, type Engine, maintain, makeEvents, makeTable, type TableImpl, withEngine } from "../stream/kernel.js"
+import { askerOf } from "./asking.js"
+import { RemoteError } from "./errors.js"
+import { Follower, type Status } from "./follower.js"
+import type { Page } from "./protocol.js"
+
+export type { Status }
+
+export interface TableOptions<S extends AnySchema> {
+  /** Chooses the columns, and checks each row on arrival. */
+  readonly schema: S
+  /** The server's, unless the URL has it. */
+  readonly token?: string | Redacted.Redacted | undefined
+  /** Its name in this dataflow. */
+  readonly name?: string | undefined
+  /** For events: the rows that its snapshot has. The last 1,000 unless set. */
+  readonly keep?: Table.Retain<ColumnOf<RowOf<NoInfer<S>>>> | undefined
+}
+
+/** A local table that follows one of a server's. */
+export interface RemoteTable<out A = Row, out K = unknown, out Live extends true = true> extends Table.ReadonlyTable<
+  A,
+  K,
+  Live
+> {
+  /** `status.get` reads it, and `status.changes` watches it. */
+  readonly status: Subscribable.Subscribable<Status>
+}
+
+type Made<T> = Effect.Effect<T, RemoteError | TableError | CommitError, HttpClient | Dataflow.Dataflow | Scope.Scope>
+
+type Options = TableOptions<AnySchema> & { readonly key?: Columns<Row>; readonly time?: string }
+
+/** Further back than any date, so that only the source moves the watermark. */
+const NO_WATERMARK = 2e16
+
+const waits = Schedule.union(Schedule.exponential("100 millis"), Schedule.spaced("10 seconds"))
+
+const makeLocal = (
+  engine: Engine,
+  { keep, key, name, schema }: Options,
+  { isEvents }: Page,
+  time: string | undefined
+): Effect.Effect<TableImpl, TableError | CommitError, Scope.Scope> =>
+  isEvents
+    ? makeEvents(engine, { schema, name, keep, ...(time && { time, lateness: NO_WATERMARK, maxAhead: Infinity }) })
+    : makeTable(engine, { name }, () => ({
+        kind: "derived",
+        content: new SnapshotImpl(schemaLayout(schema, columnList(key)))
+      }))
+
+const refusalOf = ({ key, time }: Options, page: Page): string | undefined => {
+  if (page.isEvents && key !== undefined) return "Its rows are events, which have no key. Leave `key` out"
+  if (time === undefined || time === page.time) return undefined
+  return page.time === null
+    ? "It is no table of events with a watermark. Leave `time` out"
+    : `Its column of time is ${show(page.time)}, not ${show(time)}`
+}
+
+const absentColumn = ({ published }: TableImpl, { columns }: Page): string | undefined => {
+  const absent = published.layout.fields.find(({ name, rule }) => !columns.includes(name) && !rule.accepts(null))
+  return absent && columns.length > 0
+    ? `It has no column ${show(absent.name)}. It has ${showNames(columns)}`
+    : undefined
+}
+
+/**
+ * A read-only table that follows one that is served at a URL, until its scope closes. It is given once it has its first content,
+ * and a server that is out of reach is waited for. It sees whole commits, perhaps merged.
+ *
+ * For events, name their column of `time` to get their watermark too, so that windows close here.
+ */
+export const table: {
+  <S extends AnySchema>(
+    url: string,
+    name: string,
+    options: TableOptions<S> & { readonly time: TimeColumnOf<RowOf<NoInfer<S>>> }
+  ): Made<RemoteTable<RowOf<S>, never, OverEvents>>
+  <S extends AnySchema, const K extends Columns<RowOf<S>> = never>(
+    url: string,
+    name: string,
+    options: TableOptions<S> & { readonly key?: K }
+  ): Made<RemoteTable<RowOf<S>, NoInfer<K>>>
+} = (url: string, name: string, given: object) =>
+  Effect.gen(function* () {
+    const options = given as Options
+    const misfit = (reason: string): RemoteError => new RemoteError({ kind: "Schema", table: name, reason })
+    if (options?.schema === undefined) return yield* misfit("Give its `schema`")
+    const ask = yield* askerOf(url, name, options.token)
+    const isAway = ({ kind }: RemoteError): boolean => kind === "Unavailable"
+    const first = yield* ask({}).pipe(
+      Effect.tapError((error) =>
+        isAway(error) ? Effect.logWarning(`${error.message}. It is waited for`) : Effect.void
+      ),
+      Effect.retry({ schedule: waits, while: isAway })
+    )
+    const reason = refusalOf(options, first)
+    if (reason !== undefined) return yield* misfit(reason)
+    const local = yield* withEngine((engine) => makeLocal(engine, options, first, options.time))
+    const status = yield* SubscriptionRef.make<Status>({ state: "live", lostEvents: 0, lastError: Option.none() })
+    const loaded = yield* Deferred.make<void, RemoteError | CommitError>()
+    const follower = new Follower(local, name, ask, first, options.time, status)
+    const absent = absentColumn(local, first)
+    const start = Effect.zipRight(maintain(follower.run(loaded), local, `Remote table ${show(name)}`), loaded)
+    yield* Effect.onError(absent === undefined ? start : misfit(absent), () => close(local))
+    return Object.assign(local, { status: Subscribable.make({ get: status.get, changes: status.changes }) })
+  }) as never
