@@ -59,6 +59,7 @@ onEachDatabase((newDatabase) => {
     for (const point of [...points, []]) {
       const life = startNode(".", victim, place, path, ...point.map(String))
       expect(await life.exited, life.output).toEqual(point.length > 0 ? [null, "SIGKILL"] : [0, null])
+      expect(life.output).not.toMatch(/level=ERROR|drainTimeout/)
       said.push(
         life.output
           .split("\n")

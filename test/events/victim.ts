@@ -2,14 +2,14 @@
 // where a step is an SQL statement or a page.
 import { NodeContext } from "@effect/platform-node"
 import { Effect, Layer, Schema, Stream } from "effect"
-import { writeSync } from "node:fs"
 import { Aggregate, Csv, Query, Snapshot, Store, Table } from "../../packages/index.js"
 import { clientOf } from "../support/clients.js"
+import { say as sayLine } from "../support/say.js"
 
 const [place, path, step, count] = process.argv.slice(2)
 let seen = 0
 const done = (text) => text.startsWith(step) && ++seen === Number(count) && process.kill(process.pid, "SIGKILL")
-const say = (message) => writeSync(1, `${JSON.stringify(message)}\n`)
+const say = (message) => sayLine(JSON.stringify(message))
 
 const page = Stream.tap(({ rows, version }) =>
   Effect.sync(() => {
@@ -33,8 +33,7 @@ const program = Effect.gen(function* () {
     Query.where((window) => window.errors > 10),
     Table.derive({ name: "alerts" })
   )
-  // On a busy disk, it may be many acknowledgements behind at the end.
-  yield* Table.listen(alerts, page, { resume: "pager", drainTimeout: "2 minutes" })
+  yield* Table.listen(alerts, page, { resume: "pager" })
   yield* Csv.ingest(hits, path, { follow: step !== undefined })
   yield* Table.advance(hits, "end")
   const rowsOf = (table) => Effect.map(Table.snapshot(table), (snapshot) => [...Snapshot.rows(snapshot)])
