@@ -1,15 +1,15 @@
 // A pipeline to be killed: victim.ts PLACE CSV [STATEMENT COUNT]. It kills itself after that statement's nth run.
 import { NodeContext, NodeRuntime } from "@effect/platform-node"
 import { Effect, Layer, Schedule, Schema, Stream } from "effect"
-import { writeSync } from "node:fs"
 import { Csv, Dataflow, Store, Table, Tick } from "../../packages/index.js"
 import { clientOf } from "../support/clients.js"
+import { say as sayLine } from "../support/say.js"
 
 const [place, path, statement, count] = process.argv.slice(2)
 let seen = 0
 const intercept = (text, run) =>
   Effect.tap(run, () => text.startsWith(statement) && ++seen === Number(count) && process.kill(process.pid, "SIGKILL"))
-const say = (line) => Effect.sync(() => writeSync(1, `${line}\n`))
+const say = (line) => Effect.sync(() => sayLine(line))
 const patiently = Effect.retry({ schedule: Schedule.spaced(50), while: ({ kind }) => kind === "Unavailable" })
 
 const program = Effect.gen(function* () {
