@@ -3,17 +3,9 @@
  * They cost what has changed since. A follower whose snapshot has gone is sent all the rows.
  */
 import type { FeedSnapshot, SnapshotImpl } from "../core/kernel.js"
-import type { TableImpl } from "../stream/kernel.js"
+import { lifeOf, type TableImpl } from "../stream/kernel.js"
 
 const MOST_HELD = 256
-
-const lives = new WeakMap<TableImpl, string>()
-
-/** Tells a table from any other, such as the one of its name in the next process. */
-const lifeOf = (table: TableImpl): string => {
-  if (!lives.has(table)) lives.set(table, crypto.randomUUID())
-  return lives.get(table)!
-}
 
 export const countOf = (table: TableImpl, snapshot: SnapshotImpl): number =>
   table.isFeed ? (snapshot as FeedSnapshot).feed.count : 0

@@ -2,11 +2,10 @@
 import * as Effect from "effect/Effect"
 import type * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
-import { RowError } from "../../core/index.js"
-import { type Input, type Layout, messageOf, show, SnapshotImpl, writes } from "../../core/kernel.js"
+import { type Input, type Layout, messageOf, show } from "../../core/kernel.js"
 import { Warnings } from "../../io/kernel.js"
 import type { CommitError, Source } from "../../stream/index.js"
-import { type Batch, ingestBatches, patient, tableImpl, type TableImpl } from "../../stream/kernel.js"
+import { type Batch, ingestBatches, patient, rowErrorOf, tableImpl, type TableImpl } from "../../stream/kernel.js"
 import { type Broker, BrokerError, faultsOf, isPassing } from "./errors.js"
 import { Flawed, flawed, type JsonOptions, JsonReader } from "./json.js"
 
@@ -46,16 +45,12 @@ export interface Inlet<M, Message, P> {
 }
 
 const misfitOf = (layout: Layout, rows: ReadonlyArray<unknown>): Flawed | undefined => {
-  try {
-    writes.addRows(new SnapshotImpl(layout), rows)
-    return undefined
-  } catch (error) {
-    if (!(error instanceof RowError)) throw error
-    const { column = null, reason, value } = error
-    return new Flawed([
-      { column, reason, text: column === null ? null : typeof value === "string" ? value : show(value) }
-    ])
-  }
+  const error = rowErrorOf(layout, rows)
+  if (error === undefined) return undefined
+  const { column = null, reason, value } = error
+  return new Flawed([
+    { column, reason, text: column === null ? null : typeof value === "string" ? value : show(value) }
+  ])
 }
 
 const isRow = (result: unknown): boolean => result !== undefined && !(result instanceof Flawed)

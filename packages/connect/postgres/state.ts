@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import { show } from "../../core/kernel.js"
 import type { CommitError } from "../../stream/index.js"
-import { placesOf, setPlace, type TableImpl } from "../../stream/kernel.js"
+import { lifeOf, placesOf, setPlace, type TableImpl } from "../../stream/kernel.js"
 import type { Binding } from "./binding.js"
 import type { Column } from "./catalog.js"
 import type { Texts } from "./client.js"
@@ -32,14 +32,8 @@ export interface State {
   readonly tables: Readonly<Record<string, TableState>>
 }
 
-const lives = new WeakMap<TableImpl, string>()
-
 /** A table that is not durable is another in each process. */
-export const holderOf = (table: TableImpl): string => {
-  if (table.isDurable) return table.name
-  if (!lives.has(table)) lives.set(table, crypto.randomUUID())
-  return lives.get(table)!
-}
+export const holderOf = (table: TableImpl): string => (table.isDurable ? table.name : lifeOf(table))
 
 export interface Upstream {
   readonly system: string

@@ -1,8 +1,8 @@
 /** CSV as a format that can be followed and resumed. */
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
-import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
+import { Source } from "../../stream/index.js"
 import { CsvError } from "../errors.js"
 import type { Refuse } from "../files/source.js"
 import type { Flaw, Piece, TextFormat } from "../ingest/format.js"
@@ -10,14 +10,7 @@ import type { Progress } from "./read/resuming.js"
 import { openRows, orThrow, type RowOptions } from "./read/rows.js"
 
 /** A row of a table of rejects: one flaw of a bad record, with the record's fields as a JSON array. `Source.Reject` also has its file. */
-export const Reject = Schema.Struct({
-  line: Schema.Int,
-  row: Schema.Int,
-  column: Schema.NullOr(Schema.String),
-  text: Schema.NullOr(Schema.String),
-  reason: Schema.String,
-  record: Schema.String
-})
+export const Reject = Source.Reject.omit("origin")
 
 export type Reject = typeof Reject.Type
 

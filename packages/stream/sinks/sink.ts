@@ -45,6 +45,10 @@ const refusalOf = (table: TableImpl, resume: string | undefined): TableError | S
   return hasOnlyEvents(table) && !table.isDurable ? new TableError({ table: table.name, reason }) : undefined
 }
 
+/** A write of positions alone can fail only in the store. */
+const inStore = <A>(write: Effect.Effect<A, CommitError>): Effect.Effect<A, StoreError> =>
+  Effect.catchAll(write, (error) => (error instanceof StoreError ? error : Effect.die(error)))
+
 const seriesOf = (table: TableImpl, resume: string | undefined): Effect.Effect<string, StoreError> => {
   const { positions } = table.engine.durable
   const fresh = crypto.randomUUID()
@@ -53,9 +57,7 @@ const seriesOf = (table: TableImpl, resume: string | undefined): Effect.Effect<s
   const stored = Effect.flatMap(positions.get(owner), (series) =>
     series === undefined ? Effect.as(positions.set(owner, fresh), fresh) : Effect.succeed(series as string)
   )
-  return Effect.catchAll(transact(table.sequencer, stored), (error) =>
-    error instanceof StoreError ? error : Effect.die(error)
-  )
+  return inStore(transact(table.sequencer, stored))
 }
 
 /** It is subscribed on return, and drains when the scope closes, as any pipe does. */
@@ -83,9 +85,7 @@ export const sink = <E, R>(
             Effect.zipRight(acknowledge(table, id, version), positions.set(lastWritten, version))
           )
     const noteFinished = ({ version }: CommitImpl): Effect.Effect<void, StoreError> =>
-      resume === undefined
-        ? Effect.void
-        : Effect.catchAll(finish(resume, version), (error) => (error instanceof StoreError ? error : Effect.die(error)))
+      resume === undefined ? Effect.void : inStore(finish(resume, version))
 
     const pipe = (commits: Changes): Stream.Stream<void, E | StoreError, R> =>
       Stream.fromEffect(

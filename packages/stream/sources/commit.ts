@@ -1,7 +1,7 @@
 /** Makes one commit of what a source delivers. */
 import * as Effect from "effect/Effect"
 import { RowError } from "../../core/index.js"
-import { show, SnapshotImpl, writes } from "../../core/kernel.js"
+import { type Layout, show, SnapshotImpl, writes } from "../../core/kernel.js"
 import { transact, write } from "../commit/transactions.js"
 import type { TableImpl } from "../engine/table.js"
 import type { CommitError } from "../errors.js"
@@ -24,9 +24,10 @@ const add = (table: TableImpl, { columns = [], lane = DEFAULT_LANE, rows }: Part
   ) as Write
 }
 
-const refusalOf = (table: TableImpl, row: unknown): RowError | undefined => {
+/** Why a table of this layout would refuse some rows, if it would. */
+export const rowErrorOf = (layout: Layout, rows: ReadonlyArray<unknown>): RowError | undefined => {
   try {
-    writes.addRows(new SnapshotImpl(table.published.layout), [row])
+    writes.addRows(new SnapshotImpl(layout), rows)
     return undefined
   } catch (error) {
     if (error instanceof RowError) return error
@@ -46,7 +47,7 @@ const textOf = (value: unknown): string => {
 const addSifted = (table: TableImpl, origin: string, part: Part, refused: Array<Reject>): Write =>
   Effect.catchTag(add(table, part), "RowError", (failure) => {
     const rows = part.rows.filter((row, i) => {
-      const error = refusalOf(table, row)
+      const error = rowErrorOf(table.published.layout, [row])
       if (error === undefined) return true
       const { column = null, reason, value } = error
       const text = column === null ? null : typeof value === "string" ? value : textOf(value)
