@@ -33,9 +33,14 @@ onEachDatabase((newDatabase) => {
       ]
       const plain = yield* Table.listen(table, (commits) => commits)
       yield* eventually(Effect.map(rowsOf(table), (rows) => rows.length === 2 && ticks > 0))
-      // So that no transaction is open when it freezes. The next tick falls due meanwhile.
-      yield* Effect.sleep(1300 - (Date.now() % 1000))
-      yield* Dataflow.transact(Effect.void)
+      // It freezes well between two ticks, so that no transaction is open. If the host held it up, it tries the next gap.
+      const isBetweenTicks = Effect.gen(function* () {
+        const [ticksBefore, second] = [ticks, Math.floor(Date.now() / 1000) * 1000 + 1000]
+        yield* Effect.sleep(second + 300 - Date.now())
+        yield* Dataflow.transact(Effect.void)
+        return ticks > ticksBefore && Date.now() < second + 800
+      })
+      yield* Effect.repeat(isBetweenTicks, { until: Boolean })
       const [before, thawAt] = [ticks, Date.now() + 1000]
       expect(visit(place)).toBe("done")
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, Math.max(0, thawAt - Date.now()))

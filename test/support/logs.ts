@@ -78,6 +78,19 @@ export class Log {
 
 export const makeOld = (path, seconds = 3600) => fs.utimesSync(path, new Date(), Date.now() / 1000 - seconds)
 
+const LONGEST_STEP = 100_000_000n
+
+/** Real nanoseconds, in which a stall of the host counts for a tenth of a second at most, and so ends no period of grace. */
+const withoutStalls = (clock) => {
+  let [last, lost] = [clock.unsafeCurrentTimeNanos(), 0n]
+  return () => {
+    const now = clock.unsafeCurrentTimeNanos()
+    if (now - last > LONGEST_STEP) lost += now - last - LONGEST_STEP
+    last = now
+    return now - lost
+  }
+}
+
 /** Runs sources on a clock that can be put forward, and counts what they do to files. */
 export class Observer {
   warnings = []
@@ -92,8 +105,9 @@ export class Observer {
 
   watch(effect) {
     const live = Clock.make()
+    const nanos = withoutStalls(live)
     const clock = Object.assign(Object.create(live), {
-      unsafeCurrentTimeNanos: () => live.unsafeCurrentTimeNanos() + this.skipped
+      unsafeCurrentTimeNanos: () => nanos() + this.skipped
     })
     const counted = (file) =>
       Object.create(file, {
