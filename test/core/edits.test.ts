@@ -1,7 +1,8 @@
 import { Either, FastCheck as fc, Option, Schema } from "effect"
 import { Edit, Projection, Region, Select, Snapshot, Tags, Value } from "tidetable"
 import { describe, expect, it } from "vitest"
-import { heapUsed, property, range, rowsIn, thrown } from "../support/harness.js"
+import { property, range, rowsIn, thrown } from "../support/harness.js"
+import { bytesInUse } from "../support/memory.js"
 
 const Person = Schema.Struct({ name: Schema.String, age: Schema.Int })
 const people = Snapshot.fromRows(
@@ -191,12 +192,14 @@ describe("filtering and sorting", () => {
   })
 
   it("shares the source's cells", () => {
-    const wide = Snapshot.fromRows(range(20_000, (i) => Object.fromEntries(range(100, (c) => [`c${c}`, i + c]))))
-    const before = heapUsed()
+    // The rows are made in a frame of their own. This one would hold on to them for a while, which would hide a copy.
+    const make = () => Snapshot.fromRows(range(5000, (i) => Object.fromEntries(range(400, (c) => [`c${c}`, i + c]))))
+    const wide = make()
+    const before = bytesInUse()
     const results = [Snapshot.filter(wide, (row) => row.c0 % 2 === 0), Snapshot.sort(wide, "c1", "desc")]
-    expect(heapUsed() - before).toBeLessThan((20_000 * 100 * 8) / 3)
-    expect(results.map(Snapshot.size)).toEqual([10_000, 20_000])
-    expect(Snapshot.size(wide)).toBe(20_000)
+    expect(bytesInUse() - before).toBeLessThan((5000 * 400 * 8) / 3)
+    expect(results.map(Snapshot.size)).toEqual([2500, 5000])
+    expect(Snapshot.size(wide)).toBe(5000)
   })
 
   const write = fc.tuple(fc.nat(1500), fc.option(fc.nat(5)))

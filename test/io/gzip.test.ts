@@ -6,6 +6,7 @@ import { Csv, Table } from "tidetable"
 import { describe, expect } from "vitest"
 import { collect, fileWith, liveFlow, property, range, rowsOf, run, temporaryFolder } from "../support/harness.js"
 import { HEADER, Line } from "../support/logs.js"
+import { bytesInUse } from "../support/memory.js"
 
 const rows = range(300, (n) => ({ n, text: `row ${n}` }))
 const text = HEADER + rows.map(({ n, text }) => `${n},${text}\n`).join("")
@@ -57,15 +58,12 @@ property(
 liveFlow("a gzip of a gigabyte is decompressed no further than it is read", function* () {
   const member = gzipSync(`1,${"x".repeat(61)}\n`.repeat(2 ** 16))
   const path = fileWith(Buffer.concat([gzipSync(HEADER), ...range(256, () => member)]))
-  const used = () => {
-    globalThis.gc()
-    const { arrayBuffers, heapUsed } = process.memoryUsage()
-    return arrayBuffers + heapUsed
-  }
-  const before = used()
+  const before = bytesInUse()
   const deep = Stream.drop(Csv.tail(path, { schema: Line }), 1_000_000)
-  const [growth] = yield* collect(Stream.mapEffect(Stream.take(deep, 1), () => Effect.delay(Effect.sync(used), 100)))
-  expect(growth - before).toBeLessThan(30e6)
+  const [growth] = yield* collect(
+    Stream.mapEffect(Stream.take(deep, 1), () => Effect.delay(Effect.sync(bytesInUse), 100))
+  )
+  expect(growth - before).toBeLessThan(15e6)
 })
 
 liveFlow("a name that ends in .gz is written as gzip", function* () {

@@ -2,13 +2,14 @@ import * as fs from "node:fs"
 import { join } from "node:path"
 import { expect, it } from "vitest"
 import { range, temporaryFolder } from "../support/harness.js"
-import { sh } from "../support/processes.js"
+import { weighedApart } from "../support/processes.js"
 
 // It keeps a row from every 50 KB or so. If those held on to their input, that would be the whole file.
 const program = `
   import { NodeFileSystem } from "@effect/platform-node"
   import { Effect, Schema, Stream } from "effect"
   import { Csv } from "./packages/index.ts"
+  import { bytesInUse } from "./test/support/memory.ts"
   const schema = Schema.Struct({ id: Schema.Int, text: Schema.String })
   const kept = []
   let count = 0
@@ -17,9 +18,8 @@ const program = `
     Effect.provide(NodeFileSystem.layer),
     Effect.runPromise
   )
-  gc()
-  const { external, heapUsed } = process.memoryUsage()
-  console.log(JSON.stringify({ count, kept: kept.length, megabytes: (external + heapUsed) / 1e6 }))
+  const bytes = bytesInUse()
+  console.log(JSON.stringify({ count, kept: kept.length, bytes }))
 `
 
 it("a file of 1 GB streams under a heap of 128 MB, and kept rows hold on to no input", async () => {
@@ -28,26 +28,24 @@ it("a file of 1 GB streams under a heap of 128 MB, and kept rows hold on to no i
   fs.writeFileSync(path, "id,text\n")
   for (let i = 0; i < 1000; i++) fs.appendFileSync(path, block)
   expect(fs.statSync(path).size).toBeGreaterThan(1e9)
-  const flags = ["--max-old-space-size=128", "--expose-gc", "--import=tsx", "--input-type=module"]
-  const result = JSON.parse(await sh(".", process.execPath, ...flags, "-e", program, path))
+  const result = await weighedApart(program, [path], ["--max-old-space-size=128"])
   expect(result).toMatchObject({ count: 10_000_000, kept: 20_000 })
-  expect(result.megabytes).toBeLessThan(128)
+  expect(result.bytes).toBeLessThan(128e6)
 }, 240_000)
 
-// For each file, it gives the most memory that was in use after a collection, with a schema and without.
+// For each file, it gives the most memory that was in use, with a schema and without.
 const weighing = `
   import { NodeFileSystem } from "@effect/platform-node"
   import { Effect, Schema, Stream } from "effect"
   import { Csv } from "./packages/index.ts"
+  import { Scales } from "./test/support/memory.ts"
   const schema = Schema.Struct({ id: Schema.Int, text: Schema.String })
-  const weigh = ({ count, peak }) => {
-    if (count % 12_000 < 11_999) return { count: count + 1, peak }
-    gc()
-    const { external, heapUsed } = process.memoryUsage()
-    return { count: count + 1, peak: Math.max(peak, (external + heapUsed) / 1e6) }
+  const weigh = (rows) => {
+    const scales = new Scales(12_000)
+    return Effect.as(Stream.runForEach(rows, () => Effect.sync(() => scales.add())), scales)
   }
   const peaks = await Effect.forEach(process.argv.slice(1), (path) =>
-    Effect.forEach([{ schema }, {}], (options) => Stream.runFold(Csv.read(path, options), { count: 0, peak: 0 }, weigh))
+    Effect.forEach([{ schema }, {}], (options) => weigh(Csv.read(path, options)))
   ).pipe(Effect.provide(NodeFileSystem.layer), Effect.runPromise)
   console.log(JSON.stringify(peaks))
 `
@@ -59,8 +57,7 @@ it("CSV of ten times the size takes the same memory", async () => {
     fs.writeFileSync(path, `id,text\n${block.repeat(megabytes)}`)
     return path
   })
-  const flags = ["--expose-gc", "--import=tsx", "--input-type=module"]
-  const [small, large] = JSON.parse(await sh(".", process.execPath, ...flags, "-e", weighing, ...paths))
-  expect(large.map(({ count }) => count)).toEqual([120_000, 120_000])
-  large.forEach(({ peak }, i) => expect(peak).toBeLessThan(small[i].peak + 10))
+  const [small, large] = await weighedApart(weighing, paths)
+  expect(large.map(({ work }) => work)).toEqual([120_000, 120_000])
+  large.forEach(({ peak }, i) => expect(peak).toBeLessThan(small[i].peak + 10e6))
 }, 120_000)

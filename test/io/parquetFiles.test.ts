@@ -9,7 +9,7 @@ import { randomAccess } from "../../packages/io/files/randomAccess.js"
 import { openRows } from "../../packages/io/parquet/read/rows.js"
 import { collect, eventually, liveFlow, range, rowsOf } from "../support/harness.js"
 import { openParquetFolder, readAll } from "../support/parquet.js"
-import { sh } from "../support/processes.js"
+import { weighedApart } from "../support/processes.js"
 import { life, newFile } from "../support/stores.js"
 
 const { exported, newPath } = await openParquetFolder()
@@ -135,6 +135,7 @@ const program = `
   import { Effect, Stream } from "effect"
   import { Session } from "node:inspector"
   import { Parquet } from "./packages/index.ts"
+  import { bytesInUse } from "./test/support/memory.ts"
   const libraries = () => {
     const [session, urls] = [new Session(), []]
     session.connect()
@@ -147,10 +148,7 @@ const program = `
     let [count, peak] = [0, 0]
     const weigh = (row) => {
       // Late in the second row group, and in the twentieth.
-      if (++count % 180_000 !== 19_000) return row
-      gc()
-      gc()
-      peak = Math.max(peak, process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers)
+      if (++count % 180_000 === 19_000) peak = Math.max(peak, bytesInUse())
       return row
     }
     await Effect.runPromise(Effect.provide(use(weigh), NodeFileSystem.layer))
@@ -168,8 +166,7 @@ const program = `
 
 it("the libraries load on first use, and ten times the rows take the same memory", async () => {
   const path = newPath()
-  const flags = ["--expose-gc", "--import=tsx", "--input-type=module"]
-  const { after, before, results } = JSON.parse(await sh(".", process.execPath, ...flags, "-e", program, path))
+  const { after, before, results } = await weighedApart(program, [path])
   expect(before).toBe(0)
   expect(after).toBeGreaterThan(0)
   expect(fs.statSync(path).size).toBeGreaterThan(30e6)

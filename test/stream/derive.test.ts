@@ -2,7 +2,8 @@ import { Effect, FastCheck as fc, Schema } from "effect"
 import { Aggregate, Dataflow, Query, Table } from "tidetable"
 import { expect } from "vitest"
 import { exactSum, exactVariance } from "../support/exact.js"
-import { cellsIn, flow, heapUsed, property, range, record, rowsIn, rowsOf, run } from "../support/harness.js"
+import { cellsIn, flow, property, range, record, rowsIn, rowsOf, run } from "../support/harness.js"
+import { bytesInUse } from "../support/memory.js"
 
 const Maybe = Schema.NullOr(Schema.Number)
 const orders = Table.make({ schema: Schema.Struct({ id: Schema.Int, product: Maybe, quantity: Maybe }), key: "id" })
@@ -242,9 +243,9 @@ flow("tables derive from each other to any depth, and one that is removed leaves
     Table.derive(Query.groupBy(Query.from(large), "product", totals), { name: "again" }),
     Table.close
   )
-  const before = yield* Effect.map(cycle, heapUsed)
+  const before = yield* Effect.map(cycle, bytesInUse)
   yield* Effect.repeatN(cycle, 5)
-  expect(heapUsed() - before).toBeLessThan(2e6)
+  expect(bytesInUse() - before).toBeLessThan(2e6)
 })
 
 flow("a skipped row stands in the errors table until it is mended or deleted", function* () {

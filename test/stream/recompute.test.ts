@@ -1,7 +1,8 @@
 import { Cause, Clock, Deferred, Effect, Fiber, Logger, Option, Schedule, Schema, Stream, TestClock } from "effect"
 import { Aggregate, Dataflow, Pipe, Query, Recompute, Snapshot, Table, Tick } from "tidetable"
 import { describe, expect } from "vitest"
-import { cellsIn, collect, flow, heapUsed, range, record, rowsOf, settle } from "../support/harness.js"
+import { cellsIn, collect, flow, range, record, rowsOf, settle } from "../support/harness.js"
+import { bytesInUse } from "../support/memory.js"
 
 const quiet = Effect.provide(Logger.remove(Logger.defaultLogger))
 const pass = (duration) => Effect.all([settle, TestClock.adjust(duration), settle])
@@ -57,9 +58,9 @@ describe("Recompute.stream", () => {
       Recompute.stream({ from: { x }, when: Tick.fixedRate("1 second"), compute: () => Effect.void })
     )
     yield* pass("5 minutes")
-    const before = heapUsed()
+    const before = bytesInUse()
     yield* pass("25 minutes")
-    expect([runs.length, heapUsed() - before < 1e6]).toEqual([1, true])
+    expect([runs.length, bytesInUse() - before < 1e6]).toEqual([1, true])
   })
 
   for (const [name, when] of Object.entries({ Tick: Tick.debounce(50), Pipe: Pipe.debounce(50) })) {

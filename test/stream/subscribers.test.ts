@@ -1,7 +1,8 @@
 import { Deferred, Effect, Exit, Fiber, Logger, Scope, Stream, TestClock } from "effect"
 import { Dataflow, Select, Snapshot, Table, Tick } from "tidetable"
 import { describe, expect } from "vitest"
-import { cellsIn, collect, flow, heapUsed, isRunning, range, record, rowsOf, settle } from "../support/harness.js"
+import { cellsIn, collect, flow, isRunning, range, record, rowsOf, settle } from "../support/harness.js"
+import { bytesInUse } from "../support/memory.js"
 
 const count = (table, to) => Effect.forEach(range(to), (i) => Table.set(table, "a", 0, i + 1), { discard: true })
 const values = (commits) => commits.map((commit) => Snapshot.get(commit.after, "a", 0))
@@ -62,11 +63,11 @@ flow("with one prompt subscriber, a million versions of a row leave the heap fla
     Stream.map(() => seen++),
     { skipHistory: true }
   )
-  const before = heapUsed()
+  const before = bytesInUse()
   for (let i = 1; i <= 1_000_000; i++) yield* Table.set(table, "a", 0, i)
   yield* settle
   expect(seen).toBe(1_000_000)
-  expect(heapUsed() - before).toBeLessThan(5e6)
+  expect(bytesInUse() - before).toBeLessThan(5e6)
 })
 
 describe("a full buffer", () => {

@@ -1,7 +1,8 @@
 import { Deferred, Effect, Exit, Fiber } from "effect"
 import { Aggregate, Dataflow, Query, Table } from "tidetable"
 import { expect } from "vitest"
-import { cellsIn, collect, flow, heapUsed, isRunning, range, record, rowsOf, settle } from "../support/harness.js"
+import { cellsIn, collect, flow, isRunning, range, record, rowsOf, settle } from "../support/harness.js"
+import { bytesInUse } from "../support/memory.js"
 
 const transact = (body) => Dataflow.transact(Effect.gen(body))
 const totalOf = (table) => Table.derive(Query.aggregate(Query.from(table), { total: Aggregate.sum("a") }))
@@ -201,9 +202,9 @@ flow("a long transaction does not hold every snapshot in between", function* () 
     range(2000, (a) => ({ a }))
   )
   const growth = yield* transact(function* () {
-    const before = heapUsed()
+    const before = bytesInUse()
     for (let i = 0; i < 50_000; i++) yield* Table.set(table, "a", i % 2000, -i)
-    return heapUsed() - before
+    return bytesInUse() - before
   })
   expect(growth).toBeLessThan(3e6)
 })

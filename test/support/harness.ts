@@ -84,9 +84,4 @@ export const fileWith = (content, name = "data.csv") => {
   return path
 }
 
-export const heapUsed = () => {
-  globalThis.gc()
-  return process.memoryUsage().heapUsed
-}
-
 export const range = (length, f = (i) => i) => Array.from({ length }, (_, i) => f(i))

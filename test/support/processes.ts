@@ -16,6 +16,12 @@ export const sh = async (cwd, command, ...args) => {
   }
 }
 
+/** Runs the text of a module that weighs memory, in a process where nothing else takes any. Gives the JSON that it prints. */
+export const weighedApart = async (program, args, flags = []) => {
+  const all = [...flags, "--expose-gc", "--import=tsx", "--input-type=module"]
+  return JSON.parse(await sh(".", process.execPath, ...all, "-e", program, ...args))
+}
+
 /** Starts Node in the background, until the test ends. */
 export const startNode = (cwd, ...args) => {
   const child = spawn(process.execPath, args, { cwd })

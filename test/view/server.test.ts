@@ -4,7 +4,8 @@ import { Clock, ConfigProvider, Effect, Exit, FastCheck as fc, Fiber, Redacted, 
 import { createServer } from "node:http"
 import { Dataflow, Html, Query, Recompute, Table, Tick, View } from "tidetable"
 import { describe, expect } from "vitest"
-import { flow, heapUsed, liveFlow, property, range, run } from "../support/harness.js"
+import { flow, liveFlow, property, range, run } from "../support/harness.js"
+import { bytesInUse } from "../support/memory.js"
 import { ask, counting, frame, gridMessage, windowOf } from "../support/serving.js"
 
 const withVariables = (variables) => Effect.withConfigProvider(ConfigProvider.fromJson(variables))
@@ -319,9 +320,9 @@ describe("frames", () => {
         )
       )
     yield* Effect.forEach(range(20), visit)
-    const before = heapUsed()
+    const before = bytesInUse()
     yield* Effect.forEach(range(150), visit)
-    expect(heapUsed() - before).toBeLessThan(3e6)
+    expect(bytesInUse() - before).toBeLessThan(3e6)
     expect(
       (yield* Dataflow.describe).tables.flatMap(({ listeners, subscribers }) => [...listeners, ...subscribers])
     ).toEqual([])
