@@ -11,6 +11,7 @@ import { type FloatState, FloatSum } from "./floatSum.js"
 import type { Flow } from "./flow.js"
 import type { Journal } from "./journal.js"
 import type { Heading } from "./operator.js"
+import { type Additive, additive, type TwoSteps } from "./partials.js"
 
 export interface Accumulator {
   /** Adds a value, or with a sign of -1 removes one that it added. Records how to take that back. */
@@ -51,6 +52,8 @@ export interface Aggregator {
   readonly read: (row: Fields, rank: Rank) => unknown
   readonly start: (journal: Journal) => Accumulator
   readonly overEvents: (flow: Flow) => Summarising
+  /** How it works over rows that lie apart. With `"values"`, the second step needs each distinct value. */
+  readonly twoSteps: TwoSteps | "values" | undefined
   /** Throws for a value that it is likely to refuse later, when a final row could no longer be left out. */
   readonly tryOut?: (value: unknown) => void
   /** Its options, as JSON. */
@@ -58,12 +61,6 @@ export interface Aggregator {
   /** Gives the one to use on rows with a heading, if that is another. */
   readonly fit?: (heading: Heading) => Aggregator
 }
-
-/** For an aggregate whose accumulator never grows. */
-export const summarisedBy = (start: (journal: Journal) => Summary): Pick<Aggregator, "start" | "overEvents"> => ({
-  start,
-  overEvents: () => ({ keeps: "state", start })
-})
 
 /** An accumulator whose removal is exact, so the opposite change takes one back. */
 export abstract class Reversible<V> implements Accumulator {
@@ -86,7 +83,7 @@ export abstract class Reversible<V> implements Accumulator {
   abstract result(): unknown
 }
 
-class Count implements Summary {
+class Count implements Additive {
   private count = 0
   private epoch = -1
 
@@ -116,6 +113,10 @@ class Count implements Summary {
 
   restore(count: number): void {
     this.count = count
+  }
+
+  absorb(count: number, sign: number): void {
+    this.count += count * sign
   }
 }
 
@@ -189,19 +190,19 @@ class ExactSums {
 
   add(value: bigint | BigDecimal.BigDecimal, sign: number): void {
     const scale = typeof value === "bigint" ? BIGINTS : value.scale
-    const digits = typeof value === "bigint" ? value : value.value
-    let total = this.totals.get(scale)
-    if (total === undefined) this.totals.set(scale, (total = { count: 0, digits: 0n }))
+    this.addTotal(scale, 1, typeof value === "bigint" ? value : value.value, sign)
+  }
+
+  addTotal(scale: number | null, count: number, digits: bigint, sign: number): void {
+    if (!this.totals.has(scale)) this.totals.set(scale, { count: 0, digits: 0n })
+    const total = this.totals.get(scale)!
     total.digits += sign > 0 ? digits : -digits
-    if ((total.count += sign) === 0) this.totals.delete(scale)
+    total.count += count * sign
+    if (total.count === 0) this.totals.delete(scale)
   }
 
   state(): Totals {
     return Array.from(this.totals, ([scale, { count, digits }]) => [scale, count, digits])
-  }
-
-  restore(totals: Totals): void {
-    for (const [scale, count, digits] of totals) this.totals.set(scale, { count, digits })
   }
 
   plus(start: Numeric): Numeric {
@@ -213,7 +214,9 @@ class ExactSums {
   }
 }
 
-class Sum extends Reversible<Numeric> {
+type SumState = readonly [count: number, floats: FloatState, others: Totals | null]
+
+class Sum extends Reversible<Numeric> implements Additive {
   protected count = 0
   protected readonly floats = new FloatSum()
   private others: ExactSums | undefined = undefined
@@ -242,12 +245,16 @@ class Sum extends Reversible<Numeric> {
     return [this.count, this.floats.state(), this.others?.state() ?? null]
   }
 
-  restore([count, floats, others]: [number, FloatState, Totals | null]): void {
-    this.count = count
-    this.floats.restore(floats)
+  restore(state: SumState): void {
+    this.absorb(state, 1)
+  }
+
+  absorb([count, floats, others]: SumState, sign: number): void {
+    this.count += count * sign
+    this.floats.absorb(floats, sign)
     if (others === null) return
-    this.others = new ExactSums()
-    this.others.restore(others)
+    this.others ??= new ExactSums()
+    for (const total of others) this.others.addTotal(...total, sign)
   }
 }
 
@@ -264,7 +271,7 @@ class Mean extends Sum {
 export const numeric = (
   name: string,
   column: string,
-  keeping: Pick<Aggregator, "start" | "overEvents" | "details">
+  keeping: Pick<Aggregator, "start" | "overEvents" | "twoSteps" | "details">
 ): Aggregator => {
   const cell = cellReader(column)
   const read = (row: Fields): unknown => {
@@ -279,7 +286,7 @@ export const count = (column: string | undefined): Aggregator => ({
   name: "count",
   columns: column === undefined ? [] : [column],
   read: column === undefined ? () => true : (row) => (isEmpty(cellOf(row, column)) ? null : true),
-  ...summarisedBy((journal) => new Count(journal))
+  ...additive((journal) => new Count(journal))
 })
 
 export const countDistinct = (column: string): Aggregator => ({
@@ -287,19 +294,25 @@ export const countDistinct = (column: string): Aggregator => ({
   columns: [column],
   read: (row) => (isEmpty(cellOf(row, column)) ? null : cellOf(row, column)),
   start: (journal) => new CountDistinct(journal),
-  overEvents: () => ({ keeps: "values", start: (journal) => new CountDistinct(journal), tokenOf, countsRepeats: false })
+  overEvents: () => ({
+    keeps: "values",
+    start: (journal) => new CountDistinct(journal),
+    tokenOf,
+    countsRepeats: false
+  }),
+  twoSteps: "values"
 })
 
 export const sum = (column: string): Aggregator =>
   numeric(
     "sum",
     column,
-    summarisedBy((journal) => new Sum(journal))
+    additive((journal) => new Sum(journal))
   )
 
 export const mean = (column: string): Aggregator =>
   numeric(
     "mean",
     column,
-    summarisedBy((journal) => new Mean(journal))
+    additive((journal) => new Mean(journal))
   )

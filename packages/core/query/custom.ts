@@ -4,10 +4,12 @@ import { compareRanks, identityOf, type Rank } from "../structure/rank.js"
 import type * as Tree from "../structure/tree.js"
 import { copyOf, copyOfState } from "../values/copy.js"
 import { cellOf, isEmpty } from "../values/kinds.js"
-import { type Aggregator, SkippingNone, summarisedBy, type Summary, SummarySkippingNone } from "./accumulators.js"
-import type { Flow } from "./flow.js"
+import { same } from "../values/order.js"
+import { type Aggregator, SkippingNone, type Summary, SummarySkippingNone } from "./accumulators.js"
+import { type Flow, oneRun } from "./flow.js"
 import type { Journal } from "./journal.js"
 import { Ordered } from "./ordered.js"
+import { summarisedBy } from "./partials.js"
 import { ByKey } from "./state.js"
 
 /** How to keep a summary of values `V` in a state `S`. Each function is given copies, which it may change. */
@@ -19,12 +21,15 @@ export type Reducer<V, S, Result> = {
   | {
       /** Undoes an `add`, in any order. With it, a change costs one call. */
       readonly remove: (state: S, value: V) => S
+      /** A cluster needs it for a group whose rows lie in several partitions. */
       readonly merge?: (earlier: S, later: S) => S
     }
   | {
       readonly remove?: never
       /** Joins the states of two runs of rows. With only this, a change costs O(log n) calls, and rows go by identity. */
       readonly merge: (earlier: S, later: S) => S
+      /** Says that the order of the rows does not matter, so that a cluster may merge the states of its partitions. */
+      readonly commutative?: boolean
     }
 )
 
@@ -119,8 +124,53 @@ class Runs implements Summary {
   }
 }
 
+/** The second of two steps. Its values are states, each in a list, and there is at most one for each partition. */
+class States implements Summary {
+  private states: ReadonlyArray<readonly [state: unknown]> = []
+
+  constructor(
+    private readonly reducer: AnyReducer,
+    private readonly journal: Journal
+  ) {}
+
+  change(state: readonly [unknown], sign: number): void {
+    const { states } = this
+    this.journal.record(this, states, undefined)
+    this.states =
+      sign > 0
+        ? [...states, state]
+        : states.toSpliced(
+            states.findIndex((own) => same(own, state)),
+            1
+          )
+  }
+
+  keep(state: readonly [unknown]): void {
+    this.change(state, 1)
+  }
+
+  undo(states: States["states"]): void {
+    this.states = states
+  }
+
+  result(): unknown {
+    const { merge, result } = this.reducer
+    return this.states.length === 0 ? null : result(this.states.map(([state]) => state).reduce((a, b) => merge!(a, b)))
+  }
+
+  state(): unknown {
+    return this.states
+  }
+
+  restore(states: States["states"]): void {
+    this.states = states
+  }
+}
+
+type OneStep = Omit<Aggregator, "twoSteps">
+
 /** Keeps the values in a tree, and the state of each of its nodes, of which a change replaces only a path. */
-const merging = (column: string, reducer: AnyReducer): Aggregator => {
+const merging = (column: string, reducer: AnyReducer, isCommutative: boolean): OneStep => {
   const { add, empty, merge, result } = reducer
   const states = new WeakMap<Tree.Tree<Item>, unknown>()
   const stateOf = (node: Tree.Tree<Item>): unknown => {
@@ -146,13 +196,15 @@ const merging = (column: string, reducer: AnyReducer): Aggregator => {
       return [identityOf(rank), value]
     },
     start,
-    overEvents: ({ runOf }) =>
-      runOf === undefined
+    overEvents: (flow) => {
+      const runOf = isCommutative && flow.isFinal ? oneRun : flow.runOf
+      return runOf === undefined
         ? { keeps: "values", start, tokenOf, countsRepeats: true, keepsEveryRow: true }
         : {
             keeps: "state",
             start: (journal) => new SummarySkippingNone(journal, new Runs(reducer, runOf, journal), ofNone)
-          },
+          }
+    },
     details: "merge"
   }
 }
@@ -168,21 +220,28 @@ const isolated = (reducer: AnyReducer): AnyReducer => {
     add: step("add", copyOf),
     result: (state: unknown) => copyOf(reducer.result(copyOfState(state)))
   }
-  return reducer.remove === undefined
-    ? { ...common, merge: step("merge", copyOfState) }
-    : { ...common, remove: step("remove", copyOf) }
+  const merge = reducer.merge && step("merge", copyOfState)
+  return { ...common, merge, remove: reducer.remove && step("remove", copyOf) } as AnyReducer
 }
+
+const removing = (column: string, reducer: AnyReducer): OneStep => ({
+  name: "custom",
+  columns: [column],
+  read: (row) => cellOf(row, column),
+  tryOut: (value) => void (isEmpty(value) || reducer.add(reducer.empty, value)),
+  ...summarisedBy(
+    (journal) => new SummarySkippingNone(journal, new Reduced(reducer, journal), () => reducer.result(reducer.empty))
+  )
+})
 
 export const custom = (column: string, given: AnyReducer): Aggregator => {
   const reducer = isolated(given)
-  if (reducer.remove === undefined) return merging(column, reducer)
-  return {
-    name: "custom",
-    columns: [column],
-    read: (row) => cellOf(row, column),
-    tryOut: (value) => void (isEmpty(value) || reducer.add(reducer.empty, value)),
-    ...summarisedBy(
-      (journal) => new SummarySkippingNone(journal, new Reduced(reducer, journal), () => reducer.result(reducer.empty))
-    )
+  const isCommutative = given.remove !== undefined || given.commutative === true
+  const inOneStep = (own: AnyReducer): OneStep =>
+    own.remove === undefined ? merging(column, own, isCommutative) : removing(column, own)
+  const twoSteps = {
+    partial: inOneStep({ ...reducer, result: (state) => [state] }),
+    merge: summarisedBy((journal) => new States(reducer, journal))
   }
+  return { ...inOneStep(reducer), twoSteps: isCommutative && reducer.merge !== undefined ? twoSteps : undefined }
 }

@@ -126,10 +126,16 @@ export class FloatSum {
       : [parts, huge, nans, infinities, negativeInfinities]
   }
 
-  restore([parts, huge = 0n, nans = 0, infinities = 0, negativeInfinities = 0]: FloatState): void {
-    for (const part of parts) this.grow(part)
-    if (huge !== 0n || nans + infinities + negativeInfinities > 0)
-      this.rare = Object.assign(new Rare(), { huge, nans, infinities, negativeInfinities })
+  /** Adds another sum, or with a sign of -1 takes it out. */
+  absorb([parts, huge = 0n, nans = 0, infinities = 0, negativeInfinities = 0]: FloatState, sign: number): void {
+    for (const part of parts) this.grow(part * sign)
+    if (huge === 0n && nans + infinities + negativeInfinities === 0) return
+    if (this.rare === noRare) this.rare = new Rare()
+    const { rare } = this
+    rare.huge += huge * BigInt(sign)
+    rare.nans += nans * sign
+    rare.infinities += infinities * sign
+    rare.negativeInfinities += negativeInfinities * sign
   }
 
   private grow(value: number): void {

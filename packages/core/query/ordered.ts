@@ -10,6 +10,7 @@ import { isEmpty, type Numeric } from "../values/kinds.js"
 import { compare, same, spelling, type Token } from "../values/order.js"
 import { type Accumulator, type Aggregator, numeric, SkippingNone, type Summary } from "./accumulators.js"
 import type { Journal } from "./journal.js"
+import type { Accumulating } from "./partials.js"
 import { ByKey } from "./state.js"
 
 /** Tells `1` from `1n` too, so that a removal takes out the very value that was added. */
@@ -99,16 +100,14 @@ const noneLast =
   (a, b) =>
     (typeof a === "number" && typeof b === "number" ? 0 : +isEmpty(a) - +isEmpty(b)) || order(a, b)
 
-const extreme = (name: string, column: string, order: Tree.Compare<unknown>): Aggregator => ({
-  name,
-  columns: [column],
-  read: cellReader(column),
-  start: (journal) => new SkippingNone(journal, new Ordered(journal, order, (tree) => Tree.at(tree, 0)), Option.none),
-  overEvents: () => {
-    const withNone = noneLast(order)
-    return { keeps: "state", start: (journal) => new First(journal, withNone, itself) }
+const extreme = (name: string, column: string, order: Tree.Compare<unknown>): Aggregator => {
+  const withNone = noneLast(order)
+  const first: Accumulating = {
+    start: (journal) => new SkippingNone(journal, new Ordered(journal, order, (tree) => Tree.at(tree, 0)), Option.none),
+    overEvents: () => ({ keeps: "state", start: (journal) => new First(journal, withNone, itself) })
   }
-})
+  return { name, columns: [column], read: cellReader(column), ...first, twoSteps: { partial: first, merge: first } }
+}
 
 export const min = (column: string): Aggregator => extreme("min", column, strictly)
 
@@ -202,6 +201,7 @@ export const quantile = (name: string, column: string, q: number): Aggregator =>
       tokenOf: exactToken,
       countsRepeats: true
     }),
+    twoSteps: "values",
     details: q
   })
 }
@@ -216,14 +216,18 @@ const firstIn = (
   counts: (value: unknown) => boolean
 ): Aggregator => {
   const [valueIn, byIn] = [cellReader(column), cellReader(by)]
-  const pick = (first: Candidate): unknown => first[2]
+  const picking = (pick: (first: Candidate) => unknown): Accumulating => ({
+    start: (journal) => new Ordered(journal, order, (tree) => pick(Tree.at(tree, 0)!)),
+    overEvents: () => ({ keeps: "state", start: (journal) => new First(journal, order, pick) })
+  })
+  const ofValue = picking((first) => first[2])
   return {
     name,
     columns: [column, by],
     read: (row, rank) =>
       isEmpty(byIn(row)) || !counts(valueIn(row)) ? null : [byIn(row), identityOf(rank), valueIn(row)],
-    start: (journal) => new Ordered(journal, order, (tree) => pick(Tree.at(tree, 0)!)),
-    overEvents: () => ({ keeps: "state", start: (journal) => new First(journal, order, pick) })
+    ...ofValue,
+    twoSteps: { partial: picking(itself), merge: ofValue }
   }
 }
 

@@ -1,9 +1,10 @@
 /** Variance from the exact sum and sum of squares, so that it is rounded once and does not drift. */
 import { pow10 } from "../values/decimal.js"
 import type { Numeric } from "../values/kinds.js"
-import { type Aggregator, numeric, Reversible, summarisedBy } from "./accumulators.js"
+import { type Aggregator, numeric, Reversible } from "./accumulators.js"
 import { addBinary, type Binary, bitLength, roundQuotient, toBinary } from "./floatSum.js"
 import type { Journal } from "./journal.js"
+import { additive } from "./partials.js"
 
 const zero: Binary = { mantissa: 0n, exponent: 0 }
 
@@ -43,10 +44,15 @@ class Variance extends Reversible<Numeric> {
     this.count += sign
     if (typeof value === "number" && !Number.isFinite(value)) return void (this.unbounded += sign)
     const [binary, scale] = exactly(value)
+    this.add(scale, { count: 1, sum: binary, squares: square(binary) }, sign)
+  }
+
+  private add(scale: number, { count, squares, sum }: Sums, sign: number): void {
     const sums = this.byScale.get(scale) ?? { count: 0, sum: zero, squares: zero }
-    sums.sum = addBinary(sums.sum, times(binary, BigInt(sign)))
-    sums.squares = addBinary(sums.squares, times(square(binary), BigInt(sign)))
-    if ((sums.count += sign) === 0) this.byScale.delete(scale)
+    sums.sum = addBinary(sums.sum, times(sum, BigInt(sign)))
+    sums.squares = addBinary(sums.squares, times(squares, BigInt(sign)))
+    sums.count += count * sign
+    if (sums.count === 0) this.byScale.delete(scale)
     else this.byScale.set(scale, sums)
   }
 
@@ -54,10 +60,14 @@ class Variance extends Reversible<Numeric> {
     return [this.count, this.unbounded, Array.from(this.byScale, ([scale, sums]) => [scale, { ...sums }])]
   }
 
-  restore([count, unbounded, byScale]: State): void {
-    this.count = count
-    this.unbounded = unbounded
-    for (const [scale, sums] of byScale) this.byScale.set(scale, { ...sums })
+  restore(state: State): void {
+    this.absorb(state, 1)
+  }
+
+  absorb([count, unbounded, byScale]: State, sign: number): void {
+    this.count += count * sign
+    this.unbounded += unbounded * sign
+    for (const [scale, sums] of byScale) this.add(scale, sums, sign)
   }
 
   result(): number | null {
@@ -82,6 +92,6 @@ class Variance extends Reversible<Numeric> {
 
 export const variance = (name: "variance" | "stddev", column: string, population: boolean): Aggregator =>
   numeric(name, column, {
-    ...summarisedBy((journal) => new Variance(journal, population, name === "stddev")),
+    ...additive((journal) => new Variance(journal, population, name === "stddev")),
     details: population
   })
