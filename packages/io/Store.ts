@@ -14,7 +14,7 @@ import { dataflowOf, type Engine, exclusively, startOnStore, withEngine } from "
 import { patiently } from "./sql/connections.js"
 import { databaseOf } from "./sql/database.js"
 import { prepare } from "./sql/prepare.js"
-import { SqlStore } from "./sql/store.js"
+import { SqlStore, storeOf } from "./sql/store.js"
 import { UNNAMED } from "./sql/tables.js"
 import { Writer } from "./sql/writer.js"
 
@@ -80,9 +80,8 @@ export const layerWith = ({
 /** Provide it in place of `Dataflow.layer`. It makes its SQL tables if need be, and is their only writer until it closes. */
 export const layer: Layer.Layer<Dataflow.Dataflow | Tick.Memory, StoreError, SqlClient> = layerWith({})
 
-/** The dataflow's store. Under `Dataflow.layer` there is none. */
-const current: Effect.Effect<SqlStore | undefined, never, Dataflow.Dataflow> = withEngine(({ durable: { store } }) =>
-  Effect.succeed(store instanceof SqlStore ? store : undefined)
+const current: Effect.Effect<SqlStore | undefined, never, Dataflow.Dataflow> = withEngine((engine) =>
+  Effect.succeed(storeOf(engine))
 )
 
 /**

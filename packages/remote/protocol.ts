@@ -41,18 +41,20 @@ const Envelope = Schema.Struct({
   /** How many rows the table has at the cursor; or of events, how many there have been since `from`. */
   size: Schema.NonNegativeInt,
   /** In milliseconds, as text, since it may be infinite. */
-  watermark: Schema.String
+  watermark: Schema.String,
+  /** Only with ranks: for each column of time, its watermark, and up to when rows may be missing. */
+  marks: Schema.optional(Schema.Array(Schema.Tuple(Schema.String, Schema.String, Schema.String)))
 })
 
 export type Envelope = typeof Envelope.Type
 
 export interface Page extends Envelope {
   /** One that has been removed has no fields. */
-  readonly rows: ReadonlyArray<readonly [index: number, row: Fields | undefined]>
+  readonly rows: ReadonlyArray<readonly [index: number, row: Fields | undefined, rank: unknown]>
   readonly bytes: number
 }
 
-/** Each row is JSON already: a list of its index and, unless it has been removed, a list of its cells. */
+/** Each row is JSON already: a list of its index and, unless it has been removed, a list of its cells, and perhaps its rank. */
 export const pageText = (envelope: Envelope, rows: ReadonlyArray<string>): string =>
   `${JSON.stringify(envelope).slice(0, -1)},"rows":[${rows.join(",")}]}`
 
@@ -61,18 +63,26 @@ const isDeeper = (json: unknown, depth: number): boolean =>
   json !== null &&
   (depth === 0 || (Array.isArray(json) ? json : Object.values(json)).some((part) => isDeeper(part, depth - 1)))
 
-const rowIn = (columns: ReadonlyArray<string>, [index, cells]: [number, Array<unknown>?]): Page["rows"][number] => {
+/** It throws for text that is no JSON, or that is nested too deep to be walked. */
+export const parsed = (text: string): unknown => {
+  const json: unknown = JSON.parse(text)
+  if (isDeeper(json, MOST_DEPTH)) throw new Error(`It is nested more than ${MOST_DEPTH} deep`)
+  return json
+}
+
+type JsonRow = readonly [index: number, cells?: Array<unknown>, rank?: unknown]
+
+const rowIn = (columns: ReadonlyArray<string>, [index, cells, rank]: JsonRow): Page["rows"][number] => {
   if (!Number.isSafeInteger(index) || (cells !== undefined && cells.length !== columns.length))
     throw new Error("A row is malformed")
   const fields = cells?.map((cell, i) => [columns[i]!, fromJson(cell)] as const)
-  return [index, fields && Object.fromEntries(fields.filter(([, value]) => value !== undefined))]
+  return [index, fields && Object.fromEntries(fields.filter(([, value]) => value !== undefined)), fromJson(rank)]
 }
 
 /** It fails with what is wrong. */
 export const pageOf = (text: string, bytes: number): Either.Either<Page, string> => {
   try {
-    const json = JSON.parse(text) as { readonly rows: ReadonlyArray<[number, Array<unknown>?]> }
-    if (isDeeper(json, MOST_DEPTH)) return Either.left(`It is nested more than ${MOST_DEPTH} deep`)
+    const json = parsed(text) as { readonly rows: ReadonlyArray<JsonRow> }
     return Either.mapBoth(Schema.decodeUnknownEither(Envelope)(json), {
       onLeft: ({ issue }) => issueText(issue).slice(0, 200),
       onRight: (envelope) => ({ ...envelope, bytes, rows: json.rows.map((row) => rowIn(envelope.columns, row)) })

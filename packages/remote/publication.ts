@@ -11,11 +11,21 @@ const timingOf = (snapshot: SnapshotImpl): Pick<Envelope, "time" | "watermark"> 
   return { time, watermark: String((time === null ? undefined : watermarks.get(time)) ?? -Infinity) }
 }
 
-const rowText = (snapshot: SnapshotImpl, index: number): string => {
+/** With `isWhole`, the follower also lacks the rows that have been forgotten. */
+const marksOf = (snapshot: SnapshotImpl, isWhole: boolean): NonNullable<Envelope["marks"]> => {
+  const { flow, forgotten, lost, watermarks } = (snapshot as FeedSnapshot).feed
+  return Array.from(flow.marks, ([column, { gap }]) => [
+    column,
+    String(lost.includes(column) ? NaN : (watermarks.get(column) ?? -Infinity)),
+    String(Math.max(gap, (isWhole ? forgotten.get(column) : undefined) ?? -Infinity))
+  ])
+}
+
+const rowText = (snapshot: SnapshotImpl, index: number, hasRanks: boolean): string => {
   if (!snapshot.has(index)) return `[${index}]`
   const row = snapshot.rowAt(index)
   const cells = snapshot.layout.names.map((name) => toJson(Object.hasOwn(row, name) ? row[name] : undefined))
-  return JSON.stringify([index, cells])
+  return JSON.stringify(hasRanks ? [index, cells, toJson(snapshot.rankAt(index))] : [index, cells])
 }
 
 export class Publication {
@@ -24,29 +34,18 @@ export class Publication {
   /** For a difference of several pages: its rows, by its two snapshots. */
   private readonly differences = new WeakMap<SnapshotImpl, WeakMap<SnapshotImpl, ReadonlyArray<number>>>()
 
-  constructor(private readonly table: TableImpl) {
+  constructor(
+    readonly table: TableImpl,
+    /** For a follower that goes on with a query: it needs what ties break by, and all the watermarks. */
+    private readonly hasRanks = false
+  ) {
     this.cursors = new Cursors(table)
     this.isEvents = hasOnlyEvents(table)
   }
 
-  /** Waits a while for a commit, if the follower has the last one. */
-  awaitNews({ from, to }: Ask): Effect.Effect<void> {
-    const commit = Effect.async<void>((resume) => {
-      if (to !== undefined || from !== this.cursors.current) return resume(Effect.void)
-      this.cursors.snapshotAt(from)
-      const leave = this.table.onPublish(() => {
-        leave()
-        // Not within the writer's commit.
-        resume(Effect.yieldNow())
-      })
-      return Effect.sync(leave)
-    })
-    return Effect.ignore(Effect.timeout(Effect.interruptible(commit), WAIT_MILLIS))
-  }
-
-  /** It throws for a value that the codec cannot take. */
-  page({ after = -1, from, to }: Ask): string {
-    const { cursors, isEvents, table } = this
+  /** It ends with the row that takes it past `most` characters. It throws for a value that the codec cannot take. */
+  page({ after = -1, from, to }: Ask, most = PAGE_TEXT): string {
+    const { cursors, hasRanks, isEvents, table } = this
     const start = isEvents && from !== undefined ? cursors.eventsAt(from) : undefined
     const held = isEvents || from === undefined ? undefined : cursors.snapshotAt(from)
     const base = held ?? (!isEvents && from === cursors.current ? table.published : undefined)
@@ -62,9 +61,9 @@ export class Publication {
     const rows: Array<string> = []
     let [text, last, isCut] = [0, 0, false]
     for (const index of indexes) {
-      isCut = text >= PAGE_TEXT
+      isCut = text >= most
       if (isCut) break
-      rows.push(rowText(snapshot, index))
+      rows.push(rowText(snapshot, index, hasRanks))
       text += rows.at(-1)!.length
       last = index
     }
@@ -75,6 +74,7 @@ export class Publication {
       protocol: 1,
       isEvents,
       ...(isEvents ? timingOf(snapshot) : { time: null, watermark: "-Infinity" }),
+      ...(isEvents && hasRanks && { marks: marksOf(snapshot, isWhole) }),
       columns: snapshot.layout.names,
       cursor,
       isFirst: pinned === undefined,
@@ -89,9 +89,34 @@ export class Publication {
     const known = this.differences.get(after) ?? new WeakMap<SnapshotImpl, ReadonlyArray<number>>()
     if (!known.has(before)) {
       const rows: Array<number> = []
-      visitChangedRows(before, after, false, (row) => void rows.push(row))
+      visitChangedRows(before, after, this.hasRanks, (row) => void rows.push(row))
       this.differences.set(after, known.set(before, rows))
     }
     return known.get(before)!.filter((row) => row >= first)
   }
+}
+
+/** Waits a while for a commit to any of some tables, if a follower has the last one of each. */
+export const awaitNews = (
+  asks: ReadonlyArray<readonly [Publication, Ask]>,
+  millis = WAIT_MILLIS
+): Effect.Effect<void> => {
+  const isBehind = (): boolean =>
+    asks.some(([{ cursors }, { from, to }]) => to !== undefined || from !== cursors.current)
+  const commit = Effect.async<void>((resume) => {
+    if (isBehind()) return resume(Effect.void)
+    const leave = (): void => observers.forEach((remove) => remove())
+    const observers = asks.map(([{ cursors, table }, { from }]) => {
+      cursors.snapshotAt(from!)
+      return table.onPublish(() => {
+        leave()
+        // Not within the writer's commit.
+        resume(Effect.yieldNow())
+      })
+    })
+    return Effect.sync(leave)
+  })
+  return Effect.suspend(() =>
+    isBehind() ? Effect.void : Effect.ignore(Effect.timeout(Effect.interruptible(commit), millis))
+  )
 }

@@ -17,7 +17,7 @@ import {
 } from "../view/kernel.js"
 import { RemoteError } from "./errors.js"
 import type { Ask } from "./protocol.js"
-import { Publication } from "./publication.js"
+import { awaitNews, Publication } from "./publication.js"
 
 /** The tables to serve, by the names that followers ask for. */
 export type Served = Readonly<Record<string, Table.ReadonlyTable<unknown, unknown>>>
@@ -65,7 +65,7 @@ export const routes = (
         try: () => publication.page(ask),
         catch: (error) => new Refusal({ status: 409, reason: `A row cannot be sent: ${messageOf(error)}` })
       })
-      const news = Effect.race(publication.awaitNews(ask), closing.await)
+      const news = Effect.race(awaitNews([[publication, ask]]), closing.await)
       return Effect.zipRight(Effect.interruptible(news), pace.spend(page))
     }
     const changes = Effect.flatMap(HttpServerRequest, ({ url }) => {

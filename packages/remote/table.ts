@@ -22,7 +22,16 @@ import {
   type TimeColumnOf
 } from "../core/kernel.js"
 import type { CommitError, Dataflow, Table, TableError } from "../stream/index.js"
-import { close, type Engine, maintain, makeEvents, makeTable, type TableImpl, withEngine } from "../stream/kernel.js"
+import {
+  close,
+  type Engine,
+  judgedElsewhere,
+  maintain,
+  makeEvents,
+  makeTable,
+  type TableImpl,
+  withEngine
+} from "../stream/kernel.js"
 import { askerOf } from "./asking.js"
 import { RemoteError } from "./errors.js"
 import { Follower, type Status } from "./follower.js"
@@ -55,9 +64,6 @@ type Made<T> = Effect.Effect<T, RemoteError | TableError | CommitError, HttpClie
 
 type Options = TableOptions<AnySchema> & { readonly key?: Columns<Row>; readonly time?: string }
 
-/** Further back than any date, so that only the source moves the watermark. */
-const NO_WATERMARK = 2e16
-
 const waits = Schedule.union(Schedule.exponential("100 millis"), Schedule.spaced("10 seconds"))
 
 const makeLocal = (
@@ -67,7 +73,7 @@ const makeLocal = (
   time: string | undefined
 ): Effect.Effect<TableImpl, TableError | CommitError, Scope.Scope> =>
   isEvents
-    ? makeEvents(engine, { schema, name, keep, ...(time && { time, lateness: NO_WATERMARK, maxAhead: Infinity }) })
+    ? makeEvents(engine, { schema, name, keep, ...(time && judgedElsewhere(time)) })
     : makeTable(engine, { name }, () => ({
         kind: "derived",
         content: new SnapshotImpl(schemaLayout(schema, columnList(key)))

@@ -184,6 +184,7 @@ export const enrich = (input: Plan, source: object, options: EnrichOptions): Pla
   return {
     label: `${how} enrich on ${conditions.join(" and ")}`,
     details: prefix,
+    routing: { kind: "join", operator: "enrich", options },
     inputs: [input, table],
     padded: how === "left" ? [table] : [],
     looksUp: true,

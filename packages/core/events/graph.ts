@@ -10,7 +10,7 @@ import { guessedHeadingOf, headingOf } from "../query/headings.js"
 import type { Journal } from "../query/journal.js"
 import { type Keeper, noLedger } from "../query/ledger.js"
 import type { Context, Heading, Operator, Plan, Reading } from "../query/operator.js"
-import { nodesOf } from "../query/plans.js"
+import { nodesOf, withOpenRows } from "../query/plans.js"
 import { Result } from "../query/result.js"
 import { type Slices, visitInSlices } from "../query/slices.js"
 import { SourceOperator } from "../query/source.js"
@@ -44,15 +44,6 @@ export interface Inheritance {
 }
 
 const errorsFlow: Flow = { isFinal: true, perEvent: true, time: undefined, marks: new Map(), runOf: oneRun }
-
-/** The nodes whose rows that can still change are of use to anything. */
-const withOpenRows = (nodes: ReadonlyArray<Plan>): ReadonlySet<Plan> => {
-  const needed = new Set(nodes.slice(-1))
-  for (const node of nodes.toReversed()) {
-    if (needed.has(node) && node.ignoresOpenRows !== true) for (const input of node.inputs) needed.add(input)
-  }
-  return needed
-}
 
 export class Graph {
   readonly heading: Heading

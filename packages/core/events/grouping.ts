@@ -26,7 +26,7 @@ export const groupBy = (
   const kind = by.length === 0 ? "aggregate" : "groupBy"
   const [names, given] = [Object.keys(aggregates), Object.values(aggregates)]
   const label = [by.length === 0 ? kind : `${kind} ${showNames(by)}`, labelOfAggregates(aggregates)]
-  const plan = unary(input, label.filter(Boolean).join(": "), (heading, context) => {
+  const plan = unary(input, label.filter(Boolean).join(": "), { kind: "group", by, aggregates }, (heading, context) => {
     requireColumns(kind, heading, by)
     const aggregators = fitted(kind, given, heading)
     const columns = [...by, ...names]
@@ -37,7 +37,7 @@ export const groupBy = (
 }
 
 export const distinct = (input: Plan): Plan => {
-  const plan = unary(input, "distinct", (heading, context) =>
+  const plan = unary(input, "distinct", { kind: "distinct" }, (heading, context) =>
     group({ kind: "distinct", by: heading.columns, columns: heading.columns, aggregators: [] }, heading, context)
   )
   return { ...plan, keyedByAll: true }

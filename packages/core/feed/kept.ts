@@ -12,6 +12,8 @@ export interface Keep {
   readonly rows: number
   /** Rows whose time in a column is not after the cutoff, which moves with the clock, are forgotten too. */
   readonly age?: { readonly column: string; readonly cutoff: () => number } | undefined
+  /** Given how many rows have become final, it says how many of the last someone has yet to read. Those are kept too. */
+  readonly unread?: ((count: number) => number) | undefined
   /** Whether some indexes are passed over. */
   readonly hasGaps?: boolean
 }
@@ -22,6 +24,9 @@ export interface Dated {
 }
 
 export const byTime = (a: Dated, b: Dated): number => a.time - b.time || a.row - b.row
+
+/** How many rows a feed keeps at most, once so many have become final. */
+export const mostKept = ({ rows, unread }: Keep, count: number): number => Math.max(rows, unread?.(count) ?? 0)
 
 /** The latest times among forgotten rows, with some more of those, whose latest `latestOf` gives. */
 const alsoForgetting = (
@@ -76,8 +81,9 @@ export const nextPaged = (
   feed: Feed,
   earlierAges: Tree.Tree<Dated>,
   batches: ReadonlyArray<Batch>,
-  { age, rows: most }: Keep
+  keep: Keep
 ): PagedSnapshot => {
+  const [{ age }, most] = [keep, mostKept(keep, feed.count)]
   let { finals } = feed
   let ages = earlierAges
   const dated = (row: number): Dated | undefined => {

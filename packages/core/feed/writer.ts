@@ -10,10 +10,14 @@ import type { SnapshotImpl } from "../structure/snapshot.js"
 import * as Tree from "../structure/tree.js"
 import type { Fields } from "../values/kinds.js"
 import { type Batch, type Feed, type FeedSnapshot, Link, type Times } from "./feed.js"
-import { type Keep, nextPaged, nextTail, oldestKept, PagedSnapshot, tailOf } from "./kept.js"
+import { type Keep, mostKept, nextPaged, nextTail, oldestKept, PagedSnapshot, tailOf } from "./kept.js"
 import { TailSnapshot, withBatches } from "./tail.js"
 
 export const DEFAULT_KEPT_ROWS = 1000
+
+export const defaultKeep = ({ flow, sorted }: Heading): Keep => ({
+  rows: flow?.perEvent && !sorted ? DEFAULT_KEPT_ROWS : Infinity
+})
 
 /** What a feed goes on from, after a restart or when its query is built again. */
 export interface Past extends Pick<Feed, "count" | "watermarks" | "lost" | "forgotten"> {
@@ -59,7 +63,7 @@ export class FeedWriter implements Receiver {
     layout?: Layout
   ) {
     const { flow } = heading
-    this.keep = keep ?? { rows: flow.perEvent && !heading.sorted ? DEFAULT_KEPT_ROWS : Infinity }
+    this.keep = keep ?? defaultKeep(heading)
     const { count, forgotten, kept, lost, snapshot, watermarks } = past
     const finals = flow.isFinal ? undefined : Tree.empty
     const feed: Feed = { flow, count, watermarks, lost, forgotten, finals, link: snapshot?.feed.link }
@@ -69,7 +73,7 @@ export class FeedWriter implements Receiver {
       flow.isFinal && !heading.sorted && age === undefined && !hasGaps && rows < Infinity && past.next === count
     if (fitsTail && isRun(kept, count)) {
       this.result = undefined
-      this.last = tailOf({ layout: empty.layout, feed }, kept, kept[0]?.first ?? count, rows)
+      this.last = tailOf({ layout: empty.layout, feed }, kept, kept[0]?.first ?? count, mostKept(this.keep, count))
     } else {
       const atOnce = past.isStored ? [] : kept
       if (past.isStored) this.unrestored = kept
@@ -163,7 +167,7 @@ export class FeedWriter implements Receiver {
     const last = this.last as TailSnapshot
     const batch = rows.length === 0 ? undefined : { first: last.feed.count, rows, indexes: undefined, ranks }
     const feed = this.feedAfter(batch, watermarks, lost)
-    if (feed !== last.feed) this.become(nextTail(last, feed, batch, this.keep.rows))
+    if (feed !== last.feed) this.become(nextTail(last, feed, batch, mostKept(this.keep, feed.count)))
   }
 
   private finishPaged(result: Result, watermarks: Times, lost: ReadonlyArray<string>): void {

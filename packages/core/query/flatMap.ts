@@ -12,6 +12,7 @@ import type { Flow } from "./flow.js"
 import type { Journal } from "./journal.js"
 import { type Heading, Operator, type Plan, type Receiver, unary } from "./operator.js"
 import { ById } from "./state.js"
+import { remade } from "./routing.js"
 
 /** Stops a function that never ends before it has used up the memory. */
 const MOST_ROWS = 1_000_000
@@ -107,7 +108,7 @@ export class FlatMap extends Operator implements Receiver {
 }
 
 export const flatMap = (input: Plan, f: (row: Fields) => Iterable<unknown>): Plan =>
-  unary(input, "flatMap", (heading, context) => {
+  unary(input, "flatMap", remade, (heading, context) => {
     const learner = context.learner(heading, (row) => f(row)[Symbol.iterator]().next().value)
     const rowsFor = onOwnRow(heading, f)
     const expand = (row: Fields, into: Expansion): void => {

@@ -196,6 +196,7 @@ export const isLookup = ({ key }: Heading, { how, on }: JoinOptions): boolean =>
 export const join = (leftPlan: Plan, rightPlan: Plan, options: JoinOptions): Plan => ({
   label: `${options.how} join on ${options.on.map(([a, b]) => `${show(a)} = ${show(b)}`).join(" and ")}`,
   details: options.prefix,
+  routing: { kind: "join", operator: "join", options },
   inputs: [leftPlan, rightPlan],
   padded: options.how === "full" ? [leftPlan, rightPlan] : options.how === "left" ? [rightPlan] : [],
   build: (inputs, { journal }) => {

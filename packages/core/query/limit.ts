@@ -171,7 +171,7 @@ class Limit extends Operator implements Receiver {
 
 export const limit = (input: Plan, count: number, offset: number, per: ReadonlyArray<string>): Plan => {
   const label = `limit ${count}${offset === 0 ? "" : ` from ${offset}`}${per.length === 0 ? "" : ` per ${showNames(per)}`}`
-  return unary(input, label, (heading, { journal }, upstream) => {
+  return unary(input, label, { kind: "limit", end: offset + count, per }, (heading, { journal }, upstream) => {
     if (!(count >= 0 && Math.floor(count) === count && offset >= 0 && Number.isInteger(offset))) {
       const reason = `The count and the offset must be whole numbers of 0 or more, not ${count} and ${offset}`
       throw new QueryError({ operator: "limit", reason })

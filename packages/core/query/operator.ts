@@ -22,6 +22,7 @@ import type { Learner } from "./columns.js"
 import type { Guard } from "./faults.js"
 import type { Flow } from "./flow.js"
 import type { Journal } from "./journal.js"
+import type { Routing } from "./routing.js"
 import type { Slices } from "./slices.js"
 import { type Keeper, type Ledger, noLedger } from "./ledger.js"
 
@@ -145,6 +146,8 @@ export interface Plan {
   readonly ignoresOpenRows?: boolean
   /** Whether its result depends on when it reads another table. */
   readonly looksUp?: boolean
+  /** A leaf has none. */
+  readonly routing: Routing | undefined
   /** For a leaf, the snapshot or table that it reads. */
   readonly source?: object
   readonly build: (inputs: ReadonlyArray<Operator>, context: Context) => Operator
@@ -154,10 +157,12 @@ export interface Plan {
 export const unary = (
   input: Plan,
   label: string,
+  routing: Routing,
   make: (heading: Heading, context: Context, upstream: Operator) => Operator & Receiver
 ): Plan => ({
   label,
   inputs: [input],
+  routing,
   build: ([upstream], context) => {
     const operator = make(upstream!.heading, context, upstream!)
     upstream!.connect(operator)

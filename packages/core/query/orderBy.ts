@@ -9,6 +9,7 @@ import { identityOf, type Rank, Sorted, type Way } from "../structure/rank.js"
 import type { Fields } from "../values/kinds.js"
 import { show } from "../values/text.js"
 import { type Heading, Operator, type Plan, type Receiver, requireColumns, unary } from "./operator.js"
+import { rowByRow } from "./routing.js"
 
 export interface OrderOptions {
   /** Ascending unless set. */
@@ -94,7 +95,7 @@ const labelOf = ({ column, direction, empty, locale }: Key): string =>
 
 export const orderBy = (input: Plan, by: OrderBy<string>, order?: Order): Plan => {
   const keys = keysOf(by, order)
-  return unary(input, `orderBy ${keys.map(labelOf).join(", ")}`, (heading, _, upstream) => {
+  return unary(input, `orderBy ${keys.map(labelOf).join(", ")}`, rowByRow(), (heading, _, upstream) => {
     const columns = keys.map(({ column }) => column)
     requireColumns("orderBy", heading, columns)
     return Object.assign(new Sorter(heading, columns, keys.map(wayOf)), { recall: upstream.recall })

@@ -20,3 +20,12 @@ export const nodesOf = (plans: ReadonlyArray<Plan>): ReadonlyArray<Plan> => inpu
 export const sourcesOf = (plan: Plan): ReadonlyArray<object> => [
   ...new Set(nodesOf([plan]).flatMap((node) => node.source ?? []))
 ]
+
+/** The nodes whose rows that can still change are of use to anything. */
+export const withOpenRows = (nodes: ReadonlyArray<Plan>): ReadonlySet<Plan> => {
+  const needed = new Set(nodes.slice(-1))
+  for (const node of nodes.toReversed()) {
+    if (needed.has(node) && node.ignoresOpenRows !== true) for (const input of node.inputs) needed.add(input)
+  }
+  return needed
+}

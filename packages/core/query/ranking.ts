@@ -14,6 +14,7 @@ import { type Heading, Operator, type Plan, type Receiver, tokenReader, unary } 
 import { extender } from "./rowwise.js"
 import { ById } from "./state.js"
 import { ChangesIn, type Linked } from "./timeline.js"
+import { allBut, rowByRow } from "./routing.js"
 
 class Ranked implements Linked<Ranked> {
   readonly time = 0
@@ -109,7 +110,8 @@ class Ranking extends Operator implements Receiver {
 }
 
 export const ranking = (limited: Plan, column: string, offset: number, per: ReadonlyArray<string>): Plan =>
-  unary(limited, `rank as ${show(column)}`, (input, { journal }) => {
+  // The limit has brought the rows of each group together already.
+  unary(limited, `rank as ${show(column)}`, rowByRow(allBut([column])), (input, { journal }) => {
     if (typeof column !== "string")
       throw new QueryError({ operator: "limit", reason: `\`rank\` is the name of a new column, not ${show(column)}` })
     const { extend, heading } = extender(input, [column])

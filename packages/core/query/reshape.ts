@@ -9,9 +9,7 @@ import { show, showNames } from "../values/text.js"
 import { type Flow, type Mark, WINDOW_START } from "./flow.js"
 import { type Context, type Heading, type Plan, requireColumns, requireDistinct, unary } from "./operator.js"
 import { Rowwise } from "./rowwise.js"
-
-/** A column's new name, if it stays. It answers for those that the input has yet to tell too, as the time may be. */
-type NameOf = (column: string) => string | undefined
+import { allBut, type NameOf, only, rowByRow } from "./routing.js"
 
 /** A window's bound under another name is just a column, unless it is the time. */
 const flowUnder = (flow: Flow, nameOf: NameOf): Flow => {
@@ -60,25 +58,26 @@ const requireNames = (operator: string, names: ReadonlyArray<unknown>): void => 
 }
 
 export const pick = (input: Plan, ...columns: ReadonlyArray<string>): Plan =>
-  unary(input, `pick ${showNames(columns)}`, (heading, context) => {
+  unary(input, `pick ${showNames(columns)}`, rowByRow(only(columns)), (heading, context) => {
     requireNames("pick", columns)
     requireColumns("pick", heading, columns)
-    return reshaped("pick", heading, columns, (name) => (columns.includes(name) ? name : undefined), context)
+    return reshaped("pick", heading, columns, only(columns), context)
   })
 
 export const omit = (input: Plan, ...columns: ReadonlyArray<string>): Plan =>
-  unary(input, `omit ${showNames(columns)}`, (heading, context) => {
+  unary(input, `omit ${showNames(columns)}`, rowByRow(allBut(columns)), (heading, context) => {
     requireNames("omit", columns)
     requireColumns("omit", heading, columns)
-    return reshaped("omit", heading, heading.columns, (name) => (columns.includes(name) ? undefined : name), context)
+    return reshaped("omit", heading, heading.columns, allBut(columns), context)
   })
 
 export const rename = (input: Plan, given: Readonly<Record<string, string>>): Plan => {
   const names = new Map(Object.entries(given))
   const label = `rename ${Array.from(names, ([old, name]) => `${show(old)} to ${show(name)}`).join(", ")}`
-  return unary(input, label, (heading, context) => {
+  const nameOf: NameOf = (old) => names.get(old) ?? old
+  return unary(input, label, rowByRow(nameOf), (heading, context) => {
     requireNames("rename", [...names.values()])
     requireColumns("rename", heading, [...names.keys()])
-    return reshaped("rename", heading, heading.columns, (old) => names.get(old) ?? old, context)
+    return reshaped("rename", heading, heading.columns, nameOf, context)
   })
 }

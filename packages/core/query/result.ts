@@ -18,7 +18,7 @@ import type { Heading, Receiver } from "./operator.js"
 import { ById } from "./state.js"
 
 /** An empty identity in a form that a cell can hold. */
-const emptyIdentity = new Sorted([], [], null)
+export const emptyIdentity = new Sorted([], [], null)
 
 /** The rows that a pass has made final, and where they stand. */
 export interface FinalRows {

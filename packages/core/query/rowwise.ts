@@ -11,8 +11,9 @@ import { asRow, type Learner, onOwnRow } from "./columns.js"
 import type { Guard } from "./faults.js"
 import { withoutMarks } from "./flow.js"
 import { type Context, type Heading, Operator, type Plan, type Receiver, unary } from "./operator.js"
+import { allBut, remade, rowByRow } from "./routing.js"
 
-type Transform = (row: Fields) => Fields | undefined
+type Transform = (row: Fields, rank: Rank) => Fields | undefined
 
 export class Rowwise extends Operator implements Receiver {
   constructor(
@@ -27,7 +28,7 @@ export class Rowwise extends Operator implements Receiver {
   put(id: number, row: Fields, rank: Rank): void {
     let result: Fields | undefined
     try {
-      result = this.transform(row)
+      result = this.transform(row, rank)
       this.guard.clear(id)
     } catch (cause) {
       this.guard.fail(id, row, rank, cause)
@@ -45,7 +46,7 @@ export class Rowwise extends Operator implements Receiver {
   append(row: Fields, rank: Rank): void {
     let result: Fields | undefined
     try {
-      result = this.transform(row)
+      result = this.transform(row, rank)
     } catch (cause) {
       this.guard.failFinal(row, rank, cause)
     }
@@ -59,7 +60,7 @@ export class Rowwise extends Operator implements Receiver {
 }
 
 export const where = (input: Plan, predicate: (row: Fields) => boolean): Plan =>
-  unary(input, "where", (heading, context, upstream) => {
+  unary(input, "where", rowByRow(), (heading, context, upstream) => {
     const passes = onOwnRow(heading, predicate)
     const operator = new Rowwise(heading, context.guard("where", heading), (row) => (passes(row) ? row : undefined))
     operator.recall = upstream.recall
@@ -67,7 +68,7 @@ export const where = (input: Plan, predicate: (row: Fields) => boolean): Plan =>
   })
 
 export const select = (input: Plan, f: (row: Fields) => unknown): Plan =>
-  unary(input, "select", (heading, context) => {
+  unary(input, "select", remade, (heading, context) => {
     const learner = context.learner(heading, f)
     const make = onOwnRow(heading, f)
     const guard = context.guard("select", heading)
@@ -93,7 +94,7 @@ export const extender = (
 
 export const withColumns = (input: Plan, formulas: Readonly<Record<string, (row: Fields) => unknown>>): Plan => {
   const [names, given] = [Object.keys(formulas), Object.values(formulas)]
-  return unary(input, `withColumns ${showNames(names)}`, (from: Heading, context: Context) => {
+  return unary(input, `withColumns ${showNames(names)}`, rowByRow(allBut(names)), (from: Heading, context: Context) => {
     const { extend, heading } = extender(from, names)
     const functions = given.map((f) => onOwnRow(from, f))
     const added = valueList(names.length)

@@ -67,6 +67,7 @@ export const from = (source: object): Plan => ({
   label:
     source instanceof SnapshotImpl ? `snapshot of ${source.size} rows` : `table ${show((source as LiveSource).name)}`,
   inputs: [],
+  routing: undefined,
   source,
   build: (_, { headingOf, journal, read }) => new SourceOperator(() => read(source), headingOf, journal)
 })

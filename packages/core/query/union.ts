@@ -86,5 +86,6 @@ export const union = (left: Plan, right: Plan): Plan => ({
   label: "union",
   inputs: [left, right],
   padded: [left, right],
+  routing: { kind: "union" },
   build: (inputs, { journal }) => new Union(inputs, journal)
 })

@@ -15,6 +15,7 @@ import { type Grid, regularGrid, type WindowOptions } from "./grid.js"
 import { type Plan, requireColumns, unary } from "./operator.js"
 import { extender, Rowwise } from "./rowwise.js"
 import { timeReader } from "./times.js"
+import { allBut, rowByRow } from "./routing.js"
 
 const CACHED = 16
 
@@ -96,7 +97,8 @@ export const window = (input: Plan, column: string, options?: WindowOptions | Ca
     "calendar" in given && given.calendar !== undefined
       ? ofCalendar({ ...(given as CalendarOptions) })
       : regular(copyOf(given as WindowOptions))
-  const plan = unary(input, `window ${show(column)} of ${windows.label}`, (from, context) => {
+  const routing = rowByRow(allBut([WINDOW_START, WINDOW_END]))
+  const plan = unary(input, `window ${show(column)} of ${windows.label}`, routing, (from, context) => {
     const grid = windows.grid()
     requireColumns("window", from, [column])
     const extended = extender(from, [WINDOW_START, WINDOW_END])

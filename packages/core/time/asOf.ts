@@ -135,6 +135,7 @@ class AsOf extends Operator {
 export const joinAsOf = (leftPlan: Plan, rightPlan: Plan, options: AsOfOptions): Plan => ({
   label: labelOf("joinAsOf", options) + (options.within === undefined ? "" : ` within ${String(options.within)}`),
   details: options.prefix,
+  routing: { kind: "join", operator: "joinAsOf", options },
   inputs: [leftPlan, rightPlan],
   padded: options.how === "left" ? [rightPlan] : [],
   build: (inputs, context) => {

@@ -25,6 +25,7 @@ import { cellOf, type Fields } from "../values/kinds.js"
 import type { Token } from "../values/order.js"
 import { showNames } from "../values/text.js"
 import { timeOf } from "../values/time.js"
+import { allBut, type Routing } from "../query/routing.js"
 
 class Seen implements Entry, Linked<Seen> {
   readonly identity = 0
@@ -122,8 +123,15 @@ class Dedupe extends Operator implements Receiver, Keeper {
 
 const refusal = (reason: string): QueryError => new QueryError({ operator: "dedupe", reason })
 
+const routingOf = (per: ReadonlyArray<string>): Routing => ({
+  kind: "keyed",
+  operator: "dedupe",
+  per,
+  nameOf: allBut([])
+})
+
 export const dedupe = (input: Plan, columns: ReadonlyArray<string>, given: unknown): Plan =>
-  unary(input, `dedupe ${showNames(columns)} within ${String(given)}`, (heading, context) => {
+  unary(input, `dedupe ${showNames(columns)} within ${String(given)}`, routingOf(columns), (heading, context) => {
     const { flow } = heading
     const within = millisOf("dedupe", "within", given)
     requireColumns("dedupe", heading, columns)

@@ -26,6 +26,7 @@ import { Item, TimedInput } from "./input.js"
 import { OpenRows } from "./openRows.js"
 import { type Owner, Tallies, valuesReader } from "./tally.js"
 import { type Timing, timingOf } from "./timing.js"
+import { allBut } from "../query/routing.js"
 
 export interface OverOptions {
   readonly orderBy: string
@@ -251,6 +252,7 @@ export const over = (
     label: `over ${frame} by ${show(orderBy)}${groups}: ${labelOfAggregates(given)}`,
     details: all.map((aggregator) => aggregator?.details ?? null),
     inputs: [input],
+    routing: { kind: "keyed", operator: "over", per, nameOf: allBut(names) },
     build: ([upstream], context) => {
       const from = upstream!.heading
       const lags = all.filter((aggregator) => aggregator instanceof Lag)

@@ -33,6 +33,7 @@ import { OpenRows } from "./openRows.js"
 import { join, leave, type Member, type Opening, type Parting, Session, SessionLine } from "./session.js"
 import { type Owner, Tallies, valuesReader } from "./tally.js"
 import { type Timing, timingOf } from "./timing.js"
+import { only } from "../query/routing.js"
 
 interface Setting extends Timing {
   readonly column: string
@@ -252,6 +253,7 @@ export const sessions = (
     label: `sessions of ${show(column)}${groups} with a gap of ${String(given)}: ${labelOfAggregates(aggregates)}`,
     details: all.map((aggregator) => aggregator?.details ?? null),
     inputs: [input],
+    routing: { kind: "keyed", operator: "sessions", per, nameOf: only(per) },
     build: ([upstream], context) => {
       const from = upstream!.heading
       const gap = millisOf("sessions", "gap", given)

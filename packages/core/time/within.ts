@@ -223,6 +223,7 @@ const aloneIn = (heading: Heading, merge: Merge, { how, time }: WithinOptions): 
 export const joinWithin = (leftPlan: Plan, rightPlan: Plan, options: WithinOptions): Plan => ({
   label: `${labelOf("joinWithin", options)}, from ${String(options.before)} before to ${String(options.after)} after`,
   details: options.prefix,
+  routing: { kind: "join", operator: "joinWithin", options },
   inputs: [leftPlan, rightPlan],
   padded: options.how === "full" ? [leftPlan, rightPlan] : options.how === "left" ? [rightPlan] : [],
   build: (inputs, context) => {

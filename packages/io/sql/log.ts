@@ -174,6 +174,13 @@ export class Log<Facts> {
     return Effect.as(run(`DELETE ${RANGE}`, this.key, tail, head), { ...summary, tail: head + 1, bytes: 0 })
   }
 
+  /** Deletes it, with its summary. */
+  erase(run: Run): Effect.Effect<unknown, StoreError> {
+    return Effect.forEach(["tidetable_log", summaries.name], (table) =>
+      run(`DELETE FROM ${table} WHERE name = ?`, this.key)
+    )
+  }
+
   /** Drops a slice's worth of the entries beyond the head. It gives `true` if there were any. */
   dropUnsaved(run: Run, { head }: Summary<Facts>): Effect.Effect<boolean, StoreError> {
     return Effect.gen(this, function* () {
@@ -211,3 +218,13 @@ export class Log<Facts> {
     return Object.assign(damaged("a part of its log is missing"), { table: this.table })
   }
 }
+
+/** All the logs of a store. */
+export const logsOf = (run: Run, store: string): Effect.Effect<ReadonlyArray<Log<unknown>>, StoreError> =>
+  Effect.flatMap(run(`SELECT * FROM ${summaries.name} WHERE store = ? ORDER BY name`, keyOf(store)), (rows) =>
+    Effect.forEach(rows, (row) => {
+      if (!summaries.isIntact(row)) return damaged(`a checksum in ${summaries.name} is wrong`)
+      const name = JSON.parse(row.name as string) as string | readonly [string, string, string?]
+      return Effect.succeed(typeof name === "string" ? new Log(store, name) : new Log(store, name[1], name[2]))
+    })
+  )

@@ -4,15 +4,16 @@ import { identity } from "effect/Function"
 import type * as Scope from "effect/Scope"
 import { type Layout, same, show, type SnapshotImpl } from "../../core/kernel.js"
 import { StoreError } from "../../stream/index.js"
-import type { Changes, Durability, Restore, Store, StoredFeed, TableChange } from "../../stream/kernel.js"
+import type { Changes, Durability, Engine, Restore, Store, StoredFeed, TableChange } from "../../stream/kernel.js"
 import { fitted, warnOfCollisions } from "../stored/fitting.js"
 import { inOrder } from "../stored/order.js"
 import { partsOf } from "../stored/patch.js"
 import { allParts, inSlices, Pace } from "../stored/slices.js"
 import { codec } from "../../stream/kernel.js"
 import { commit, type Session, type Step } from "./commit.js"
+import type { Statements } from "./database.js"
 import { EventLog, EVENTS } from "./eventLog.js"
-import { Log } from "./log.js"
+import { Log, logsOf } from "./log.js"
 import { QueryLog } from "./queryLog.js"
 import { mayBeForSpace } from "./space.js"
 import { noReaders, type Readers, StateLog } from "./stateLog.js"
@@ -61,6 +62,11 @@ export class SqlStore implements Store {
 
   get check(): Effect.Effect<void, StoreError> {
     return this.session.writer.check
+  }
+
+  /** How many transactions its writers have made. */
+  get saves(): number {
+    return this.session.writer.saves
   }
 
   /** Succeeds only if the database says, now, that this is the writer. */
@@ -179,6 +185,27 @@ export class SqlStore implements Store {
     )
   }
 
+  /** Deletes all that is stored of the tables whose names pass a test. None of them may be open. */
+  drop(isUnwanted: (table: string) => boolean): Effect.Effect<void, StoreError> {
+    const { database, name, writer } = this.session
+    return Effect.flatMap(
+      database.connected((run) => logsOf(run, name)),
+      (logs) =>
+        Effect.forEach(
+          new Set(logs.map(({ table }) => table).filter(isUnwanted)),
+          (table) => {
+            const erase: Statements<unknown> = (run) =>
+              Effect.forEach(
+                logs.filter((log) => log.table === table),
+                (log) => log.erase(run)
+              )
+            return Effect.uninterruptibleMask((restore) => writer.write(writer.version, erase, restore))
+          },
+          { discard: true }
+        )
+    )
+  }
+
   /** A new table must not pass over the rows of one of another kind, whose sources and subscribers it would inherit. */
   private refuseOtherKind(table: string, purpose: string | undefined, kind: string): Effect.Effect<void, StoreError> {
     const { database, name } = this.session
@@ -201,6 +228,10 @@ export class SqlStore implements Store {
     )
   }
 }
+
+/** A dataflow's store. Under `Dataflow.layer` there is none. */
+export const storeOf = ({ durable: { store } }: Engine): SqlStore | undefined =>
+  store instanceof SqlStore ? store : undefined
 
 const release = ({ backup, log }: OpenTable): void => {
   log.release()

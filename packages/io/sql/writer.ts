@@ -75,6 +75,10 @@ export class Writer {
     return this.row.version
   }
 
+  get saves(): number {
+    return this.row.saves
+  }
+
   /** Fails at the moment that this writer learns that it has been replaced. */
   get replaced(): Effect.Effect<never, StoreError> {
     return Deferred.await(this.replacement)

@@ -19,15 +19,15 @@ import { StoreError, TableError } from "../errors.js"
 import { catalogOf } from "../lifetime/catalog.js"
 import { connect, inputsOf, readerFor, staleNow, withErrors } from "../lifetime/derive.js"
 import { maintain, scoped } from "../lifetime/lifecycle.js"
-import { Keeping } from "../retention/keeping.js"
-import { checkRetain, type Retain } from "../retention/retention.js"
+import { Keeping, type Kept } from "../retention/keeping.js"
+import { checkRetain } from "../retention/retention.js"
 import { DurableQuery, type QueryDurability } from "./durableQuery.js"
 
 export interface Options {
   readonly name?: string | undefined
   readonly refresh?: unknown
   readonly onError?: "fail" | "skip" | undefined
-  readonly keep?: Retain | undefined
+  readonly keep?: Kept | undefined
   readonly unbounded?: boolean | undefined
   readonly durable?: boolean | QueryDurability | undefined
 }

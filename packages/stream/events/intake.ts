@@ -82,6 +82,14 @@ export class Intake {
     })
   }
 
+  /** For a lane whose rows were judged elsewhere: makes it active, and moves its watermark on. */
+  advanceLane(lane: string, watermark: number): Write {
+    return this.silence.during(
+      [lane],
+      this.changeLanes(() => this.watermark.activate(lane, watermark))
+    )
+  }
+
   /** Forgets the rows that have grown too old. */
   sweep(): Write {
     return this.step(() => this.write([]))

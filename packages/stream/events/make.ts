@@ -9,7 +9,7 @@ import {
   type Flow,
   headingOf,
   isSnapshotError,
-  type Layout,
+  Layout,
   Mark,
   noPast,
   oneRun,
@@ -30,8 +30,8 @@ import type { TableImpl } from "../engine/table.js"
 import { StoreError, TableError } from "../errors.js"
 import { catalogOf } from "../lifetime/catalog.js"
 import * as lifecycle from "../lifetime/lifecycle.js"
-import { checkRetain, holdsTimes, type Retain } from "../retention/retention.js"
-import { Keeping } from "../retention/keeping.js"
+import { checkRetain, holdsTimes } from "../retention/retention.js"
+import { Keeping, type Kept } from "../retention/keeping.js"
 import { fitterOf, retimed } from "./fitting.js"
 import { Intake, type Timing } from "./intake.js"
 import { LATE_COLUMNS, LateRows } from "./lateRows.js"
@@ -40,15 +40,18 @@ import { followIdleness, retireAbsentLanes, warnOfSlowLanes } from "./timers.js"
 import { type StoredLanes, Watermark } from "./watermark.js"
 
 export interface Options {
-  readonly schema: AnySchema
+  readonly schema: AnySchema | Layout
   readonly name?: string | undefined
   readonly time?: string | undefined
   readonly lateness?: Duration.DurationInput | undefined
   readonly idle?: Duration.DurationInput | undefined
   readonly maxAhead?: Duration.DurationInput | undefined
-  readonly keep?: Retain | undefined
+  readonly keep?: Kept | undefined
   readonly durable?: boolean | Durability | undefined
 }
+
+/** For events whose time another table has judged. The lateness is further back than any date, so no row moves the watermark. */
+export const judgedElsewhere = (time: string): Partial<Options> => ({ time, lateness: 2e16, maxAhead: Infinity })
 
 const intakes = new WeakMap<TableImpl, Intake>()
 
@@ -70,7 +73,7 @@ const layoutOf = (options: Options): Either.Either<Layout, string> => {
   const { keep, schema, time } = options
   if (schema === undefined) return Either.left("An event table needs a `schema`")
   try {
-    const layout = schemaLayout(schema, [])
+    const layout = schema instanceof Layout ? schema : schemaLayout(schema, [])
     const needless = (["lateness", "idle", "maxAhead"] as const).find((name) => options[name] !== undefined)
     if (time === undefined && needless !== undefined) return Either.left(`\`${needless}\` needs the \`time\` column`)
     if (time !== undefined && !holdsTimes(layout, time))

@@ -7,14 +7,17 @@ import type { TableState } from "../commit/table.js"
 import type { Retain } from "./retention.js"
 import { AgeTimer } from "./timer.js"
 
+/** `unread` is not for users. */
+export type Kept = Retain & Pick<Keep, "unread">
+
 export class Keeping {
   readonly keep: Keep
   private readonly ages: AgeTimer | undefined
 
-  constructor({ age, column, rows = Infinity }: Retain, clock: Clock.Clock) {
+  constructor({ age, column, rows = Infinity, unread }: Kept, clock: Clock.Clock) {
     const ages = age === undefined ? undefined : new AgeTimer(clock, periodMillis("keep.age", age), oldestKept)
     this.ages = ages
-    this.keep = { rows, age: ages && { column: column!, cutoff: () => ages.cutoff } }
+    this.keep = { rows, unread, age: ages && { column: column!, cutoff: () => ages.cutoff } }
   }
 
   get goesByAge(): boolean {

@@ -66,10 +66,10 @@ export const holdsTimes = (layout: Layout, column: string): boolean => {
 /** Says what is wrong with the option, if anything. A count or an age that can never be right throws. */
 export const checkRetain = (
   option: "retain" | "keep",
-  { age, column, rows }: Retain,
+  { age, column, rows, unread }: Retain & { readonly unread?: unknown },
   layout: Layout
 ): string | undefined => {
-  if (rows !== undefined) requireCount(`${option}.rows`, rows)
+  if (rows !== undefined && unread === undefined) requireCount(`${option}.rows`, rows)
   if (age === undefined)
     return rows === undefined ? `\`${option}\` needs \`rows\`, or \`age\` and \`column\`` : undefined
   periodMillis(`${option}.age`, age)

@@ -133,6 +133,11 @@ export class Subscriber {
     return this.isEnded || this.isAwaited
   }
 
+  /** Whether the consumer has finished all commits so far, and waits for the next. */
+  get isIdle(): boolean {
+    return !this.isEnded && this.isAwaited
+  }
+
   /** Waits until the consumer has taken in all that is in the buffer now. */
   readonly caughtUp: Effect.Effect<void> = Effect.gen(this, function* () {
     for (let pulls = 0; pulls < 2 && !this.isCaughtUp; pulls++) {

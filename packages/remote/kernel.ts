@@ -1,0 +1,3 @@
+/** What the folders above may use, and users may not. None of it knows of HTTP. */
+export { type Ask, type Page, pageOf, parsed } from "./protocol.js"
+export { awaitNews, Publication } from "./publication.js"
