@@ -11,6 +11,7 @@ const layers = {
   connect: ["core", "schedule", "stream", "io"],
   view: ["core", "schedule", "stream", "io"],
   remote: ["core", "schedule", "stream", "view"],
+  cluster: ["core", "schedule", "stream", "io", "view", "remote"],
   cli: ["core", "schedule", "stream", "io", "view"]
 }
 const portable = ["core", "schedule", "stream"]
@@ -45,7 +46,7 @@ const uphillFrom = (room) => [
 
 const restrictions = (folder) => [
   {
-    regex: "^(effect|@effect/(platform|platform-node|cli|sql)|tidetable(/.*)?)$",
+    regex: "^(effect|@effect/(platform|platform-node|cli|sql|cluster|rpc)|tidetable(/.*)?)$",
     message: "Import a module by its path."
   },
   ...Object.keys(layers)

@@ -7,7 +7,7 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^tidetable$/, replacement: source("index.ts") },
-      { find: /^tidetable\/remote$/, replacement: source("remote/index.ts") },
+      { find: /^tidetable\/(remote|cluster)$/, replacement: source("$1/index.ts") },
       { find: /^tidetable\/(postgres|nats|kafka)$/, replacement: source("connect/$1.ts") }
     ]
   },

@@ -1,0 +1,29 @@
+import * as Schema from "effect/Schema"
+import { show } from "../core/kernel.js"
+
+/** A cluster cannot be defined, run or used as asked. */
+export class ClusterError extends Schema.TaggedError<ClusterError>()("ClusterError", {
+  /**
+   * - `Definition`: `Cluster.define` throws it for an input or a query that cannot work in partitions.
+   * - `Setup`: an option or an argument is wrong, or a runner cannot listen.
+   * - `Mismatch`: the definition is not the one that the cluster has stored.
+   * - `Denied`: the runners and this process do not trust each other's certificates.
+   * - `Refused`: a partition could not commit a batch, and is as it was.
+   * - `Unavailable`: the database is out of reach at the start. Later, an absent partition or database is waited for.
+   */
+  kind: Schema.Literal("Definition", "Setup", "Mismatch", "Denied", "Refused", "Unavailable"),
+  /** The cluster's name. */
+  cluster: Schema.String,
+  reason: Schema.String
+}) {
+  override get message(): string {
+    return `Cluster ${show(this.cluster)}: ${this.reason}`
+  }
+}
+
+export type Refuse = (kind: ClusterError["kind"], reason: string) => ClusterError
+
+export const refuserFor =
+  (cluster: string): Refuse =>
+  (kind, reason) =>
+    new ClusterError({ cluster, kind, reason })
