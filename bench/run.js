@@ -43,6 +43,10 @@ for (const workload of workloads.filter(
     console.log(`${name.padEnd(34)}  skipped: ${workload.skip}`)
     continue
   }
+  if (workload.report) {
+    await workload.report()
+    continue
+  }
   const rivals = flags.includes("--alone") ? [] : Object.keys(peers)
   const [ours, ...others] = await measure(workload, ["tidetable", ...rivals], 1)
   const cells = [name.padEnd(34), figure(workload, ours).padStart(17)]

@@ -1,4 +1,5 @@
 import asOf from "./workloads/asOf.js"
+import cluster from "./workloads/cluster.js"
 import csv from "./workloads/csv.js"
 import durable from "./workloads/durable.js"
 import events from "./workloads/events.js"
@@ -34,6 +35,7 @@ export default [
   ...nats,
   ...durable,
   ...sqlSink,
+  ...cluster,
   ...view,
   ...memory
 ]

@@ -1,13 +1,10 @@
 // Changes that wait in a replication slot, into a table, against the bare client that decodes and counts them.
 import { Effect, Fiber, Schema, Stream } from "effect"
-import { execFileSync } from "node:child_process"
-import * as fs from "node:fs"
-import { tmpdir } from "node:os"
-import { join } from "node:path"
 import pg from "pg"
 import { LogicalReplicationService, PgoutputPlugin } from "pg-logical-replication"
 import { Postgres } from "../../dist/connect/postgres.js"
 import { Snapshot, Table } from "../../dist/index.js"
+import { startPostgres } from "../../scripts/postgres.js"
 import { program, ROUNDS, rounds } from "../support.js"
 
 const CHANGES = 100_000
@@ -21,21 +18,10 @@ const schema = Schema.Struct({
   at: Schema.Date
 })
 
-/** The server refuses to run as root. */
-const tool = (name, ...args) => {
-  const path = join("/usr/lib/postgresql", fs.readdirSync("/usr/lib/postgresql").at(-1), "bin", name)
-  const [command, ...rest] = [...(process.getuid() === 0 ? ["runuser", "-u", "postgres", "--"] : []), path, ...args]
-  execFileSync(command, rest, { cwd: "/", stdio: "ignore" })
-}
-
 /** `use` is given the server's URL, what runs a statement, and what writes the changes of one round. */
 const withServer = async (scale, use) => {
-  const folder = fs.mkdtempSync(join(tmpdir(), "tidetable-bench-"))
-  const data = join(folder, "data")
-  fs.chmodSync(folder, 0o777)
-  tool("initdb", "-D", data, "-U", "bench", "-A", "trust", "--no-sync")
-  tool("pg_ctl", "-D", data, "-o", `-h '' -k ${folder} -c wal_level=logical -c fsync=off`, "-w", "start")
-  const url = `postgres://bench@/postgres?host=${folder}`
+  const server = await startPostgres("-c wal_level=logical -c fsync=off")
+  const url = server.newDatabase()
   const client = new pg.Client(url)
   try {
     await client.connect()
@@ -48,8 +34,7 @@ const withServer = async (scale, use) => {
     return await use(url, (text) => client.query(text), write)
   } finally {
     await client.end()
-    tool("pg_ctl", "-D", data, "stop", "-m", "immediate")
-    fs.rmSync(folder, { recursive: true })
+    server.stop()
   }
 }
 
