@@ -27,10 +27,8 @@ export type {
   EventsInput,
   Fault,
   FeedOptions,
-  Inputs,
   Late,
   MirrorOptions,
-  Outputs,
   OutputWith,
   PartitionStatus,
   TableInput

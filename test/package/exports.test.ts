@@ -3,8 +3,8 @@ import { dirname, join } from "node:path"
 import ts from "typescript"
 import { expect, it } from "vitest"
 
-/** Remote tables, and what needs a driver, have entry points of their own. */
-const entries = ["index", "remote/index", "connect/postgres", "connect/nats", "connect/kafka"].map(
+/** Remote tables, clusters, and what needs a driver, have entry points of their own. */
+const entries = ["index", "remote/index", "cluster/index", "connect/postgres", "connect/nats", "connect/kafka"].map(
   (name) => `packages/${name}.ts`
 )
 const program = ts.createProgram(entries, { module: ts.ModuleKind.NodeNext, types: [] })

@@ -10,10 +10,10 @@ export const pages = [
 ]
 
 const modules = (text) => [...text.matchAll(/export \* as (\w+)/g)].map(([, name]) => name)
-/** `remote` is an entry point of its own. */
+/** `remote` and `cluster` are entry points of their own. */
 const library = fs.readdirSync("packages").flatMap((folder) => {
   const index = join("packages", folder, "index.ts")
-  return folder !== "remote" && fs.existsSync(index) ? modules(fs.readFileSync(index, "utf8")) : []
+  return !["remote", "cluster"].includes(folder) && fs.existsSync(index) ? modules(fs.readFileSync(index, "utf8")) : []
 })
 
 /**
