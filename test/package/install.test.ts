@@ -1,12 +1,15 @@
 import * as fs from "node:fs"
 import { dirname, join } from "node:path"
-import { expect, it } from "vitest"
+import { expect, it, vi } from "vitest"
 import { temporaryFolder } from "../support/harness.js"
 import { sh, startNode } from "../support/processes.js"
 
 const peers = /^npm install tidetable (.+)$/m.exec(fs.readFileSync("README.md", "utf8"))[1].split(" ")
 const { devDependencies } = JSON.parse(fs.readFileSync("package.json", "utf8"))
 const tools = ["typescript", "@types/node"].map((name) => `${name}@${devDependencies[name]}`)
+
+// To build a git dependency, npm installs its development tools, and may compile SQLite. That copy is never run.
+for (const name of ["CFLAGS", "CXXFLAGS"]) vi.stubEnv(name, "-O0")
 
 const sources = {
   "npm pack": async (folder) => {
