@@ -2,7 +2,8 @@ import { DateTime, Effect, Schedule, Schema, Stream, TestClock } from "effect"
 import { Aggregate, Csv, Dataflow, Query, Recompute, Select, Table } from "tidetable"
 import { describe, expect } from "vitest"
 import { metricsOf } from "../support/metrics.js"
-import { flow, heapUsed, range, record, rowsOf, settle } from "../support/harness.js"
+import { flow, range, record, rowsOf, settle } from "../support/harness.js"
+import { bytesInUse } from "../support/memory.js"
 
 const schema = Schema.Struct({ id: Schema.Int, at: Schema.NullOr(Schema.Date) })
 const at = (id, seconds) => ({ id, at: seconds === null ? null : new Date(seconds * 1000) })
@@ -77,8 +78,8 @@ describe("retain", () => {
           range(1000, (j) => at(from + i * 1000 + j, i))
         )
       )
-    const before = yield* Effect.map(feed(0), heapUsed)
-    expect((yield* Effect.map(feed(1e5), heapUsed)) - before).toBeLessThan(600_000)
+    const before = yield* Effect.map(feed(0), bytesInUse)
+    expect((yield* Effect.map(feed(1e5), bytesInUse)) - before).toBeLessThan(600_000)
   })
 })
 
