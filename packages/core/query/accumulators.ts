@@ -56,6 +56,8 @@ export interface Aggregator {
   readonly twoSteps: TwoSteps | "values" | undefined
   /** Throws for a value that it is likely to refuse later, when a final row could no longer be left out. */
   readonly tryOut?: (value: unknown) => void
+  /** For a user's own aggregate: the state that it starts with. */
+  readonly emptyState?: unknown
   /** Its options, as JSON. */
   readonly details?: unknown
   /** Gives the one to use on rows with a heading, if that is another. */

@@ -239,9 +239,8 @@ export const custom = (column: string, given: AnyReducer): Aggregator => {
   const isCommutative = given.remove !== undefined || given.commutative === true
   const inOneStep = (own: AnyReducer): OneStep =>
     own.remove === undefined ? merging(column, own, isCommutative) : removing(column, own)
-  const twoSteps = {
-    partial: inOneStep({ ...reducer, result: (state) => [state] }),
-    merge: summarisedBy((journal) => new States(reducer, journal))
-  }
-  return { ...inOneStep(reducer), twoSteps: isCommutative && reducer.merge !== undefined ? twoSteps : undefined }
+  const { overEvents, start } = inOneStep({ ...reducer, result: (state) => [state] })
+  const twoSteps = { partial: { start, overEvents }, merge: summarisedBy((journal) => new States(reducer, journal)) }
+  const merges = isCommutative && reducer.merge !== undefined
+  return { ...inOneStep(reducer), emptyState: reducer.empty, twoSteps: merges ? twoSteps : undefined }
 }
