@@ -13,7 +13,9 @@ export class Channel {
 
   constructor(
     readonly name: string,
-    readonly heading: Heading
+    readonly heading: Heading,
+    /** Whether two partitions may both have a key for a moment, as its row moves from one to the other. */
+    readonly keysMove = false
   ) {
     this.open = heading.flow?.isFinal ? undefined : `${name} open`
     this.final = heading.flow && `${name} final`
@@ -30,7 +32,8 @@ const ofEvents = (name: string, columns: ReadonlyArray<string>): Channel =>
 /** A changed query has another name, so a reader that expects the old one is refused. */
 const nameOf = ({ name, signature }: Output): string => `output ${JSON.stringify(name)} ${signature}`
 
-export const outputChannel = (output: Output): Channel => new Channel(nameOf(output), output.heading)
+export const outputChannel = (output: Output): Channel =>
+  new Channel(nameOf(output), output.heading, output.placed.moves === true && output.heading.key.length > 0)
 
 export const exchangeChannel = (output: Output, position: number, heading: Heading): Channel =>
   new Channel(`${nameOf(output)} step ${position + 1}`, heading)

@@ -9,12 +9,15 @@ import {
   from,
   type Heading,
   type Journal,
+  limit,
   mapMarks,
   Mark,
   Operator,
   type Plan,
-  shapeOf
+  shapeOf,
+  Sorted
 } from "../../core/kernel.js"
+import type { Channel } from "./channel.js"
 
 /** For each column of time, its watermark. That is NaN if a user's function has changed the column. */
 export type Watermarks = ReadonlyArray<readonly [column: string, watermark: number]>
@@ -28,6 +31,10 @@ export interface Tables {
 
 const ignore = (): void => undefined
 
+/** A table keeps an empty identity in a wrapper, which would sort last and not first. */
+const unwrapped = (rank: unknown): unknown =>
+  rank instanceof Sorted && rank.values.length === 0 ? rank.identity : rank
+
 class Gathered extends Operator {
   private readonly watermarks: ById<Watermarks>
 
@@ -40,11 +47,14 @@ class Gathered extends Operator {
     super(heading)
     const { copy } = shapeOf(heading.columns)
     this.watermarks = new ById(journal)
-    open!.connect({ put: (id, row, rank) => this.output.put(id, row, rank), remove: (id) => this.output.remove(id) })
+    open!.connect({
+      put: (id, row, rank) => this.output.put(id, row, unwrapped(rank)),
+      remove: (id) => this.output.remove(id)
+    })
     final?.connect({
       put: ignore,
       remove: ignore,
-      append: ({ rank, row }) => this.output.append!(copy(row as Fields), rank)
+      append: ({ rank, row }) => this.output.append!(copy(row as Fields), unwrapped(rank))
     })
     progress?.connect({
       put: (id, row) => void this.watermarks.swap(id, row["watermarks"] as Watermarks),
@@ -64,12 +74,14 @@ class Gathered extends Operator {
 
 /** `gaps` has, for each column of time, up to when rows may be missing. */
 export const gathered = (
-  sent: Heading,
+  { heading: sent, keysMove }: Channel,
   { ofEvents, open }: Tables,
   members: number,
   gaps: ReadonlyMap<string, number>
 ): Plan => {
-  const inputs = [open, ...(ofEvents ?? [])].map(from)
+  // One row for each key, or a subscriber that goes by keys would hear a moved row come before it goes, and so lose it.
+  const openRows = keysMove ? limit(from(open), 1, 0, sent.key) : from(open)
+  const inputs = [openRows, ...(ofEvents ?? []).map(from)]
   return {
     label: "gathered",
     inputs,

@@ -78,7 +78,7 @@ export class Inbox {
     for (const [column, , gap] of pages.flatMap(({ marks }) => marks ?? []))
       gaps.set(column, Math.max(Number(gap), gaps.get(column) ?? -Infinity))
     const learn = this.edit(open, (snapshot) => this.withColumns(snapshot, pages))
-    return Effect.as(learn, gathered(channel.heading, { open, ofEvents }, sources, gaps))
+    return Effect.as(learn, gathered(channel, { open, ofEvents }, sources, gaps))
   }
 
   /** How many final rows a source had forgotten before it was asked. */

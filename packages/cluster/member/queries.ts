@@ -9,7 +9,7 @@ import type { Channel } from "../exchange/channel.js"
 import { HISTORY, keepNone } from "../exchange/inbox.js"
 import { type Outbox, Readers } from "../exchange/outbox.js"
 import type { Output } from "../plan/blueprint.js"
-import { withInputs } from "../plan/placement.js"
+import { foldPlan, withInputs } from "../plan/placed.js"
 import type { Faults } from "./faults.js"
 
 export type Made<A> = Effect.Effect<A, TableError | QueryError | CommitError, Scope.Scope>
@@ -19,25 +19,18 @@ export type Sources = ReadonlyMap<object, { readonly plan: Plan; readonly table?
 
 /** The same plan over a member's own tables. */
 const bound = (plan: Plan, sources: Sources): Plan => {
-  const own = new Map<Plan, Plan>()
   const tableFor = (source: object): object => sources.get(source)?.table ?? source
-  const nodes = nodesOf([plan])
-  const lookedUp = new Set(nodes.flatMap(({ inputs, looksUp }) => (looksUp ? [inputs[1]] : [])))
-  for (const node of nodes) {
+  const lookedUp = new Set(nodesOf([plan]).flatMap(({ inputs, looksUp }) => (looksUp ? [inputs[1]] : [])))
+  return foldPlan<Plan>(plan, (node, inputs) => {
     const standIn = node.source && !lookedUp.has(node) ? sources.get(node.source) : undefined
-    own.set(
-      node,
-      standIn?.plan ?? {
-        ...withInputs(
-          node,
-          node.inputs.map((input) => own.get(input)!)
-        ),
-        ...(node.source && { source: tableFor(node.source) }),
-        build: (inputs, context) => node.build(inputs, { ...context, read: (source) => context.read(tableFor(source)) })
-      }
-    )
-  }
-  return own.get(plan)!
+    if (standIn !== undefined) return standIn.plan
+    return {
+      ...withInputs(node, inputs),
+      ...(node.source && { source: tableFor(node.source) }),
+      build: (operators, context) =>
+        node.build(operators, { ...context, read: (source) => context.read(tableFor(source)) })
+    }
+  })
 }
 
 /** The definition has been checked as a whole, so no part of it is refused for what it keeps. */

@@ -1,30 +1,11 @@
-/** What is behind a `Definition`: its inputs, and its outputs with where each part of them runs. */
-import { createHash } from "node:crypto"
-import {
-  Evaluation,
-  EventEvaluation,
-  explain,
-  type Heading,
-  Journal,
-  lastCommitted,
-  messageOf,
-  nodesOf,
-  Operator,
-  outlinesOf,
-  type Plan,
-  PlannedQuery,
-  readsEvents,
-  show,
-  showNames,
-  signatureOf,
-  SnapshotImpl,
-  sourcesOf
-} from "../../core/kernel.js"
-import type { Table } from "../../stream/index.js"
-import { checkRetain } from "../../stream/kernel.js"
+/** What is behind a `Definition`: its inputs and its outputs, checked. */
+import { messageOf, PlannedQuery, show, showNames } from "../../core/kernel.js"
 import { type Refuse, refuserFor } from "../errors.js"
 import { type Declared, Input } from "./inputs.js"
-import { Exchange, type Placed, split } from "./placement.js"
+import { Output } from "./output.js"
+
+export type { Output }
+export { exchangesOf } from "./placement.js"
 
 export const MOST_PARTITIONS = 1024
 const LONGEST_NAME = 100
@@ -37,88 +18,12 @@ export interface Options {
   readonly outputs: (inputs: Readonly<Record<string, Input>>) => Readonly<Record<string, unknown>>
 }
 
-const headingOf = (plan: Plan): Heading => outlinesOf(nodesOf([plan]), lastCommitted, new Map()).get(plan)!.heading
-
-class Outline extends Operator {}
-
-/** A leaf that only describes its rows. The gatherer puts another in its place. */
-const gathered = (exchange: Exchange): Plan => ({
-  label: "the rows of all partitions",
-  inputs: [],
-  routing: undefined,
-  source: exchange,
-  build: () => new Outline(exchange.heading)
-})
-
-export const exchangesOf = ({ plan }: Placed): ReadonlyArray<Exchange> =>
-  sourcesOf(plan).filter((source) => source instanceof Exchange)
-
-export class Output {
-  readonly heading: Heading
-  readonly keep: Table.Retain | undefined
-  /** It is another for a query that could not go on from this one's state. */
-  readonly signature: string
-  /** As the first partition has it. The others differ only in their shares. */
-  readonly placed: Placed
-  private readonly plan: Plan
-
-  /** It throws for a query that cannot work. */
-  constructor(
-    readonly name: string,
-    given: unknown,
-    private readonly partitions: number
-  ) {
-    const options = (given instanceof PlannedQuery ? { query: given } : { ...(given as object) }) as {
-      readonly query?: unknown
-      readonly keep?: Table.Retain
-      readonly unbounded?: boolean
-    }
-    const { keep, query, unbounded = false } = options
-    if (!(query instanceof PlannedQuery)) throw new Error("It must be a query, as from Query.from, or { query, keep }")
-    const { plan } = query
-    if (!sourcesOf(plan).every((source) => source instanceof Input || source instanceof SnapshotImpl))
-      throw new Error(
-        "It reads a table that is not in the cluster. Read the inputs that `outputs` is given, or snapshots"
-      )
-    // It must be one that would run in a single process.
-    const setting = { journal: new Journal(), read: lastCommitted, skipsBadRows: true, unbounded, keep: undefined }
-    const { result } = readsEvents(plan)
-      ? new EventEvaluation(plan, setting)
-      : new Evaluation(plan, lastCommitted, setting.journal, true)
-    this.plan = plan
-    this.heading = headingOf(plan)
-    this.keep = keep
-    const reason =
-      keep &&
-      (this.heading.flow
-        ? checkRetain("keep", keep, result.layout)
-        : "`keep` is for rows that become final, and none of these can")
-    if (reason !== undefined) throw new Error(reason)
-    const steps = signatureOf(plan, lastCommitted, (source) =>
-      source instanceof Input ? `input ${source.name}` : "snapshot"
-    )
-    this.signature = createHash("sha256").update(JSON.stringify(steps)).digest("hex").slice(0, 16)
-    this.placed = this.placedIn(0)
-  }
-
-  get isPartitioned(): boolean {
-    return this.placed.at === "partitions"
-  }
-
-  placedIn(partition: number): Placed {
-    return split(this.plan, { partition, partitions: this.partitions, headingOf, gathered })
-  }
-
-  explain(): string {
-    const part = (title: string, plan: Plan): string =>
-      `${title}\n${explain(plan, lastCommitted).replace(/^(?=.)/gm, "  ")}`
-    const { placed } = this
-    return [
-      part(`${show(this.name)}, ${this.isPartitioned ? "in each partition" : "in the gatherer"}:`, placed.plan),
-      ...exchangesOf(placed).map(({ plan }) => part("which each partition sends:", plan))
-    ].join("\n")
-  }
-}
+const hasNames = (given: unknown): boolean =>
+  typeof given === "object" &&
+  given !== null &&
+  !Array.isArray(given) &&
+  !(given instanceof PlannedQuery) &&
+  Object.keys(given).length > 0
 
 const isCount = (value: number, most: number): boolean => Number.isSafeInteger(value) && value >= 1 && value <= most
 
@@ -143,30 +48,31 @@ export class Blueprint {
       throw refuse("Definition", `\`version\` is a whole number of 1 or more, not ${show(version)}`)
     if (typeof outputs !== "function")
       throw refuse("Definition", "`outputs` is a function from the inputs to named queries")
+    if (!hasNames(inputs))
+      throw refuse("Definition", "`inputs` names at least one, as in { hits: Cluster.events({ schema }) }")
+    /** The `cause` has the stack of what the user's own code threw. */
+    const within = <A>(place: string, make: () => A): A => {
+      try {
+        return make()
+      } catch (cause) {
+        throw Object.assign(refuse("Definition", `${place}: ${messageOf(cause)}`), { cause })
+      }
+    }
     const each = <Given, A>(
       kind: string,
       all: Readonly<Record<string, Given>>,
       make: (name: string, given: Given) => A
     ): Map<string, A> =>
-      new Map(
-        Object.entries(all ?? {}).map(([own, given]) => {
-          try {
-            return [own, make(own, given)]
-          } catch (error) {
-            throw refuse("Definition", `${kind} ${show(own)}: ${messageOf(error)}`)
-          }
-        })
-      )
+      new Map(Object.entries(all).map(([own, given]) => [own, within(`${kind} ${show(own)}`, () => make(own, given))]))
     this.name = name
     this.partitions = partitions
     this.version = version
     this.refuse = refuse
     this.inputs = each("Input", inputs, (own, declared) => new Input(own, declared))
-    this.outputs = each(
-      "Output",
-      outputs(Object.fromEntries(this.inputs)),
-      (own, given) => new Output(own, given, partitions)
-    )
+    const queries = within("Its `outputs` function threw", () => outputs(Object.fromEntries(this.inputs)))
+    if (!hasNames(queries))
+      throw refuse("Definition", "`outputs` must return named queries, as in ({ hits }) => ({ all: Query.from(hits) })")
+    this.outputs = each("Output", queries, (own, given) => new Output(own, given, this.inputs, partitions))
   }
 
   /** Members are numbered: the partitions from 0, and then the gatherer. */

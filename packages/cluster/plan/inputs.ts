@@ -13,6 +13,7 @@ import {
   SnapshotImpl
 } from "../../core/kernel.js"
 import { eventFlow, holdsTimes } from "../../stream/kernel.js"
+import { PRODUCER, SEQUENCE } from "./numbered.js"
 
 export const MOST_FEEDERS = 1000
 const ONLY_FEEDER = "default"
@@ -47,13 +48,17 @@ export class Input {
     declared: Declared
   ) {
     if (!(declared instanceof Declared)) throw new Error("Make it with Cluster.events or Cluster.table")
-    const { by, feeders = [ONLY_FEEDER], key, schema, time } = declared.options
+    const { by, feeders = [ONLY_FEEDER], key, schema, time } = declared.options ?? {}
     if (schema === undefined) throw new Error("It needs a `schema`")
+    if (declared.isEvents && key !== undefined)
+      throw new Error("Events have no `key`. For rows that are replaced and removed, use Cluster.table")
+    if (!declared.isEvents && (time ?? declared.options.feeders) !== undefined)
+      throw new Error("`time` and `feeders` are for events. Leave them out, or use Cluster.events")
     this.isFeed = declared.isEvents
     this.layout = schemaLayout(schema, columnList(key))
     this.by = columnList(by)
     this.time = time
-    this.feeders = [...feeders]
+    this.feeders = Array.isArray(feeders) ? [...feeders] : []
     const reason = this.mistake()
     if (reason !== undefined) throw new Error(reason)
     const empty = new SnapshotImpl(this.layout)
@@ -68,6 +73,8 @@ export class Input {
     const { keyNames, names } = layout
     const unknown = by.find((column) => !names.includes(column))
     if (unknown !== undefined) return `\`by\` names ${show(unknown)}, but the columns are ${showNames(names)}`
+    const reserved = names.find((column) => isFeed && (column === PRODUCER || column === SEQUENCE))
+    if (reserved !== undefined) return `A cluster numbers events in a column ${show(reserved)}. Give yours another name`
     if (!isFeed && keyNames.length === 0) return "It needs a `key`, by which its rows are replaced and removed"
     if (!isFeed && by.some((column) => !keyNames.includes(column))) {
       const key = JSON.stringify([...new Set([...by, ...keyNames])])

@@ -108,7 +108,7 @@ const mergedValues = (name: string, aggregator: Aggregator): Aggregator => {
   const tokenOfCounted = (counted: unknown): string =>
     joinTokens([tokenOf((counted as Counted)[0]), (counted as Counted)[1]])
   return {
-    name: `merged ${aggregator.name}`,
+    name: aggregator.name,
     columns: [],
     read: (row): Counted | null => {
       const cell = valueIn(row)
@@ -122,7 +122,7 @@ const mergedValues = (name: string, aggregator: Aggregator): Aggregator => {
 }
 
 const mergedStates = (name: string, aggregator: Aggregator): Aggregator => ({
-  name: `merged ${aggregator.name}`,
+  name: aggregator.name,
   columns: [],
   read: cellReader(stateColumn(name)),
   ...stepsOf(aggregator).merge,

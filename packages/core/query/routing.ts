@@ -8,11 +8,25 @@ export type NameOf = (column: string) => string | undefined
 export type Routing =
   | { readonly kind: "row by row"; readonly nameOf: NameOf }
   /** All the rows that have the same values in `per`. */
-  | { readonly kind: "keyed"; readonly operator: string; readonly per: ReadonlyArray<string>; readonly nameOf: NameOf }
-  | { readonly kind: "group"; readonly by: ReadonlyArray<string>; readonly aggregates: Readonly<Record<string, Aggregator>> }
+  | {
+      readonly kind: "keyed"
+      readonly operator: string
+      readonly per: ReadonlyArray<string>
+      readonly nameOf: NameOf
+      readonly aggregates?: Readonly<Record<string, object>>
+    }
+  | {
+      readonly kind: "group"
+      readonly by: ReadonlyArray<string>
+      readonly aggregates: Readonly<Record<string, Aggregator>>
+    }
   | { readonly kind: "distinct" }
   | { readonly kind: "limit"; readonly end: number; readonly per: ReadonlyArray<string> }
-  | { readonly kind: "join"; readonly operator: "join" | "enrich" | "joinAsOf" | "joinWithin"; readonly options: JoinOptions }
+  | {
+      readonly kind: "join"
+      readonly operator: "join" | "enrich" | "joinAsOf" | "joinWithin"
+      readonly options: JoinOptions
+    }
   | { readonly kind: "union" }
 
 export const allBut =

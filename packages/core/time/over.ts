@@ -252,7 +252,7 @@ export const over = (
     label: `over ${frame} by ${show(orderBy)}${groups}: ${labelOfAggregates(given)}`,
     details: all.map((aggregator) => aggregator?.details ?? null),
     inputs: [input],
-    routing: { kind: "keyed", operator: "over", per, nameOf: allBut(names) },
+    routing: { kind: "keyed", operator: "over", per, nameOf: allBut(names), aggregates: given },
     build: ([upstream], context) => {
       const from = upstream!.heading
       const lags = all.filter((aggregator) => aggregator instanceof Lag)

@@ -253,7 +253,7 @@ export const sessions = (
     label: `sessions of ${show(column)}${groups} with a gap of ${String(given)}: ${labelOfAggregates(aggregates)}`,
     details: all.map((aggregator) => aggregator?.details ?? null),
     inputs: [input],
-    routing: { kind: "keyed", operator: "sessions", per, nameOf: only(per) },
+    routing: { kind: "keyed", operator: "sessions", per, nameOf: only(per), aggregates },
     build: ([upstream], context) => {
       const from = upstream!.heading
       const gap = millisOf("sessions", "gap", given)
