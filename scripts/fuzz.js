@@ -4,6 +4,8 @@ import { randomInt } from "node:crypto"
 import { fileURLToPath, URL } from "node:url"
 
 const FILES = [
+  "test/cluster/queries.test.ts",
+  "test/cluster/reopening.test.ts",
   "test/events/queries.test.ts",
   "test/io/ndjson/fuzz.test.ts",
   "test/io/csvFuzz.test.ts",

@@ -1,41 +1,16 @@
 /** Random graphs of queries over events, held against the same queries over snapshots of all accepted rows. */
-import { BigDecimal, Clock, Effect, FastCheck as fc, Logger, LogLevel, Option, Schema, Stream } from "effect"
+import { Clock, Effect, FastCheck as fc, Logger, LogLevel, Schema, Stream } from "effect"
 import { setImmediate } from "node:timers/promises"
 import { Dataflow, Query, Snapshot, Store, Table } from "tidetable"
 import { expect } from "vitest"
 import { clientOf } from "../support/clients.js"
-import {
-  eventsModel,
-  nodeAfter,
-  noEvents,
-  ordinaryModel,
-  rowsFrom,
-  textOf,
-  withEvent,
-  withLane
-} from "../support/eventModel.js"
+import { action, event, EVENTS, graphOf, KEYS, often, phraseOf, small, TABLE, VALUES } from "../support/eventGraphs.js"
+import { eventsModel, noEvents, ordinaryModel, rowsFrom, textOf, withEvent, withLane } from "../support/eventModel.js"
 import { PHRASES, STEPS } from "../support/eventSteps.js"
 import { MINUTE } from "../support/eventTraits.js"
 import { apart, property, rowsIn, rowsOf, run } from "../support/harness.js"
 
-const decimal = BigDecimal.unsafeFromString
-const KEYS = [
-  ["a", "b", "c", null],
-  [1, 1n, decimal("1.0"), 2n ** 60n + 1n, 2n ** 60n + 2n, decimal("0.1000000000000000000001")],
-  [Option.some("a"), Option.none(), Option.some("b"), "a"]
-]
-const VALUES = [
-  [1, 2, 3, 0.1, -7, 1e17, null],
-  [1n, 2n, -5n, 2n ** 70n, null],
-  [decimal("1.50"), decimal("1.5"), decimal("-0.001"), 2, 2n],
-  [Option.some(1), Option.none(), Option.some(2.5), Option.none()]
-]
-
-const small = (max) => fc.nat({ max })
-const often = (weight, arbitrary) => ({ weight, arbitrary })
-const action = (type, fields = {}) => fc.record({ type: fc.constant(type), ...fields })
 const [table, lane] = [fc.constantFrom(0, 0, 1), fc.constantFrom("", "", "x", "y")]
-const event = fc.record({ after: fc.integer({ min: -9, max: 12 }), k: small(11), v: small(34) })
 
 const writes = [
   often(12, action("append", { table, lane, events: fc.array(event, { minLength: 1, maxLength: 5 }) })),
@@ -54,12 +29,6 @@ const inSavepoint = fc.oneof(...writes, often(6, action("look")))
 const inTransaction = fc.oneof(often(4, inSavepoint), often(1, transaction(inSavepoint)))
 const commit = fc.oneof(...writes, often(6, transaction(inTransaction)))
 
-const phrase = fc.record({
-  names: fc.oneof(fc.constantFrom(...Object.keys(STEPS).map((name) => [name])), fc.constantFrom(...PHRASES)),
-  back: fc.constantFrom(0, 0, 0, 1, 2, 3, 4),
-  choices: fc.array(small(419), { minLength: 23, maxLength: 23 })
-})
-
 const cases = (lives, commits) =>
   fc.record({
     keys: small(KEYS.length - 1),
@@ -67,51 +36,9 @@ const cases = (lives, commits) =>
     dates: fc.boolean(),
     lateness: fc.constantFrom(0, 3 * MINUTE, 12 * MINUTE),
     keep: fc.constantFrom(undefined, { rows: 2 }),
-    phrases: fc.array(phrase, { minLength: 2, maxLength: 5 }),
+    phrases: fc.array(phraseOf(STEPS, PHRASES), { minLength: 2, maxLength: 5 }),
     lives: fc.array(fc.record({ absent: small(15), commits: fc.array(commit, { maxLength: commits }) }), lives)
   })
-
-const MOST_NODES = 14
-/** Joins and hopping windows multiply rows. Beyond this, one case would take the time of a hundred. */
-const MOST_FAN_OUT = 40
-
-/** The nodes of a case, inputs first: an ordinary table, two event tables, and the steps that fit. */
-const graphOf = ({ phrases }) => {
-  const source = { columns: ["at", "k", "v"], inputs: [], size: 0, shortest: Infinity, fanOut: 1, isTable: true }
-  const events = {
-    ...source,
-    marks: { at: 0 },
-    time: "at",
-    arrival: "identity",
-    perEvent: true,
-    isFinal: true,
-    canBeFinal: true
-  }
-  const nodes = [{ ...source, marks: {}, grows: true }, events, events].map((node, id) => ({ ...node, id }))
-  for (const { back, choices, names } of phrases) {
-    let turn = 0
-    const pick = (list) => list[choices[turn++ % choices.length] % list.length]
-    let node = nodes[Math.max(1, nodes.length - 1 - back)]
-    for (const name of names) {
-      const id = nodes.length
-      const others = nodes.filter((other) => STEPS[name](node, (list) => list[0], other, id) !== undefined)
-      if (others.length === 0 || id === MOST_NODES) continue
-      const other = pick(others)
-      const next = nodeAfter(STEPS[name](node, pick, other, id), node, other)
-      if (next.fanOut > MOST_FAN_OUT) continue
-      node = {
-        ...next,
-        id,
-        name,
-        isTable: pick([false, false, true]),
-        keep: pick([undefined, { rows: 1 }, { rows: 3 }])
-      }
-      nodes.push(node)
-    }
-  }
-  for (const node of nodes) node.isTable ||= !nodes.some(({ inputs }) => inputs.includes(node))
-  return nodes
-}
 
 /** The steps of a derived table's own query, and the tables that it reads. */
 const partsOf = (node) => [node, ...node.inputs.flatMap((input) => (input.isTable ? [input] : partsOf(input)))]
@@ -171,7 +98,7 @@ class Trial {
   resumed = new Map()
 
   constructor(input, durable) {
-    Object.assign(this, { input, durable, nodes: graphOf(input) })
+    Object.assign(this, { input, durable, nodes: graphOf(input.phrases, STEPS, [TABLE, EVENTS, EVENTS], 1) })
     const fields = { at: input.dates ? Schema.Date : Schema.Number, k: Schema.Unknown, v: Schema.Unknown }
     this.schema = Schema.Struct(fields)
     this.keyed = { schema: Schema.Struct({ id: Schema.Int, ...fields }), key: "id" }

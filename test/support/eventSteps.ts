@@ -35,10 +35,10 @@ const closingBy = (node, key, passed = Object.keys(node.marks)) => {
   }
 }
 
-const grouped = (node, pick, by) => {
-  const names = Object.keys(AGGREGATES)
+export const grouped = (node, pick, by, all = AGGREGATES) => {
+  const names = Object.keys(all)
   const chosen = { v: pick(names), w: pick(names), x: pick(names) }
-  const aggregates = Object.fromEntries(Object.entries(chosen).map(([column, name]) => [column, AGGREGATES[name]]))
+  const aggregates = Object.fromEntries(Object.entries(chosen).map(([column, name]) => [column, all[name]]))
   if (!by.includes("k")) aggregates.k = Aggregate.max("k")
   const bounds = boundsOf(node).filter((bound) => by.includes(bound))
   return {
@@ -112,7 +112,7 @@ const limited = (node, pick, per) => {
   }
 }
 
-const joined = (node, other, how, on, prefix) => {
+export const joined = (node, other, how, on, prefix) => {
   const filters = how === "semi" || how === "anti"
   return {
     binary: true,
