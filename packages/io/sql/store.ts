@@ -18,6 +18,7 @@ import { QueryLog } from "./queryLog.js"
 import { mayBeForSpace } from "./space.js"
 import { noReaders, type Readers, StateLog } from "./stateLog.js"
 import { readCommits, readTable, stateOf, type TableLog } from "./tableLog.js"
+import { keyOf, removeStore } from "./tables.js"
 
 const DEFAULT_HISTORY = 10_000
 /** The purpose of the log that has a table's rows as they were before its last migration. */
@@ -64,14 +65,13 @@ export class SqlStore implements Store {
     return this.session.writer.check
   }
 
-  /** How many transactions its writers have made. */
-  get saves(): number {
-    return this.session.writer.saves
-  }
-
   /** Succeeds only if the database says, now, that this is the writer. */
   get confirm(): Effect.Effect<void, StoreError> {
     return this.session.writer.confirm
+  }
+
+  confirmSinceNow(): Effect.Effect<void, StoreError> {
+    return this.session.writer.confirmSinceNow()
   }
 
   open(
@@ -203,6 +203,18 @@ export class SqlStore implements Store {
           },
           { discard: true }
         )
+    )
+  }
+
+  /** Deletes the whole store, which must not be the last in its database. Nothing can be written to it afterwards. */
+  get erase(): Effect.Effect<void, StoreError> {
+    const { name, writer } = this.session
+    const remove = Effect.uninterruptibleMask((restore) =>
+      writer.write(writer.version, (run) => removeStore(run, keyOf(name)), restore)
+    )
+    return Effect.zipRight(
+      this.drop(() => true),
+      Effect.asVoid(remove)
     )
   }
 

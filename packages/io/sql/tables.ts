@@ -162,6 +162,12 @@ export const addStore = (
     heartbeats.put(run, { store: row.name, writer: null, beats: 0 })
   )
 
+export const removeStore = (run: Run, key: string): Effect.Effect<unknown, StoreError> =>
+  Effect.zipRight(
+    run("DELETE FROM tidetable_store WHERE name = ?", key),
+    run("DELETE FROM tidetable_heartbeats WHERE store = ?", key)
+  )
+
 /** Makes other processes that would create or alter the tables wait for this transaction. */
 export const lockTables = (run: Run, isPostgres: boolean): Effect.Effect<unknown, StoreError> =>
   // The number is the letters "tide". In SQLite, every transaction of ours has the whole file.

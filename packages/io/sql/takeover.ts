@@ -37,6 +37,9 @@ export const newWriterName = (): string =>
 /** The writers of this process. */
 export const living = new Set<string>()
 
+/** Its writers that have closed without being able to tell the database. Nobody here need wait for their silence. */
+export const departed = new Set<string>()
+
 const hasDied = (other: Identity): boolean => {
   if (other.host !== hostname() || other.namespace !== namespace()) return false
   try {
@@ -62,8 +65,8 @@ export interface Seat<Seen extends Sighting, A> {
 }
 
 /**
- * Ends the session of a writer that was frozen inside a commit, and so still has the store's row locked: the row's `xmax`
- * is that transaction. Without the right to do so, one waits until PostgreSQL gives up on the idle transaction.
+ * Ends the session of a process that was frozen inside a commit, or while it took the store over, and so still has the store's
+ * row locked: the row's `xmax` is that transaction. Without the right to do so, one waits until PostgreSQL gives up on the idle transaction.
  */
 const evict = (database: Database, key: string | undefined, { takeoverMillis }: Lease): Effect.Effect<void> => {
   const statement = `SELECT pg_terminate_backend(pid) FROM pg_stat_activity
@@ -98,10 +101,13 @@ export const takeOver = <Seen extends Sighting, A>(
       const lives = living.has(writer!) || (last !== undefined && !isSame(last, seen))
       if (lives) silence = 0
       last = seen
-      if (other === undefined || hasDied(other) || silence >= lease.takeoverMillis) {
-        if (other !== undefined && database.isPostgres) yield* evict(database, seat.key, lease)
+      if (other === undefined || departed.has(writer!) || hasDied(other) || silence >= lease.takeoverMillis) {
+        if (database.isPostgres) yield* evict(database, seat.key, lease)
         const taken = yield* repeatable(database.transaction(claim(seen)))
-        if (taken.length > 0) return taken[0]!
+        if (taken.length > 0) {
+          departed.delete(writer!)
+          return taken[0]!
+        }
       } else if (lives && !lease.standby) {
         const reason = `Process ${other.pid} on ${other.host} is writing to it. Stop that, or wait for it with \`standby\``
         return yield* new StoreError({ kind: "Locked", reason })

@@ -11,7 +11,16 @@ import type { Restore } from "../../stream/kernel.js"
 import { inRealTime, patiently, unavailable } from "./connections.js"
 import { type Database, type InDoubt, repeatable, type Run, type Statements } from "./database.js"
 import { heartbeats, keyOf, type StoreRow, stores } from "./tables.js"
-import { beatMillisOf, type Lease, living, newWriterName, type Seat, type Sighting, takeOver } from "./takeover.js"
+import {
+  beatMillisOf,
+  departed,
+  type Lease,
+  living,
+  newWriterName,
+  type Seat,
+  type Sighting,
+  takeOver
+} from "./takeover.js"
 
 const replaced = (reason: string): StoreError => new StoreError({ kind: "Replaced", reason })
 
@@ -41,6 +50,10 @@ const beatStatement = (isPostgres: boolean): string =>
 export class Writer {
   private readonly turn = Effect.unsafeMakeSemaphore(1)
   private beats = 0
+  /** Each transaction and heartbeat checks that this is the writer. How many have begun, and the number of the last that held. */
+  private begun = 0
+  private held = 0
+  private readonly confirming = Effect.unsafeMakeSemaphore(1)
   /** Whether it has ended by closing, and not by being replaced. */
   private isClosed = false
   /** Why it can write no more. */
@@ -75,10 +88,6 @@ export class Writer {
     return this.row.version
   }
 
-  get saves(): number {
-    return this.row.saves
-  }
-
   /** Fails at the moment that this writer learns that it has been replaced. */
   get replaced(): Effect.Effect<never, StoreError> {
     return Deferred.await(this.replacement)
@@ -95,11 +104,12 @@ export class Writer {
     const { name, writer } = this.row
     if (this.ended !== undefined) return yield* this.ended
     const beats = ++this.beats
+    const check = ++this.begun
     const checksum = heartbeats.checksum({ store: name, writer, beats })
     const beat = yield* Effect.either(
       database.urgently((run) => run(beatStatement(database.isPostgres), beats, checksum, name, writer))
     )
-    if (beat._tag === "Right" && beat.right.length > 0) return
+    if (beat._tag === "Right" && beat.right.length > 0) return this.noteHeld(check)
     const look: Statements<StoreRow> = (run) => stores.get(run, name)
     const row = yield* database.isPostgres ? database.urgently(look) : database.connected(look)
     if (row.writer !== writer) return yield* this.takenOver()
@@ -107,11 +117,23 @@ export class Writer {
     if (beat._tag === "Right") return yield* unavailable("Another process is trying to take the store over")
   })
 
+  /**
+   * As `confirm`, but any transaction or heartbeat that begins after this call is proof enough, so many callers share one.
+   * One that is under way is no proof: its process may have been frozen since the database answered.
+   */
+  confirmSinceNow(): Effect.Effect<void, StoreError> {
+    const { begun } = this
+    const unlessHeld = (effect: Effect.Effect<void, StoreError>): Effect.Effect<void, StoreError> =>
+      Effect.suspend(() => (this.held > begun ? Effect.void : effect))
+    return unlessHeld(this.confirming.withPermits(1)(unlessHeld(this.confirm)))
+  }
+
   /** Runs statements as one transaction, whose outcome is known when it returns. Call it uninterruptibly. */
   write<A>(version: number, body: Statements<A>, restore: Restore): Effect.Effect<A, StoreError> {
     return Effect.suspend(() => {
       if (this.ended !== undefined) return this.ended
       const next = { ...this.row, version, saves: this.row.saves + 1 }
+      const check = ++this.begun
       let result: A
       const fenced: Statements<void> = (run) =>
         Effect.flatMap(this.fence(run, next), (holds) =>
@@ -121,6 +143,7 @@ export class Writer {
         Effect.catchTag("InDoubt", (doubt) => this.findOut(doubt, restore)),
         Effect.map(() => {
           this.row = next
+          this.noteHeld(check)
           return result
         })
       )
@@ -134,6 +157,10 @@ export class Writer {
       run(FENCE, next.version, next.saves, next.writer, stores.checksum(next), name, writer, saves),
       (rows) => rows.length > 0
     )
+  }
+
+  private noteHeld(check: number): void {
+    this.held = Math.max(this.held, check)
   }
 
   private end(error: StoreError): StoreError {
@@ -179,7 +206,9 @@ export class Writer {
           this.row = row
           return this.fence(run, { ...row, writer: null })
         })
-      return Effect.ignore(repeatable(this.database.transaction(vacate)))
+      return Effect.orElse(Effect.asVoid(repeatable(this.database.transaction(vacate))), () =>
+        Effect.sync(() => void departed.add(writer!))
+      )
     }).pipe(this.turn.withPermits(1))
   }
 }
