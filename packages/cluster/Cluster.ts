@@ -35,7 +35,7 @@ export type {
 } from "./model.js"
 export type { ConnectOptions } from "./network/connect.js"
 export type { RunnerOptions } from "./network/runner.js"
-export type { Tls } from "./network/sockets.js"
+export type { Tls } from "./network/trust.js"
 
 export interface InputOptions<S extends AnySchema> {
   readonly schema: S

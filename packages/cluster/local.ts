@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { messageOf } from "../core/kernel.js"
 import { startInMemory } from "../stream/kernel.js"
-import type { ClusterError } from "./errors.js"
+import { CLOSED, type ClusterError } from "./errors.js"
 import type { Answers, Link } from "./exchange/protocol.js"
 import { Member } from "./member/member.js"
 import type { Blueprint } from "./plan/blueprint.js"
@@ -18,7 +18,9 @@ export const startLocally = (blueprint: Blueprint): Effect.Effect<Link, never, S
     // With no store to start again from, a gatherer that cannot commit is the end.
     const failure = yield* Deferred.make<never, ClusterError>()
     const link: Link = (member, call, payload) => {
-      const answer = Effect.suspend(() => members[member]![call]({ ...payload, version } as never))
+      const answer = Effect.flatMap(Deferred.isDone(failure), (isOver) =>
+        isOver ? failure : members[member]![call]({ ...payload, version } as never)
+      )
       return Effect.raceFirst(Effect.interruptible(answer), Effect.interruptible(failure)) as never
     }
     for (const position of blueprint.members) {
@@ -38,5 +40,6 @@ export const startLocally = (blueprint: Blueprint): Effect.Effect<Link, never, S
       )
       yield* Effect.forkScoped(Effect.interruptible(run))
     }
+    yield* Effect.addFinalizer(() => Deferred.fail(failure, blueprint.refuse("Setup", CLOSED)))
     return link
   })

@@ -192,7 +192,7 @@ describe("feeding", () => {
       row: 1,
       column: "plan"
     })
-    expect((yield* write({ user: "bob", plan: "x".repeat(1e6) })).message).toContain("at most 1000000 characters")
+    expect((yield* write({ user: "bob", plan: "x".repeat(1e6) })).message).toContain("at most 1000000 bytes")
     yield* cluster.settled
     expect(yield* cluster.lookup("perPlan", "free")).toEqual(Option.none())
   })

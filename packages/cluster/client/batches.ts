@@ -4,13 +4,17 @@ import { KeyError, RowError } from "../../core/index.js"
 import { type Fields, inTable, messageOf, type RowCheck, rowCheckOf, showNames } from "../../core/kernel.js"
 import { toJson } from "../../stream/kernel.js"
 import type { ClusterError } from "../errors.js"
-import { MOST_TEXT } from "../exchange/protocol.js"
+import { MOST_BATCH_BYTES } from "../exchange/protocol.js"
 import type { Blueprint } from "../plan/blueprint.js"
 import { partitioner, partitionOf } from "../plan/hash.js"
 import type { Input } from "../plan/inputs.js"
 
 /** The rows for one member, in order, each as JSON. */
 export type Rows = Map<number, Array<string>>
+
+/** A character takes at most three bytes, so few texts need counting. */
+export const fitsInBatch = (text: string): boolean =>
+  3 * text.length <= MOST_BATCH_BYTES || Buffer.byteLength(text) <= MOST_BATCH_BYTES
 
 /** Its methods throw for a row or a key that does not fit. */
 export class Sorter {
@@ -74,11 +78,11 @@ export class Sorter {
     } catch (error) {
       throw new RowError({ row, value, reason: (error as { readonly reason?: string }).reason ?? messageOf(error) })
     }
-    if (text.length <= MOST_TEXT) return text
+    if (fitsInBatch(text)) return text
     throw new RowError({
       row,
       value: undefined,
-      reason: `A row in a cluster has at most ${MOST_TEXT} characters as JSON, and this has ${text.length}`
+      reason: `A row in a cluster has at most ${MOST_BATCH_BYTES} bytes as JSON, and this has ${Buffer.byteLength(text)}`
     })
   }
 }
@@ -86,14 +90,15 @@ export class Sorter {
 /** There is at least one. */
 const batchesOf = (rows: ReadonlyArray<string>): ReadonlyArray<ReadonlyArray<string>> => {
   const batches: Array<Array<string>> = [[]]
-  let room = MOST_TEXT
+  let room = MOST_BATCH_BYTES
   for (const row of rows) {
-    if (row.length > room) {
+    const bytes = Buffer.byteLength(row)
+    if (bytes > room) {
       batches.push([])
-      room = MOST_TEXT
+      room = MOST_BATCH_BYTES
     }
     batches.at(-1)!.push(row)
-    room -= row.length + 1
+    room -= bytes + 1
   }
   return batches
 }

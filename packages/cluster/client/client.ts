@@ -10,7 +10,7 @@ import type { Client } from "../model.js"
 import { exchangesOf, type Output } from "../plan/blueprint.js"
 import { partitionOf } from "../plan/hash.js"
 import type { Input } from "../plan/inputs.js"
-import { Sorter, Traffic } from "./batches.js"
+import { fitsInBatch, Sorter, Traffic } from "./batches.js"
 import { feedEvents, feedTable } from "./feed.js"
 import { mirror } from "./mirror.js"
 import { type Session, Waits } from "./session.js"
@@ -72,6 +72,7 @@ export const clientOf = (given: Pick<Session, "blueprint" | "engine" | "link" | 
       return refuse("Setup", `Output ${show(output.name)} has no key to look a row up by`)
     const { tables } = outputChannel(output)
     return Effect.try({ try: () => codec.encode(key), catch: (error) => refuse("Setup", messageOf(error)) }).pipe(
+      Effect.filterOrFail(fitsInBatch, () => refuse("Setup", "A key to look up has at most 1 MB as JSON")),
       Effect.flatMap((text) =>
         Effect.forEach(holdersOf(output, key), (member) => link(member, "lookup", { tables, key: text }), all)
       ),

@@ -4,7 +4,7 @@ import { type FeedSnapshot, messageOf } from "../../core/kernel.js"
 import { type Ask, awaitNews, Publication } from "../../remote/kernel.js"
 import type { TableImpl } from "../../stream/kernel.js"
 import type { ClusterError, Refuse } from "../errors.js"
-import { GATHERER, HOLD_MILLIS, MOST_TEXT } from "./protocol.js"
+import { GATHERER, HOLD_MILLIS, MOST_PAGES_BYTES, PAGES_TEXT } from "./protocol.js"
 
 /** With so many final rows unread, the gatherer holds writers back, and a mirror starts to lose rows. */
 export const MOST_UNREAD = 100_000
@@ -46,6 +46,20 @@ interface Published {
 }
 
 type Asks = ReadonlyArray<Ask & { readonly table: string }>
+
+/** What a user knows a published table as, such as `output "totals"`. */
+export const subjectOf = (table: string): string => table.split(/ (?=[^"]*$)/)[0]!
+
+/** It throws for texts that are too large for one answer, which the caller would drop and then ask for again. */
+export const sendable = (texts: ReadonlyArray<string>, tables: ReadonlyArray<string>): ReadonlyArray<string> => {
+  const sizes = texts.map((text) => Buffer.byteLength(text))
+  const bytes = sizes.reduce((sum, size) => sum + size, 0)
+  if (bytes <= MOST_PAGES_BYTES) return texts
+  throw new Error(
+    `With a row of ${subjectOf(tables[sizes.indexOf(Math.max(...sizes))]!)}, an answer has ${bytes} bytes, and may have ` +
+      `${MOST_PAGES_BYTES}. Make the query's groups smaller, or use aggregates that keep less`
+  )
+}
 
 export class Outbox {
   private readonly tables = new Map<string, Published>()
@@ -100,12 +114,16 @@ export class Outbox {
   pages(asks: Asks): Effect.Effect<ReadonlyArray<string>, ClusterError> {
     return Effect.try({
       try: () => {
-        let room = MOST_TEXT
-        return asks.map((ask) => {
+        let room = PAGES_TEXT
+        const pages = asks.map((ask) => {
           const page = this.publicationOf(ask.table).page(ask, Math.max(1, room))
           room -= page.length
           return page
         })
+        return sendable(
+          pages,
+          asks.map(({ table }) => table)
+        )
       },
       catch: (error) => this.refuse("Refused", `A row cannot be sent: ${messageOf(error)}`)
     })

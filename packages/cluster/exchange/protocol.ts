@@ -3,8 +3,14 @@ import type * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { ClusterError } from "../errors.js"
 
-/** A batch ends before the row that would take it past so many characters, and no row may have more. */
-export const MOST_TEXT = 1_000_000
+/** A batch ends before the row that would take it past so many bytes, and no row of an input may have more. */
+export const MOST_BATCH_BYTES = 1_000_000
+
+/** The pages of one answer end with the row that takes them past so many characters. */
+export const PAGES_TEXT = 1_000_000
+
+/** An aggregate can make a row of any size. An answer that would have more than this is refused. */
+export const MOST_PAGES_BYTES = 64_000_000
 
 /** How long a member holds a call that waits for something, before it answers that there is nothing yet. */
 export const HOLD_MILLIS = 4000

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { QueryError } from "../../core/index.js"
 import { messageOf, show } from "../../core/kernel.js"
-import { type SqlStore, storeOf } from "../../io/kernel.js"
+import { storeOf } from "../../io/kernel.js"
 import { parsed } from "../../remote/kernel.js"
 import { type CommitError, StoreError, type TableError } from "../../stream/index.js"
 import { codec, type Engine, fromJson, type TableImpl } from "../../stream/kernel.js"
@@ -11,7 +11,7 @@ import type { ClusterError } from "../errors.js"
 import { errorsChannel, exchangeChannel, lateChannel, outputChannel } from "../exchange/channel.js"
 import { Inbox } from "../exchange/inbox.js"
 import { Inflow } from "../exchange/inflow.js"
-import { Outbox } from "../exchange/outbox.js"
+import { Outbox, sendable, subjectOf } from "../exchange/outbox.js"
 import { type Answers, GATHERER, type Link } from "../exchange/protocol.js"
 import { type Blueprint, exchangesOf } from "../plan/blueprint.js"
 import { named, type Shape } from "../plan/shape.js"
@@ -50,6 +50,10 @@ const dropUnused = ({ engine, shape }: Setting): Effect.Effect<void, StoreError>
 }
 
 export class Member implements Answers {
+  /** A commit cannot be called off, but a call that waits for its turn can. So the repeats of a slow call do not pile up. */
+  private readonly inTurn = Effect.unsafeMakeSemaphore(1).withPermits(1)
+  private isClosed = false
+
   private constructor(
     private readonly setting: Setting,
     private readonly shares: ReadonlyMap<string, Share>,
@@ -113,7 +117,8 @@ export class Member implements Answers {
           queries.add(output, name, plan, sources, outputChannel(output), false)
         )
       })
-      return new Member(setting, shares, outbox, queries, inflow)
+      const opened = Effect.sync(() => new Member(setting, shares, outbox, queries, inflow))
+      return yield* Effect.acquireRelease(opened, (member) => member.close())
     })
   }
 
@@ -137,14 +142,13 @@ export class Member implements Answers {
       const { blueprint } = this.setting
       if (reader === GATHERER && version !== blueprint.version)
         return blueprint.refuse("Unavailable", "Its runners have different versions")
-      const since = this.store?.saves
+      const confirm = this.confirmSinceNow()
       return this.requireTables(
         version,
         asks.map(({ table }) => table)
       ).pipe(
         Effect.flatMap(() => this.outbox.hear(reader, asks, waits)),
-        // A commit that has been stored since the call is proof enough.
-        Effect.flatMap(() => (this.store?.saves !== since ? Effect.void : this.confirm)),
+        Effect.zipRight(confirm),
         Effect.flatMap(() => this.outbox.pages(asks))
       )
     })
@@ -159,7 +163,7 @@ export class Member implements Answers {
       for (const table of tables) {
         const { published } = this.outbox.publicationOf(table).table
         const row = published.size === 0 ? undefined : published.find(fromJson(parsed(key)))
-        if (row !== undefined) return codec.encode({ ...published.rowAt(row) })
+        if (row !== undefined) return sendable([codec.encode({ ...published.rowAt(row) })], [table])[0]!
       }
       return null
     }
@@ -187,13 +191,11 @@ export class Member implements Answers {
     })
 
   /** A runner that was frozen may have lost the member to another, and only the store can say. */
-  private readonly confirm: Effect.Effect<void, ClusterError> = Effect.suspend(() =>
-    Effect.mapError(this.store?.confirm ?? Effect.void, this.refusal)
-  )
-
-  private get store(): SqlStore | undefined {
-    return storeOf(this.setting.engine)
+  private confirmSinceNow(): Effect.Effect<void, ClusterError> {
+    return Effect.mapError(storeOf(this.setting.engine)?.confirmSinceNow() ?? Effect.void, this.refusal)
   }
+
+  private readonly confirm = Effect.suspend(() => this.confirmSinceNow())
 
   private readonly refusal = (error: unknown): ClusterError => {
     const isPassing = error instanceof StoreError && (error.kind === "Unavailable" || error.kind === "Replaced")
@@ -211,7 +213,7 @@ export class Member implements Answers {
 
   private requireTables(version: number, tables: ReadonlyArray<string>): Effect.Effect<void, ClusterError> {
     const absent = tables.find((table) => !this.outbox.has(table))
-    return absent === undefined ? Effect.void : this.mismatch(version, `such ${absent.split(/ (?=[^"]*$)/)[0]}`)
+    return absent === undefined ? Effect.void : this.mismatch(version, `such ${subjectOf(absent)}`)
   }
 
   private commit(
@@ -225,10 +227,19 @@ export class Member implements Answers {
       return this.mismatch(version, `such input ${show(input)}`)
     if (feeder !== undefined && !share.input.feeders.includes(feeder))
       return this.mismatch(version, `feeder ${show(feeder)}`)
-    const committed = Effect.flatMap(
-      Effect.try({ try: () => write(share), catch: (error) => error }),
-      Effect.uninterruptible
+    const run = (prepared: Effect.Effect<void, CommitError>): Effect.Effect<void, ClusterError> =>
+      this.isClosed
+        ? this.setting.blueprint.refuse("Unavailable", "It is moving")
+        : Effect.mapError(Effect.uninterruptible(prepared), this.refusal)
+    return this.outbox.awaitRoom.pipe(
+      Effect.zipRight(Effect.try({ try: () => write(share), catch: this.refusal })),
+      Effect.flatMap((prepared) => this.inTurn(Effect.suspend(() => run(prepared))))
     )
-    return Effect.zipRight(this.outbox.awaitRoom, Effect.mapError(committed, this.refusal))
+  }
+
+  /** Before its tables close, which would refuse a batch for good. */
+  private close(): Effect.Effect<void> {
+    this.isClosed = true
+    return this.inTurn(Effect.void)
   }
 }

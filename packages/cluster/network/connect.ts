@@ -3,8 +3,10 @@ import * as SocketRunner from "@effect/cluster/SocketRunner"
 import type { SqlClient } from "@effect/sql/SqlClient"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
+import * as ExecutionStrategy from "effect/ExecutionStrategy"
+import * as Exit from "effect/Exit"
 import * as Layer from "effect/Layer"
-import type * as Scope from "effect/Scope"
+import * as Scope from "effect/Scope"
 import { show } from "../../core/kernel.js"
 import type { ClusterError } from "../errors.js"
 import type { Link } from "../exchange/protocol.js"
@@ -13,7 +15,8 @@ import { obstacleTo, shapeOf } from "../plan/shape.js"
 import { linkTo } from "./link.js"
 import { storedShape } from "./registry.js"
 import { storage } from "./sharding.js"
-import { clientProtocol, serialization, type Tls } from "./sockets.js"
+import { clientProtocol } from "./sockets.js"
+import { checkTls, type Tls } from "./trust.js"
 
 export interface ConnectOptions {
   /** For runners that have it. */
@@ -35,29 +38,28 @@ const awaitShape = (blueprint: Blueprint): Effect.Effect<void, ClusterError, Sql
     }
   })
 
-const isAboutTrust = ({ code = "" }: Error & { readonly code?: string }): boolean =>
-  /^ERR_(SSL|TLS)|CERT|SIGNATURE/.test(code)
-
 export const connect = (
   blueprint: Blueprint,
   { tls }: ConnectOptions
 ): Effect.Effect<Link, ClusterError, SqlClient | Scope.Scope> =>
   Effect.gen(function* () {
+    yield* checkTls(tls, blueprint.refuse)
     yield* awaitShape(blueprint)
-    const denied = yield* Deferred.make<never, ClusterError>()
-    const onError = (error: Error): void => {
-      if (isAboutTrust(error))
-        Deferred.unsafeDone(
-          denied,
-          blueprint.refuse("Denied", `${error.message}. Check \`tls\` here and on the runners`)
-        )
+    const outcome = yield* Deferred.make<unknown, ClusterError>()
+    // Once it is connected, a runner that denies it is waited for like one that is away.
+    const onDenied = (reason: string): Effect.Effect<unknown> => {
+      const denied = blueprint.refuse("Denied", reason)
+      return Effect.unlessEffect(Effect.logWarning(denied.message), Deferred.fail(outcome, denied))
     }
     const layer = SocketRunner.layerClientOnly.pipe(
-      Layer.provide(clientProtocol(tls, onError)),
-      Layer.provide([storage(blueprint), serialization]),
+      Layer.provide([clientProtocol(tls, onDenied), storage(blueprint)]),
       Layer.fresh
     )
-    const link = yield* Effect.provide(linkTo(blueprint), yield* Layer.build(layer))
-    yield* Effect.raceFirst(link(0, "status", {}), denied)
-    return link
+    const scope = yield* Scope.fork(yield* Effect.scope, ExecutionStrategy.sequential)
+    return yield* Effect.flatMap(Layer.build(layer), (sharding) => Effect.provide(linkTo(blueprint), sharding)).pipe(
+      Effect.tap((link) => Effect.raceFirst(link(0, "status", {}), outcome)),
+      Effect.zipLeft(Deferred.succeed(outcome, undefined)),
+      Scope.extend(scope),
+      Effect.onError((cause) => Scope.close(scope, Exit.failCause(cause)))
+    )
   })

@@ -3,8 +3,9 @@ import { Sharding } from "@effect/cluster/Sharding"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
+import type * as Scope from "effect/Scope"
 import { messageOf } from "../../core/kernel.js"
-import { ClusterError } from "../errors.js"
+import { CLOSED, ClusterError } from "../errors.js"
 import type { Link } from "../exchange/protocol.js"
 import type { Blueprint } from "../plan/blueprint.js"
 import { entityIds, MemberEntity } from "./sharding.js"
@@ -19,12 +20,14 @@ export const rest: Effect.Effect<void> = Effect.sleep("50 millis")
 
 type Calls = Readonly<Record<string, (payload: object) => Effect.Effect<unknown, unknown>>>
 
-export const linkTo = (blueprint: Blueprint): Effect.Effect<Link, never, Sharding> =>
+export const linkTo = (blueprint: Blueprint): Effect.Effect<Link, never, Sharding | Scope.Scope> =>
   Effect.gen(function* () {
     const { members, version } = blueprint
     const [clientFor, clock] = [yield* MemberEntity.client, yield* Effect.clock]
     const clients = entityIds(blueprint, yield* Sharding).map((id) => clientFor(id) as unknown as Calls)
     const warnedAt = members.map(() => -Infinity)
+    let isClosed = false
+    yield* Effect.addFinalizer(() => Effect.sync(() => void (isClosed = true)))
 
     const warn = (member: number, since: number, cause: Cause.Cause<unknown>): Effect.Effect<void> => {
       const now = clock.unsafeCurrentTimeMillis()
@@ -47,7 +50,9 @@ export const linkTo = (blueprint: Blueprint): Effect.Effect<Link, never, Shardin
     return (member, call, payload) =>
       Effect.suspend(() => {
         const since = clock.unsafeCurrentTimeMillis()
-        const attempt = Effect.suspend(() => clients[member]![call]!({ ...payload, version }))
+        const attempt = Effect.suspend(() =>
+          isClosed ? blueprint.refuse("Setup", CLOSED) : clients[member]![call]!({ ...payload, version })
+        )
         // A member that moves answers with an interruption, which is not this fiber's.
         const again: Effect.Effect<unknown, ClusterError> = Effect.catchAllCause(
           Effect.timeout(Effect.sandbox(attempt), ATTEMPT_MILLIS),

@@ -28,9 +28,12 @@ export const withSql = <A, E>(
     )
   })
 
+const exists = (sql: SqlClient, table: string): Effect.Effect<boolean, unknown> =>
+  Effect.map(sql<{ name: string | null }>`SELECT to_regclass(${table})::text AS name`, ([row]) => row!.name !== null)
+
 const find = (sql: SqlClient, name: string): Effect.Effect<Shape | undefined, unknown> =>
-  Effect.flatMap(sql<{ name: string | null }>`SELECT to_regclass('tidetable_clusters')::text AS name`, ([table]) =>
-    table!.name === null
+  Effect.flatMap(exists(sql, "tidetable_clusters"), (isThere) =>
+    !isThere
       ? Effect.succeed(undefined)
       : Effect.map(
           sql<{ shape: string }>`SELECT shape FROM tidetable_clusters WHERE name = ${JSON.stringify(name)}`,
@@ -58,6 +61,26 @@ export const admit = (blueprint: Blueprint): Effect.Effect<Shape, ClusterError, 
         ON CONFLICT (name) DO UPDATE SET shape = excluded.shape`
       return shape
     }).pipe(sql.withTransaction)
+  )
+
+/** A runner renews its row at least every 10 seconds. */
+const SILENT_SECONDS = 12
+
+/** Watches the runners' rows until one is renewed, or all are too old for that. */
+export const hasLivingRunner = (name: string): Effect.Effect<boolean, ClusterError, SqlClient> =>
+  withSql(name, (sql) =>
+    Effect.gen(function* () {
+      const table = `${prefixOf(name)}_runners`
+      if (!(yield* exists(sql, table))) return false
+      const last = Effect.map(
+        sql<{ at: string | null }>`SELECT max(last_heartbeat)::text AS at FROM ${sql(table)}
+          WHERE last_heartbeat > now() - make_interval(secs => ${SILENT_SECONDS})`,
+        ([row]) => row!.at
+      )
+      const first = yield* last
+      if (first === null) return false
+      return (yield* Effect.repeat(Effect.delay(last, "250 millis"), { until: (at) => at !== first })) !== null
+    })
   )
 
 /** Forgets a cluster's shape, its runners and its leases. */

@@ -24,7 +24,8 @@ import { linkTo, rest } from "./link.js"
 import { admit, storedShape } from "./registry.js"
 import { Seat } from "./seat.js"
 import { entityIds, inBackground, MemberEntity, storage } from "./sharding.js"
-import { clientProtocol, listen, serialization, type Tls } from "./sockets.js"
+import { clientProtocol, listen, serverFormat } from "./sockets.js"
+import { checkTls, type Tls } from "./trust.js"
 
 export interface RunnerOptions {
   /** The name or address at which the other runners and the clients reach this one: 127.0.0.1 unless set. */
@@ -88,8 +89,7 @@ export const run = (
         "Setup",
         "Beyond loopback, anyone who reached a runner could read and write all its rows. Give it `tls`"
       )
-    if (tls !== undefined && !(tls.ca && tls.cert && tls.key))
-      return yield* refuse("Setup", "`tls` needs `ca`, `cert` and `key`")
+    yield* checkTls(tls, refuse)
 
     const scope = yield* Scope.fork(yield* Effect.scope, ExecutionStrategy.sequential)
     const start = Effect.gen(function* () {
@@ -101,9 +101,9 @@ export const run = (
         Layer.provide([
           RunnerHealth.layerNoop,
           Layer.succeed(SocketServer, server),
-          clientProtocol(tls, () => undefined)
+          clientProtocol(tls, (reason) => Effect.logWarning(refuse("Denied", reason).message))
         ]),
-        Layer.provide([storage(blueprint, { address, leaseMillis }), serialization]),
+        Layer.provide([storage(blueprint, { address, leaseMillis }), serverFormat]),
         Layer.fresh
       )
       yield* Effect.provide(

@@ -4,7 +4,7 @@ import * as Entity from "@effect/cluster/Entity"
 import type { EntityId } from "@effect/cluster/EntityId"
 import type { MessageStorage } from "@effect/cluster/MessageStorage"
 import type { RunnerAddress } from "@effect/cluster/RunnerAddress"
-import type { RunnerStorage } from "@effect/cluster/RunnerStorage"
+import { RunnerStorage } from "@effect/cluster/RunnerStorage"
 import type { Sharding } from "@effect/cluster/Sharding"
 import * as ShardingConfig from "@effect/cluster/ShardingConfig"
 import * as SqlMessageStorage from "@effect/cluster/SqlMessageStorage"
@@ -21,6 +21,7 @@ import { ClusterError } from "../errors.js"
 import { calls } from "../exchange/protocol.js"
 import type { Blueprint } from "../plan/blueprint.js"
 import { prefixOf } from "./registry.js"
+import { rosterOver } from "./roster.js"
 
 /** Calls are volatile: stored ones are twenty times slower, and stay in the database. Each ends by itself, so none is called off. */
 export const MemberEntity = Entity.make(
@@ -52,11 +53,15 @@ export const storage = (
     shardLockDisableAdvisory: true,
     ...(runner && { shardLockExpiration: runner.leaseMillis }),
     refreshAssignmentsInterval: "1 second",
+    // This is also how soon a runner asks again for a shard that it has had to give up.
+    entityMessagePollInterval: "3 seconds",
     entityTerminationTimeout: "1 second",
     simulateRemoteSerialization: false
   })
+  const stock = SqlRunnerStorage.make({ prefix })
+  const runners = Layer.scoped(RunnerStorage, runner ? Effect.map(stock, rosterOver) : stock)
   // Without a message storage, a runner remembers the id of every call.
-  const tables = Layer.merge(SqlRunnerStorage.layerWith({ prefix }), SqlMessageStorage.layerWith({ prefix }))
+  const tables = Layer.merge(runners, SqlMessageStorage.layerWith({ prefix }))
   return Layer.provideMerge(tables, config).pipe(
     Layer.fresh,
     Layer.catchAllCause((cause) =>

@@ -1,4 +1,5 @@
 /** What is stored of a definition, and which changes to it a higher `version` allows. */
+import * as BigDecimal from "effect/BigDecimal"
 import * as Either from "effect/Either"
 import { same, show, showNames } from "../../core/kernel.js"
 import type { Blueprint } from "./blueprint.js"
@@ -16,7 +17,8 @@ interface InputShape {
     readonly key: ReadonlyArray<string>
     readonly time: string | null
   }
-  readonly columns: ReadonlyArray<readonly [name: string, mayBeEmpty: boolean]>
+  /** For each, the names of the samples that it takes. */
+  readonly columns: ReadonlyArray<readonly [name: string, takes: ReadonlyArray<string>]>
   readonly feeders: ReadonlyArray<string>
 }
 
@@ -38,11 +40,34 @@ export interface Shape {
 export const named = <A extends { readonly name: string }>(all: ReadonlyArray<A>, name: string): A | undefined =>
   all.find((each) => each.name === name)
 
+/** A schema cannot be stored, so a column's type is told by which of these it takes. What is stored depends on them. */
+const SAMPLES: Readonly<Record<string, unknown>> = {
+  null: null,
+  booleans: true,
+  "whole numbers": 1,
+  "negative numbers": -1,
+  fractions: 0.5,
+  bigints: 1n,
+  decimals: BigDecimal.make(1n, 0),
+  strings: "a",
+  dates: new Date(0),
+  arrays: [],
+  objects: {}
+}
+
+const samplesFor = ({ accepts }: { readonly accepts: (value: unknown) => boolean }): ReadonlyArray<string> =>
+  Object.keys(SAMPLES).filter((name) =>
+    Either.getOrElse(
+      Either.try(() => accepts(SAMPLES[name])),
+      () => false
+    )
+  )
+
 const inputShape = ({ by, feeders, isFeed, layout, name, time }: Input, since: number): InputShape => ({
   name,
   since,
   fixed: { kind: isFeed ? "events" : "table", by, key: layout.keyNames, time: time ?? null },
-  columns: layout.fields.map((field) => [field.name, field.rule.accepts(null)]),
+  columns: layout.fields.map((field) => [field.name, samplesFor(field.rule)]),
   feeders
 })
 
@@ -66,13 +91,18 @@ export const shapeOf = ({ inputs, outputs, partitions, version }: Blueprint, ear
 const misfitOf = (old: InputShape, own: InputShape, isUpgrade: boolean): string | undefined => {
   const option = (["kind", "by", "key", "time"] as const).find((name) => !same(old.fixed[name], own.fixed[name]))
   if (option !== undefined) return `was stored with the \`${option}\` ${JSON.stringify(old.fixed[option])}`
+  if (!isUpgrade) return undefined
   const [before, now] = [new Map(old.columns), new Map(own.columns)]
-  const misfits = [...new Set([...before.keys(), ...now.keys()])].filter(
-    (column) => !now.has(column) || (before.get(column) !== false && !now.get(column))
-  )
-  return isUpgrade && misfits.length > 0
-    ? `can only gain columns that may be empty, and differs in ${showNames(misfits)}`
-    : undefined
+  for (const [column, took] of before) {
+    const takes = now.get(column)
+    if (takes === undefined) return `cannot lose its column ${show(column)}`
+    const lost = took.find((sample) => !takes.includes(sample))
+    if (lost !== undefined) return `may have stored ${lost} in its column ${show(column)}, whose new type refuses them`
+  }
+  const required = [...now].filter(([column, takes]) => !before.has(column) && !takes.includes("null"))
+  return required.length === 0
+    ? undefined
+    : `can only gain columns that may be empty, unlike ${showNames(required.map(([column]) => column))}`
 }
 
 /** Why rows that one definition sends would go astray under another. */
