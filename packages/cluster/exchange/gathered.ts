@@ -14,8 +14,7 @@ import {
   Mark,
   Operator,
   type Plan,
-  shapeOf,
-  Sorted
+  shapeOf
 } from "../../core/kernel.js"
 import type { Channel } from "./channel.js"
 
@@ -31,10 +30,6 @@ export interface Tables {
 
 const ignore = (): void => undefined
 
-/** A table keeps an empty identity in a wrapper, which would sort last and not first. */
-const unwrapped = (rank: unknown): unknown =>
-  rank instanceof Sorted && rank.values.length === 0 ? rank.identity : rank
-
 class Gathered extends Operator {
   private readonly watermarks: ById<Watermarks>
 
@@ -47,14 +42,11 @@ class Gathered extends Operator {
     super(heading)
     const { copy } = shapeOf(heading.columns)
     this.watermarks = new ById(journal)
-    open!.connect({
-      put: (id, row, rank) => this.output.put(id, row, unwrapped(rank)),
-      remove: (id) => this.output.remove(id)
-    })
+    open!.connect({ put: (id, row, rank) => this.output.put(id, row, rank), remove: (id) => this.output.remove(id) })
     final?.connect({
       put: ignore,
       remove: ignore,
-      append: ({ rank, row }) => this.output.append!(copy(row as Fields), unwrapped(rank))
+      append: ({ rank, row }) => this.output.append!(copy(row as Fields), rank)
     })
     progress?.connect({
       put: (id, row) => void this.watermarks.swap(id, row["watermarks"] as Watermarks),
