@@ -139,6 +139,17 @@ class Dialer {
   }
 }
 
+/**
+ * Has the scope of a connection close with an outer one at the latest. `@effect/cluster` loses track of such a scope when several
+ * calls race to a new runner, and its fibers would keep the process from exiting.
+ */
+const closeWith = (outer: Scope.Scope): Effect.Effect<void, never, Scope.Scope> =>
+  Effect.gen(function* () {
+    const own = (yield* Effect.scope) as Scope.CloseableScope
+    const tie = yield* Effect.acquireRelease(Scope.fork(outer, ExecutionStrategy.sequential), Scope.close)
+    yield* Scope.addFinalizerExit(tie, (exit) => Scope.close(own, exit))
+  })
+
 /** Calls do not learn why a connection has failed. `onDenied` is told, once, if that is for lack of trust. */
 export const clientProtocol = (secure: Tls | undefined, onDenied: OnDenied): Layer.Layer<Runners.RpcClientProtocol> =>
   Layer.scoped(
@@ -149,8 +160,6 @@ export const clientProtocol = (secure: Tls | undefined, onDenied: OnDenied): Lay
         Effect.provideServiceEffect(Socket.Socket, socket),
         Effect.provideService(RpcSerialization, clientFormat)
       )
-      // The caller loses track of one when several calls race to a new runner. That one would keep the process from exiting.
-      const scope = Effect.acquireRelease(Scope.fork(outer, ExecutionStrategy.sequential), Scope.close)
-      return Effect.flatMap(scope, (own) => Scope.extend(protocol, own))
+      return Effect.zipRight(closeWith(outer), protocol)
     })
   )
