@@ -28,6 +28,38 @@ const rowsOnceSettled = (cluster, output) =>
 
 const account = (user, plan = "free") => ({ user, plan })
 
+describe("a batch", () => {
+  flow("is committed in slices that suit how long its rows take", function* () {
+    // The only time that passes is that of the function: a millisecond for each slow row.
+    let nanos = 0n
+    const clock = Object.assign(Object.create(yield* Effect.clock), { unsafeCurrentTimeNanos: () => nanos })
+    const steps = []
+    const slowly = ({ path }) => {
+      if (path === "/slow") nanos += 1_000_000n
+      steps[steps.length - 1]++
+      return true
+    }
+    const outputs = ({ hits }) => ({
+      total: Query.from(hits).pipe(Query.where(slowly), Query.aggregate({ hits: Aggregate.count() }))
+    })
+    const sizesFor = (path) =>
+      Effect.gen(function* () {
+        const { cluster, hits } = yield* started({ partitions: 1, outputs })
+        steps.length = 0
+        // Each slice asks the time as it starts and as it ends.
+        clock.unsafeCurrentTimeNanos = () => steps.push(0) && nanos
+        yield* Table.append(
+          hits,
+          range(2000, (i) => hit(i, "ann", path))
+        )
+        expect(yield* rowsOnceSettled(cluster, "total")).toEqual([{ hits: 2000 }])
+        return steps.filter((rows) => rows > 0)
+      }).pipe(Effect.scoped, Effect.withClock(clock))
+    expect(yield* sizesFor("/")).toEqual([256, 1744])
+    expect(yield* sizesFor("/slow")).toEqual([256, ...range(8, () => 200), 144])
+  })
+})
+
 describe("backpressure", () => {
   flow("from a partition that does not answer stops a table's writers, and loses nothing", function* () {
     const { cluster, hits, members } = yield* started()

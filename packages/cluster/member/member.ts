@@ -19,6 +19,7 @@ import { Faults, FAULTS } from "./faults.js"
 import { Producers, PRODUCERS } from "./producers.js"
 import { Queries, type Sources } from "./queries.js"
 import { Share } from "./share.js"
+import type { Slice } from "./slicer.js"
 
 export interface Setting {
   readonly blueprint: Blueprint
@@ -219,7 +220,7 @@ export class Member implements Answers {
   private commit(
     { feeder, input, version }: { readonly input: string; readonly version: number; readonly feeder?: string },
     isFeed: boolean,
-    write: (share: Share) => Effect.Effect<void, CommitError>
+    write: (share: Share) => Slice
   ): Effect.Effect<void, ClusterError> {
     const share = this.shares.get(input)
     // A later version may have columns that would be lost here.
@@ -227,13 +228,16 @@ export class Member implements Answers {
       return this.mismatch(version, `such input ${show(input)}`)
     if (feeder !== undefined && !share.input.feeders.includes(feeder))
       return this.mismatch(version, `feeder ${show(feeder)}`)
-    const run = (prepared: Effect.Effect<void, CommitError>): Effect.Effect<void, ClusterError> =>
+    const run = (slice: Slice): Effect.Effect<boolean, ClusterError> =>
       this.isClosed
         ? this.setting.blueprint.refuse("Unavailable", "It is moving")
-        : Effect.mapError(Effect.uninterruptible(prepared), this.refusal)
+        : Effect.mapError(Effect.uninterruptible(slice), this.refusal)
     return this.outbox.awaitRoom.pipe(
       Effect.zipRight(Effect.try({ try: () => write(share), catch: this.refusal })),
-      Effect.flatMap((prepared) => this.inTurn(Effect.suspend(() => run(prepared))))
+      Effect.flatMap((slice) =>
+        Effect.iterate(false, { while: (isDone) => !isDone, body: () => this.inTurn(Effect.suspend(() => run(slice))) })
+      ),
+      Effect.asVoid
     )
   }
 

@@ -20,8 +20,12 @@ import type { Payload } from "../exchange/protocol.js"
 import type { Input } from "../plan/inputs.js"
 import { numbered, numberedLayout, PRODUCER, producerNumber, SEQUENCE } from "../plan/numbered.js"
 import type { Producers } from "./producers.js"
+import { type Slice, Slicer } from "./slicer.js"
 
 type Write = Effect.Effect<void, CommitError>
+
+/** No message has room for more. */
+const MOST_CHANGES = 2 ** 20
 
 const rowsIn = (text: string): ReadonlyArray<ReadonlyArray<unknown>> => {
   const rows = parsed(text)
@@ -33,7 +37,7 @@ export class Share {
   private constructor(
     readonly input: Input,
     readonly table: TableImpl,
-    private readonly producers: Producers
+    private readonly slicer: Slicer
   ) {}
 
   static open(
@@ -53,7 +57,7 @@ export class Share {
         })
       : makeTable(engine, options, () => ({ kind: "table", content: new SnapshotImpl(layout) }))
     return Effect.tap(
-      Effect.map(table, (own) => new Share(input, own, producers)),
+      Effect.map(table, (own) => new Share(input, own, new Slicer(engine, producers))),
       (share) => (time === undefined ? Effect.void : share.declareFeeders())
     )
   }
@@ -77,8 +81,8 @@ export class Share {
   }
 
   /** It throws for a batch that cannot be read. */
-  append({ columns, feeder, isDurable, producer: id, rows: text, startedAt, watermark }: Payload<"append">): Write {
-    const { input, producers, table } = this
+  append({ columns, feeder, isDurable, producer, rows: text, startedAt, watermark }: Payload<"append">): Slice {
+    const { input, table } = this
     const intake = intakeOf(table)!
     const { make } = shapeOf([SEQUENCE, ...columns, PRODUCER])
     const number = producerNumber(input.feeders.indexOf(feeder), startedAt)
@@ -87,40 +91,43 @@ export class Share {
       values.push(number)
       return make(values)
     })
-    const producer = JSON.stringify([table.name, feeder, id])
-    const added = Effect.suspend(() => {
-      const next = producers.nextOf(producer)
-      const fresh = rows.filter((row) => (row[SEQUENCE] as number) >= next)
-      if (fresh.length === 0) return Effect.void
-      return Effect.zipRight(
-        intake.append(feeder, () => fresh),
-        producers.advance(producer, (fresh.at(-1)![SEQUENCE] as number) + 1, isDurable)
-      )
-    })
     const moves = input.time !== undefined && Number(watermark) > -Infinity
-    return transact(table.engine, moves ? Effect.zipRight(added, intake.advanceLane(feeder, Number(watermark))) : added)
+    return this.slicer.sliceOf({
+      producer: JSON.stringify([table.name, feeder, producer]),
+      isDurable,
+      size: rows.length,
+      sequenceAt: (i) => rows[i]![SEQUENCE] as number,
+      write: (first, end) => intake.append(feeder, () => rows.slice(first, end)),
+      finish: moves ? intake.advanceLane(feeder, Number(watermark)) : Effect.void
+    })
   }
 
   /** It throws for a batch that cannot be read. */
-  write({ columns, producer, rows: text, sequence }: Payload<"write">): Write {
-    const { producers, table } = this
+  write({ columns, producer, rows: text, sequence }: Payload<"write">): Slice {
     const { make } = shapeOf(columns)
-    const rows = rowsIn(text)
-    const removed = rows.filter(([isUpsert]) => !isUpsert).map(([, key]) => fromJson(key))
-    const upserted = rows.filter(([isUpsert]) => isUpsert).map((cells) => make(cells.slice(1).map(fromJson)))
-    const edit = fill(table, (snapshot) => writes.upsertRows(writes.removeRows(snapshot, removed), upserted)) as Write
-    return transact(
-      table.engine,
-      Effect.suspend(() =>
-        sequence < producers.nextOf(producer)
-          ? Effect.void
-          : Effect.zipRight(edit, producers.advance(producer, sequence + 1, false))
-      )
-    )
+    const changes = rowsIn(text).map(([isUpsert, ...cells]) => ({ isUpsert, values: cells.map(fromJson) }))
+    const write = (first: number, end: number): Write => {
+      const own = changes.slice(first, end)
+      const removed = own.filter(({ isUpsert }) => !isUpsert).map(({ values }) => values[0])
+      const upserted = own.filter(({ isUpsert }) => isUpsert).map(({ values }) => make(values))
+      return fill(this.table, (snapshot) => writes.upsertRows(writes.removeRows(snapshot, removed), upserted)) as Write
+    }
+    const sequenceAt = (i: number): number => sequence * MOST_CHANGES + i
+    return this.slicer.sliceOf({
+      producer,
+      isDurable: false,
+      size: changes.length,
+      sequenceAt,
+      write,
+      finish: Effect.void
+    })
   }
 
-  retire(feeder: string): Write {
-    return intakeOf(this.table)!.retire(() => [feeder])
+  retire(feeder: string): Slice {
+    return Effect.as(
+      intakeOf(this.table)!.retire(() => [feeder]),
+      true
+    )
   }
 
   /** A feeder is a lane from the version that brings it. One that has been retired stays so over a restart. */
