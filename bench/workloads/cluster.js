@@ -54,9 +54,10 @@ const start = (size, url) =>
     /** The milliseconds that an effect takes, by the wall and of the runners' CPU. */
     const timed = (effect) =>
       Effect.gen(function* () {
-        const [cpu, began] = [sum(yield* ask("cpu")), performance.now()]
+        const [cpu, began, own] = [sum(yield* ask("cpu")), performance.now(), process.cpuUsage()]
         yield* effect
-        return { wall: performance.now() - began, cpu: sum(yield* ask("cpu")) - cpu }
+        const client = sum(Object.values(process.cpuUsage(own))) / 1000
+        return { wall: performance.now() - began, client, cpu: sum(yield* ask("cpu")) - cpu }
       })
     const feed = (input, rows) =>
       timed(
@@ -105,6 +106,14 @@ function* measure(url) {
     const figure = `${((costs[i] * 1000) / EVENTS).toFixed(1)} µs, ${rate.toFixed(0)}k/s, ${(100 * shares[i]).toFixed(1)}% when idle`
     show(`cluster, CPU for an event, ${size} runners`, figure, i === 0 ? undefined : ratio, ratio <= 1.3, 1.3)
   }
+
+  const ofClient = median(rounds[1].map(({ client }) => client))
+  show("cluster, the client's CPU for an event", `${((ofClient * 1000) / EVENTS).toFixed(1)} µs`)
+
+  // Each of these moves the watermark, so every partition commits.
+  const singles = yield* Effect.forEach(hitsFrom(ROUNDS * EVENTS, 51), (row) => clusters[1].feed("hits", [row]))
+  const [latency, cost] = [median(singles.map(({ wall }) => wall)), median(singles.map(({ cpu }) => cpu))]
+  show("cluster, one event until settled, 2 runners", `${latency.toFixed(0)} ms, ${cost.toFixed(0)} ms of CPU`)
 
   const [alone, paired] = (yield* inTurns(clusters.slice(0, 2), "heavy", SLOW_EVENTS)).map((own) =>
     median(own.map(({ wall }) => wall))

@@ -1,5 +1,6 @@
 import * as fs from "node:fs"
 import { expect, it } from "vitest"
+import { skipPostgres } from "../support/postgres.js"
 import { sh, startNode } from "../support/processes.js"
 
 const report = (by) => {
@@ -33,8 +34,14 @@ it("Ctrl-C leaves whole files, with the flights that had arrived and the days th
   expect([report("state").flights, report("day").rows]).toEqual([shown, daysOf(data.slice(0, shown)).slice(0, -1)])
 })
 
-it("npm start ends by itself with every flight counted", async () => {
-  expect(await sh(".", "npm", "start")).toContain("20000 flights, most minutes of delay: CA 21109")
+it.each(
+  [["start"], ["run", "cluster", "--", "--local"], ...(skipPostgres ? [] : [["run", "cluster"]])].map((words) => [
+    words.join(" "),
+    words
+  ])
+)("npm %s ends by itself with every flight counted", { timeout: 180_000 }, async (_, words) => {
+  fs.rmSync("out", { recursive: true, force: true })
+  expect(await sh(".", "npm", ...words)).toContain("20000 flights, most minutes of delay: CA 21109")
   const { flights, header, rows: states } = report("state")
   expect([header, states.length, flights]).toEqual(["state,flights,totalDelay,meanDelay", 51, 20_000])
   expect(states).toContainEqual(["CA", "2380", "21109", String(21_109 / 2380)])

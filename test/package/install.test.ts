@@ -54,7 +54,7 @@ it.each(Object.keys(sources))(
     write("typed.ts", program.replace("  const report", `${typeTest}  const report`))
     write(
       "subpaths.ts",
-      ["core", "schedule", "stream", "io", "view", "remote"]
+      ["core", "schedule", "stream", "io", "view", "remote", "cluster"]
         .map((path) => `export * from "tidetable/${path}"\n`)
         .join("")
     )
