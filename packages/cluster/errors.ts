@@ -8,7 +8,7 @@ export class ClusterError extends Schema.TaggedError<ClusterError>()("ClusterErr
    * - `Setup`: an option or an argument is wrong, or a runner cannot listen.
    * - `Mismatch`: the definition is not the one that the cluster has stored.
    * - `Denied`: the runners and this process do not trust each other's certificates.
-   * - `Refused`: a partition could not commit a batch, and is as it was; or it has a row that is too large to send.
+   * - `Refused`: a partition could not commit some rows; or it has a row that is too large to send.
    * - `Unavailable`: the database is out of reach at the start. Later, an absent partition or database is waited for.
    */
   kind: Schema.Literal("Definition", "Setup", "Mismatch", "Denied", "Refused", "Unavailable"),
