@@ -233,6 +233,10 @@ describe("feeding", () => {
       [cluster.feed("hits", untimed, { feeder: "east" }), "needs that as its `time`"],
       [cluster.feed("hits", table, { feeder: "east" }), "has rows that can change"],
       [cluster.write("hits", {}), "enter only by `feed`"],
+      [cluster.write("accounts", [{ user: "ann", plan: "free" }]), "takes { upsert: [row], remove: [key] }"],
+      [cluster.write("accounts", { upsert: [], delete: ["ann"] }), 'and no "delete"'],
+      [cluster.write("accounts", { upsert: { user: "ann", plan: "free" } }), "`upsert` is no array"],
+      [cluster.write("accounts", { remove: "ann" }), "`remove` is no array"],
       [cluster.output("nothing"), 'no output "nothing"'],
       [cluster.retire("hits", "north"), 'no feeder "north"']
     ]
