@@ -7,7 +7,7 @@ import * as Stream from "effect/Stream"
 import { messageOf } from "../core/kernel.js"
 import { withoutSecrets } from "../stream/kernel.js"
 import { RemoteError } from "./errors.js"
-import { type Ask, MOST_PAGE_BYTES, type Page, pageOf, WAIT_MILLIS } from "./protocol.js"
+import { type Ask, MOST_PAGE_BYTES, NO_SUCH_TABLE, type Page, pageOf, WAIT_MILLIS } from "./protocol.js"
 
 export type Asker = (ask: Ask) => Effect.Effect<Page, RemoteError>
 
@@ -18,6 +18,21 @@ const kindOf = (status: number): RemoteError["kind"] => {
   if (status === 404) return "Missing"
   if (status === 409) return "Schema"
   return status === 408 || status === 429 || status >= 500 ? "Unavailable" : "Protocol"
+}
+
+/** A 401 is worded for someone at a browser, and a router's own 404 says nothing of tables. */
+const meaningOf = (status: number, text: string): string => {
+  if (status === 401) return "The token is missing or wrong. Set `token` to the server's"
+  if (status === 404 && !text.startsWith(NO_SUCH_TABLE))
+    return "No tables are served there. Give the URL of `Remote.serve` or `Remote.routes`, without the table's name"
+  return text.slice(0, 300)
+}
+
+/** Node says only "fetch failed", and has the reason in that error's cause. */
+const whyAway = (error: unknown): string => {
+  const { cause = error } = error as Error
+  const inner = (cause as Error | null)?.cause
+  return (inner instanceof Error && inner.message) || messageOf(cause)
 }
 
 /** In a browser it may be relative to the page. */
@@ -59,7 +74,7 @@ export const askerOf = (
           ? Effect.mapError(pageOf(text, bytes), (why) =>
               fault("Protocol", `${address} is no server of tables, or one of another version: ${why}`)
             )
-          : fault(kindOf(status), `${address} answered ${status}: ${text.slice(0, 300)}`)
+          : fault(kindOf(status), `${address} answered ${status}: ${meaningOf(status, text)}`)
       )
     }
     return (ask) =>
@@ -68,7 +83,7 @@ export const askerOf = (
         Effect.timeout(TIMEOUT_MILLIS),
         Effect.mapError((error) => {
           if (error instanceof RemoteError) return error
-          return fault("Unavailable", `${address} is out of reach: ${messageOf((error as Error).cause ?? error)}`)
+          return fault("Unavailable", `${address} is out of reach: ${whyAway(error)}`)
         })
       )
   })

@@ -14,6 +14,9 @@ export const MOST_PAGE_BYTES = 64 * 2 ** 20
 /** How long a request waits for a commit, before it is told that there has been none. */
 export const WAIT_MILLIS = 20_000
 
+/** How the 404 for an unknown table begins, unlike that for an unknown path. */
+export const NO_SUCH_TABLE = "The server has no such table"
+
 /** The codec takes two levels of arrays for one of objects, and a page has a few of its own. */
 const MOST_DEPTH = 2 * MOST_NESTING + 10
 

@@ -16,7 +16,7 @@ import {
   Refusal
 } from "../view/kernel.js"
 import { RemoteError } from "./errors.js"
-import type { Ask } from "./protocol.js"
+import { type Ask, NO_SUCH_TABLE } from "./protocol.js"
 import { awaitNews, Publication } from "./publication.js"
 
 /** The tables to serve, by the names that followers ask for. */
@@ -75,7 +75,7 @@ export const routes = (
       if (publication === undefined)
         return new Refusal({
           status: 404,
-          reason: `The server has no such table. It has ${showNames([...all.keys()])}`
+          reason: `${NO_SUCH_TABLE}. It has ${showNames([...all.keys()])}`
         })
       return Effect.flatMap(askIn(query), (ask) => reply(publication, ask))
     })

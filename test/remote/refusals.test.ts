@@ -1,5 +1,5 @@
 import { FetchHttpClient } from "@effect/platform"
-import { Effect, Option, Redacted, Schema } from "effect"
+import { Effect, ExecutionStrategy, Exit, Option, Redacted, Schema, Scope } from "effect"
 import { once } from "node:events"
 import { createServer, get } from "node:http"
 import { Dataflow, Table } from "tidetable"
@@ -27,7 +27,7 @@ liveFlow("a caller without the token gets nothing, not even the tables' names", 
   const { origin } = new URL(url)
   for (const token of [undefined, "hunter2"]) {
     const error = yield* Effect.flip(follow(origin, { token }, "other"))
-    expect(error).toMatchObject(refusal("Denied", /token is missing or wrong/))
+    expect(error).toMatchObject(refusal("Denied", /token is missing or wrong. Set `token`/))
     expect(JSON.stringify(error)).not.toContain("hunter2")
   }
   expect(yield* rowsOf(yield* follow(url))).toHaveLength(2)
@@ -56,8 +56,19 @@ liveFlow("a table that does not suit is refused in words, and leaves nothing beh
     [{ time: "n" }, "t", "Schema", /Leave `time` out/]
   ])
     expect(yield* Effect.flip(follow(url, options, name))).toMatchObject(refusal(kind, reason))
+  expect(yield* Effect.flip(follow(`${url}t`))).toMatchObject(refusal("Missing", /without the table's name/))
   expect(yield* Effect.flip(follow("localhost:80"))).toMatchObject(refusal("Setup", /http:/))
   expect((yield* Dataflow.describe).tables).toHaveLength(1)
+})
+
+liveFlow("a follower says why its server is out of reach", function* () {
+  const scope = yield* Scope.fork(yield* Effect.scope, ExecutionStrategy.sequential)
+  const { url } = yield* Scope.extend(served(), scope)
+  const mirror = yield* follow(url)
+  yield* Scope.close(scope, Exit.void)
+  const isRefused = ({ lastError }) => Option.exists(lastError, ({ reason }) => reason.includes("ECONNREFUSED"))
+  yield* eventually(Effect.map(mirror.status.get, isRefused))
+  expect((yield* mirror.status.get).state).toBe("reconnecting")
 })
 
 liveFlow("a later row that does not fit ends the following, and none of its commit shows", function* () {
