@@ -232,6 +232,8 @@ describe("feeding", () => {
       [cluster.feed("hits", hits), 'has the feeders "east", "west"'],
       [cluster.feed("hits", untimed, { feeder: "east" }), "needs that as its `time`"],
       [cluster.feed("hits", table, { feeder: "east" }), "has rows that can change"],
+      [cluster.feed("accounts", table), 'needs the column "plan"'],
+      [cluster.feed("accounts", [{ user: "ann" }]), "is fed from a table"],
       [cluster.write("hits", {}), "enter only by `feed`"],
       [cluster.write("accounts", [{ user: "ann", plan: "free" }]), "takes { upsert: [row], remove: [key] }"],
       [cluster.write("accounts", { upsert: [], delete: ["ann"] }), 'and no "delete"'],

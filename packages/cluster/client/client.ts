@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { type Fields, messageOf, type Plan, rowByRow, Rowwise, show, shapeOf, unary } from "../../core/kernel.js"
 import { parsed } from "../../remote/kernel.js"
-import { codec, fromJson, tableImpl } from "../../stream/kernel.js"
+import { codec, fromJson } from "../../stream/kernel.js"
 import type { ClusterError } from "../errors.js"
 import { errorsChannel, lateChannel, outputChannel } from "../exchange/channel.js"
 import type { Client } from "../model.js"
@@ -11,7 +11,7 @@ import { exchangesOf, type Output } from "../plan/blueprint.js"
 import { partitionOf } from "../plan/hash.js"
 import type { Input } from "../plan/inputs.js"
 import { fitsInBatch, Sorter, Traffic } from "./batches.js"
-import { feedEvents, feedTable } from "./feed.js"
+import { feed } from "./feed.js"
 import { mirror } from "./mirror.js"
 import { type Session, Waits } from "./session.js"
 import { status } from "./status.js"
@@ -85,11 +85,7 @@ export const clientOf = (given: Pick<Session, "blueprint" | "engine" | "link" | 
 
   const client: Readonly<Record<keyof Client, unknown>> = {
     feed: (...[name, table, options]: Parameters<Client["feed"]>) =>
-      Effect.flatMap(inputOf(name), (sorter) =>
-        sorter.input.isFeed
-          ? feedEvents(session, sorter, tableImpl(table), options?.feeder)
-          : feedTable(session, writer, sorter, tableImpl(table))
-      ),
+      Effect.flatMap(inputOf(name), (sorter) => feed(session, writer, sorter, table, options?.feeder)),
     write: (name: string, changes: Parameters<Writer["write"]>[1]) =>
       Effect.flatMap(inputOf(name, false), (sorter) => writer.write(sorter, changes)),
     output: (...[name, options]: Parameters<Client["output"]>) =>

@@ -14,8 +14,8 @@ import {
   showNames,
   tokenOf
 } from "../../core/kernel.js"
-import type { StoreError, TableError } from "../../stream/index.js"
-import { hasOnlyEvents, lifeOf, type Outlet, sink, type TableImpl } from "../../stream/kernel.js"
+import { type StoreError, Table, type TableError } from "../../stream/index.js"
+import { hasOnlyEvents, lifeOf, type Outlet, sink, tableImpl, type TableImpl } from "../../stream/kernel.js"
 import type { ClusterError } from "../errors.js"
 import type { Rows, Sorter } from "./batches.js"
 import type { Session, Unsettled } from "./session.js"
@@ -81,7 +81,7 @@ const lastRows = (
   return last.values()
 }
 
-export const feedTable = (session: Session, writer: Writer, sorter: Sorter, table: TableImpl): Started =>
+const feedTable = (session: Session, writer: Writer, sorter: Sorter, table: TableImpl): Started =>
   Effect.gen(function* () {
     const { layout, name } = sorter.input
     const { fiber, flush } = yield* forward(session, table, name, (commits) => {
@@ -122,7 +122,7 @@ const mistakeIn = ({ input }: Sorter, table: TableImpl, feeder: string | undefin
     : `Input ${show(name)} goes by the time ${show(time)}, so table ${show(table.name)} needs that as its \`time\``
 }
 
-export const feedEvents = (session: Session, sorter: Sorter, table: TableImpl, given: string | undefined): Started =>
+const feedEvents = (session: Session, sorter: Sorter, table: TableImpl, given: string | undefined): Started =>
   Effect.gen(function* () {
     const { blueprint, link, traffic } = session
     const { feeders, layout, name: input, time } = sorter.input
@@ -190,3 +190,27 @@ export const feedEvents = (session: Session, sorter: Sorter, table: TableImpl, g
     if (time !== undefined) yield* Effect.forkScoped(Effect.interruptible(Effect.ignore(follow)))
     return forwarding.fiber
   })
+
+export const feed = (
+  session: Session,
+  writer: Writer,
+  sorter: Sorter,
+  given: unknown,
+  feeder: string | undefined
+): Started => {
+  const { refuse } = session.blueprint
+  const { isFeed, layout, name } = sorter.input
+  if (!Table.isTable(given)) return refuse("Setup", `Input ${show(name)} is fed from a table, not from ${show(given)}`)
+  const table = tableImpl(given)
+  const own = table.published.layout
+  // A table with no schema may yet gain the column.
+  const absent = own.contract.newColumns
+    ? undefined
+    : layout.fields.find((field) => !own.field(field.name) && !field.rule.accepts(null))
+  if (absent !== undefined)
+    return refuse(
+      "Setup",
+      `Input ${show(name)} needs the column ${show(absent.name)}, and table ${show(table.name)} has ${showNames(own.names)}`
+    )
+  return isFeed ? feedEvents(session, sorter, table, feeder) : feedTable(session, writer, sorter, table)
+}
