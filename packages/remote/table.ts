@@ -29,6 +29,7 @@ import {
   maintain,
   makeEvents,
   makeTable,
+  setPurpose,
   type TableImpl,
   withEngine
 } from "../stream/kernel.js"
@@ -127,6 +128,7 @@ export const table: {
     const reason = refusalOf(options, first)
     if (reason !== undefined) return yield* misfit(reason)
     const local = yield* withEngine((engine) => makeLocal(engine, options, first, options.time))
+    setPurpose(local, { kind: "remote" })
     const status = yield* SubscriptionRef.make<Status>({ state: "live", lostEvents: 0, lastError: Option.none() })
     const loaded = yield* Deferred.make<void, RemoteError | CommitError>()
     const follower = new Follower(local, name, ask, first, options.time, status)

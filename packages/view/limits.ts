@@ -11,6 +11,11 @@ export const MOST_COPIED_CELLS = 100_000
 /** For the cells of one answer together. */
 export const MOST_CHARACTERS = 4_000_000
 
+/** On the pipeline's page: the items of each list, the lanes of a table, and the steps of a plan. */
+export const MOST_LISTED = 200
+export const MOST_LANES_SHOWN = 8
+export const MOST_STEPS_SHOWN = 50
+
 export const MOST_MESSAGE_BYTES = 64 * 1024
 export const MOST_REQUESTS_A_SECOND = 500
 export const MOST_OPEN_REQUESTS = 128

@@ -2,6 +2,7 @@
  * What the server tells a browser. A page is a list of parts, each known by a digest of its content. The browser says
  * which it has, and is sent the others, so the server keeps nothing for any browser.
  */
+import type { PipelinePart } from "./pipeline.js"
 
 export interface Cell {
   readonly text: string
@@ -95,7 +96,7 @@ export interface Chart {
 /** A table in the drawing of the dataflow. Each comes after its inputs. */
 export interface Vertex {
   readonly name: string
-  readonly kind: "table" | "derived" | "recomputed"
+  readonly kind: "table" | "events" | "derived" | "recomputed" | "remote" | "mirror" | "status"
   readonly durable: boolean
   readonly rows: number
   /** Positions in the list of vertices. */
@@ -111,7 +112,7 @@ export interface Graph {
   readonly more: number
 }
 
-export type Part = Row | Shape | Columns | Status | Page | Style | Chart | Graph
+export type Part = Row | Shape | Columns | Status | Page | Style | Chart | Graph | PipelinePart
 
 /** Each part's digest, with the part if the browser lacks it. */
 export type Frame = ReadonlyArray<readonly [digest: string, part?: Part]>

@@ -420,7 +420,7 @@ describe.skipIf(skipBrowser)("in Chromium", () => {
     })
     yield* report.runNow
     const page = yield* Effect.flatMap(View.serve([table, report], { token: "t" }), ({ url }) => open(url))
-    const cells = (n) => () => page.locator(`tbody tr:nth-child(${n}) > *`).allTextContents()
+    const cells = (n) => () => page.locator(`#views tbody tr:nth-child(${n}) > *`).allTextContents()
     yield* becomes(cells(2), ["report", "report", "1", "0", expect.stringMatching(/^Up to datelast good run/)])
     yield* Table.append(table, [{ ship: "Dora", fee: 4 }])
     yield* becomes(cells(1), ["harbour", "harbour", "4", expect.stringMatching(/^0\.[1-9]|^[1-9]/), ""])
@@ -432,7 +432,7 @@ describe.skipIf(skipBrowser)("in Chromium", () => {
     yield* becomes(() => page.locator(".tt-edge").count(), 2)
     yield* act(() => page.click("a.tt-vertex[data-kind=recomputed]"))
     yield* becomes(() => textsOf(page), [["0", "1"]])
-    yield* act(() => page.getByRole("link", { name: "Views" }).click())
-    yield* becomes(() => page.locator("tbody tr").count(), 2)
+    yield* act(() => page.getByRole("link", { name: "Pipeline" }).click())
+    yield* becomes(() => page.locator("#views tbody tr").count(), 2)
   })
 })

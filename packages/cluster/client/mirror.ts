@@ -6,7 +6,7 @@ import * as Fiber from "effect/Fiber"
 import * as Scope from "effect/Scope"
 import { messageOf, type Plan, show } from "../../core/kernel.js"
 import { TableError } from "../../stream/index.js"
-import { maintain, type TableImpl } from "../../stream/kernel.js"
+import { maintain, setPurpose, type TableImpl } from "../../stream/kernel.js"
 import { ClusterError } from "../errors.js"
 import type { Channel } from "../exchange/channel.js"
 import { Inbox } from "../exchange/inbox.js"
@@ -33,6 +33,7 @@ export const mirror = (
       const inflow = new Inflow([inbox], { name: crypto.randomUUID(), link, refuse, engine, members, rest })
       const options = { name, keep: channel.final && keep, durable: false }
       const table = yield* inflow.load(([plan]) => deriveFrom(engine, reshape(plan!), options))
+      setPurpose(table, { kind: "mirror", cluster: blueprint.name })
       const fiber = yield* maintain(
         Effect.mapError(inflow.run, typed),
         table,

@@ -4,7 +4,7 @@ import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import { dateOfWatermark, openLayout, queryResult, show, SnapshotImpl, writes } from "../../core/kernel.js"
 import type { TableError } from "../../stream/index.js"
-import { fill, maintain, makeTable, type TableImpl } from "../../stream/kernel.js"
+import { fill, maintain, makeTable, setPurpose, type TableImpl } from "../../stream/kernel.js"
 import type { PartitionStatus } from "../model.js"
 import type { Session } from "./session.js"
 
@@ -31,6 +31,7 @@ export const status = ({
     }))
     const made = makeTable(engine, {}, () => ({ kind: "derived", content: new SnapshotImpl(layout) }))
     const table = yield* Effect.catchTag(made, "StoreError", Effect.die)
+    setPurpose(table, { kind: "status", cluster: blueprint.name })
     const ask = (member: number): Effect.Effect<void> =>
       Effect.map(Effect.option(Effect.timeout(link(member, "status", {}), PATIENCE)), (reply) => {
         const [old, sending] = [rows[member]!, traffic.to(member)]

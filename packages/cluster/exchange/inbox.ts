@@ -16,7 +16,7 @@ import {
 } from "../../core/kernel.js"
 import type { Page } from "../../remote/kernel.js"
 import type { CommitError, StoreError, TableError } from "../../stream/index.js"
-import { type Engine, fill, intakeOf, makeEvents, makeTable, type TableImpl } from "../../stream/kernel.js"
+import { type Engine, fill, intakeOf, makeEvents, makeTable, setPurpose, type TableImpl } from "../../stream/kernel.js"
 import type { Channel } from "./channel.js"
 import { gathered, type Watermarks } from "./gathered.js"
 import type { Cut } from "./puller.js"
@@ -42,7 +42,9 @@ export class Inbox {
     private readonly open: TableImpl,
     /** The row of `progress` at a source's position has its watermarks, and its cursor among the final rows. */
     private readonly ofEvents: readonly [final: TableImpl, progress: TableImpl] | undefined
-  ) {}
+  ) {
+    for (const table of [open, ...(ofEvents ?? [])]) setPurpose(table, { kind: "internal" })
+  }
 
   /** With a name, the final rows and how far they have got are durable. The other rows are pulled again after a restart. */
   static make(

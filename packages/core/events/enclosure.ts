@@ -4,7 +4,7 @@
  * State: that of the holders and the operator, and the rows of open windows. Cost: the operator's, twice for each row.
  */
 import type { Flow } from "../query/flow.js"
-import { type Context, Operator, type Receiver } from "../query/operator.js"
+import { type Context, Operator, type Receiver, type Pending } from "../query/operator.js"
 import { ById } from "../query/state.js"
 import { compareRanks, type Rank } from "../structure/rank.js"
 import type { Fields } from "../values/kinds.js"
@@ -61,6 +61,10 @@ export class Enclosure extends Operator implements Receiver {
 
   override get stateSize(): number {
     return this.holders.reduce((sum, { stateSize }) => sum + stateSize, this.inner.stateSize + this.emitted.size)
+  }
+
+  override get pending(): Pending | undefined {
+    return this.closing?.closure.pendingIn(this.holders.map(({ unclosed }) => unclosed))
   }
 
   put(id: number, row: Fields, rank: Rank): void {

@@ -7,7 +7,7 @@ import { FeedSnapshot, type Times } from "../feed/feed.js"
 import { noPast, type Past, pastOf } from "../feed/writer.js"
 import { type Learnt, NewColumns } from "../query/columns.js"
 import { addForecast, headingOf, outlinesOf } from "../query/headings.js"
-import type { Context, Plan, Reading } from "../query/operator.js"
+import type { Context, Operator, Plan, Reading } from "../query/operator.js"
 import { nodesOf, sourcesOf } from "../query/plans.js"
 import { runAtOnce, type Slices } from "../query/slices.js"
 import { SnapshotImpl } from "../structure/snapshot.js"
@@ -134,6 +134,11 @@ export class EventEvaluation {
   /** How many entries of state the operators hold. */
   get stateSize(): number {
     return this.graph.stateSize
+  }
+
+  /** The operator of each node of the plan, inputs first. */
+  get operators(): ReadonlyMap<Plan, Operator> {
+    return this.graph.built
   }
 
   /** How many rows `enrich` has found no match for, in this process. */

@@ -48,6 +48,7 @@ const errorsFlow: Flow = { isFinal: true, perEvent: true, time: undefined, marks
 export class Graph {
   readonly heading: Heading
   readonly sources = new Map<object, FeedSource>()
+  readonly built: ReadonlyMap<Plan, Operator>
   private readonly operators: ReadonlyArray<Operator>
   private readonly ordinarySources: ReadonlyArray<SourceOperator>
   private readonly enrichers: ReadonlyArray<Enrich>
@@ -78,6 +79,7 @@ export class Graph {
     const { flow } = heading
     if (flow?.perEvent && heading.sorted) this.keepEveryEvent("orderBy", "Add a `limit` after it")
     this.heading = heading
+    this.built = built
     this.end =
       flow === undefined
         ? new Result(heading, journal, inheritance.result)

@@ -7,7 +7,7 @@ import { QueryError } from "../errors.js"
 import type { Aggregator, Summarising } from "../query/accumulators.js"
 import { type Flow, WINDOW_END, WINDOW_START } from "../query/flow.js"
 import { GroupBy, type Grouping } from "../query/groupBy.js"
-import type { Context, Heading, Operator, Receiver } from "../query/operator.js"
+import type { Context, Heading, Operator, Receiver, Pending } from "../query/operator.js"
 import { type Slices, visitInSlices } from "../query/slices.js"
 import { AHEAD, LEAST_ROWS } from "../structure/prefetch.js"
 import { compareRanks, type Rank } from "../structure/rank.js"
@@ -42,6 +42,13 @@ class EventGroupBy extends GroupBy<OpenGroup> {
     this.waitingValues = valueList(AHEAD * grouping.aggregators.length)
     this.needsOpenRows = context.events.needsOpenRows
     open.onRestore((group) => this.restored.push(group))
+  }
+
+  override get pending(): Pending | undefined {
+    if (this.closure !== undefined) return this.closure.pendingIn([this.open.unclosed])
+    return this.grouping.by.some((name) => name === WINDOW_START || name === WINDOW_END)
+      ? { kind: "untimed" }
+      : undefined
   }
 
   /** A row is put at most once in a pass, so this leaves out the groups that the step will settle or close. */

@@ -10,7 +10,7 @@ import { compareRanks, type Rank } from "../structure/rank.js"
 import { shapeOf } from "../structure/shape.js"
 import * as Tree from "../structure/tree.js"
 import type { Fields } from "../values/kinds.js"
-import { ByWindow } from "./windows.js"
+import { ByWindow, type Unclosed } from "./windows.js"
 
 export class Held implements Entry {
   slot = -1
@@ -127,6 +127,10 @@ export class Holder extends Operator implements Receiver, Keeper {
     this.ledger = events.ledgerOf(this)
     this.newShare = () => (most === Infinity ? new AllRows(journal) : new FirstRows(most, journal))
     if (input.flow!.isFinal) this.recall = (id) => this.held.get(id)!.row
+  }
+
+  get unclosed(): Unclosed {
+    return this.shares.unclosed
   }
 
   override get stateSize(): number {

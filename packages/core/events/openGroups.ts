@@ -11,7 +11,7 @@ import { consume } from "../structure/prefetch.js"
 import { shapeOf } from "../structure/shape.js"
 import type { Fields } from "../values/kinds.js"
 import { summaryOf, type ValueKeeping, ValueSet } from "./summaries.js"
-import { ByWindow, type Place } from "./windows.js"
+import { ByWindow, type Place, type Unclosed } from "./windows.js"
 
 type Key = ReadonlyArray<unknown>
 
@@ -95,6 +95,10 @@ export class OpenGroups implements Groups<OpenGroup>, Keeper, ValueKeeping {
 
   get size(): number {
     return this.groups.size + this.values
+  }
+
+  get unclosed(): Unclosed {
+    return this.groups.unclosed
   }
 
   onRestore(restored: (group: OpenGroup) => void): void {

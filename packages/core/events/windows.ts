@@ -1,7 +1,7 @@
 /** What the operators share whose state ends when a window closes. */
 import { type Flow, Mark, type Span, WINDOW_END, WINDOW_START } from "../query/flow.js"
 import type { Journal } from "../query/journal.js"
-import { tokenReader } from "../query/operator.js"
+import { tokenReader, type Pending } from "../query/operator.js"
 import { byNumber } from "../feed/feed.js"
 import { type CellReader, cellReader } from "../structure/compile.js"
 import * as Tree from "../structure/tree.js"
@@ -16,6 +16,22 @@ export const closes = (flow: Flow | undefined, column: string): boolean =>
 /** The one among some key columns by which windows close, if there is one. */
 export const closingColumn = (flow: Flow | undefined, key: ReadonlyArray<string>): string | undefined =>
   [WINDOW_START, WINDOW_END].find((column) => key.includes(column) && closes(flow, column))
+
+/** The first and the last of some windows, by their values in the closing column. */
+export interface Unclosed {
+  /** The oldest that will close. */
+  readonly oldest: number | undefined
+  /** The newest that never will. */
+  readonly incomplete: number | undefined
+}
+
+/** Undefined where a start does not tell, as a session's does not. */
+const endOf = (start: number, { longest, shortest, startAt }: Span): number | undefined => {
+  if (startAt === undefined) return longest === shortest ? start + longest : undefined
+  let end = startAt(start + longest)
+  while (startAt(end - 1) > start) end = startAt(end - 1)
+  return end
+}
 
 /** Less than any two times differ by. */
 const INSTANT = 1e-3
@@ -41,7 +57,7 @@ export class Closure {
 
   constructor(
     private readonly input: Flow,
-    column: string,
+    private readonly column: string,
     passes: (column: string) => boolean,
     /** That of another input, which must have got as far. */
     other?: Mark,
@@ -77,6 +93,17 @@ export class Closure {
   /** Windows up to this one may lack rows. They never close, so they are never taken for final. */
   get gap(): number {
     return this.closing.gap
+  }
+
+  /** When some windows end, given those of each of the operator's inputs. */
+  pendingIn(inputs: ReadonlyArray<Unclosed>): Pending {
+    const end = (values: ReadonlyArray<number>, choose: typeof Math.min): number | undefined => {
+      if (values.length === 0) return undefined
+      return this.column === WINDOW_END ? choose(...values) : endOf(choose(...values), this.closing.span!)
+    }
+    const oldest = inputs.flatMap((input) => input.oldest ?? [])
+    const incomplete = inputs.flatMap((input) => input.incomplete ?? [])
+    return { kind: "window", until: end(oldest, Math.min), incomplete: end(incomplete, Math.max) }
   }
 
   /** Follows the inputs, but no further than `most`. The windows below the value that it returns are closed. */
@@ -140,6 +167,13 @@ export class ByWindow<T> {
 
   get size(): number {
     return this.count
+  }
+
+  get unclosed(): Unclosed {
+    let incomplete: number | undefined
+    if (this.windows.size > this.open.size)
+      for (const value of this.windows.keys()) if (value <= this.gap) incomplete = Math.max(value, incomplete ?? value)
+    return { oldest: Tree.at(this.open, 0), incomplete }
   }
 
   /** The item with a row's key. If there is none, `make` gives it. */

@@ -7,7 +7,7 @@ import { SnapshotImpl } from "../structure/snapshot.js"
 import { faultHeading } from "./faults.js"
 import { addForecast } from "./headings.js"
 import type { Journal } from "./journal.js"
-import type { Context, Plan } from "./operator.js"
+import type { Context, Operator, Plan } from "./operator.js"
 import { nodesOf, sourcesOf } from "./plans.js"
 import { Result } from "./result.js"
 import { SourceOperator } from "./source.js"
@@ -99,6 +99,15 @@ export class Evaluation {
   /** How many entries of state the operators hold. */
   get stateSize(): number {
     return this.stages.reduce((sum, stage) => sum + stage.stateSize, this.gathered?.result.stateSize ?? 0)
+  }
+
+  /** The operator of each node of the plan, inputs first. */
+  get operators(): ReadonlyMap<Plan, Operator> {
+    const all = new Map<Plan, Operator>()
+    // A later stage has only a reader for a node that an earlier one runs.
+    for (const [node, operator] of this.stages.flatMap((stage) => stage.operators))
+      if (!all.has(node)) all.set(node, operator)
+    return all
   }
 
   advance(): void {

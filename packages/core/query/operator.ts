@@ -66,6 +66,16 @@ class Receivers implements Receiver {
   }
 }
 
+/** What an operator over events holds until the watermark has got further. Times are in milliseconds. */
+export interface Pending {
+  /** An `"untimed"` window is not over the event time, so no watermark closes it. */
+  readonly kind: "window" | "session" | "row" | "untimed"
+  /** The end of the oldest window, the earliest that a session can end, or the time of the oldest row. */
+  readonly until?: number | undefined
+  /** The end of the last window or session that never closes, since it may lack rows from before the query began. */
+  readonly incomplete?: number | undefined
+}
+
 export abstract class Operator {
   private readonly receivers = new Receivers()
   protected output: Receiver = this.receivers
@@ -91,6 +101,11 @@ export abstract class Operator {
   /** How many entries of state it holds. With empty inputs that is none. */
   get stateSize(): number {
     return 0
+  }
+
+  /** For telling a person why rows are not final yet. */
+  get pending(): Pending | undefined {
+    return undefined
   }
 }
 

@@ -73,6 +73,10 @@ export class Stage {
     return learntBy(this.graph)
   }
 
+  get operators(): ReadonlyArray<readonly [Plan, Operator]> {
+    return this.nodes.map((node, i) => [node, this.graph.operators[i]!])
+  }
+
   get stateSize(): number {
     const { faults, operators, results } = this.graph
     let size = faults?.log.guards.reduce((sum, guard) => sum + guard.faults.size, faults.result.stateSize) ?? 0

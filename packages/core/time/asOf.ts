@@ -7,7 +7,7 @@ import { millisOf } from "../query/durations.js"
 import { type Merge, merger } from "../query/joinRows.js"
 import type { Journal } from "../query/journal.js"
 import type { Line } from "../query/lines.js"
-import { type Heading, opennessOf, Operator, type Plan } from "../query/operator.js"
+import { type Heading, opennessOf, Operator, type Plan, type Pending } from "../query/operator.js"
 import { byMoment, ChangesIn } from "../query/timeline.js"
 import type { Fields } from "../values/kinds.js"
 import type { Item } from "./input.js"
@@ -48,6 +48,11 @@ class AsOf extends Operator {
 
   override get stateSize(): number {
     return this.setting.left.size + this.setting.right.size + this.open.size
+  }
+
+  override get pending(): Pending | undefined {
+    const { closure, left } = this.setting
+    return closure && { kind: "row", until: left.input.due.first?.time }
   }
 
   override step(): void {

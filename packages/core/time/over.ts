@@ -12,7 +12,15 @@ import type { Guard } from "../query/faults.js"
 import { withoutMarks } from "../query/flow.js"
 import type { Journal } from "../query/journal.js"
 import { Lines } from "../query/lines.js"
-import { type Context, type Heading, Operator, type Plan, requireColumns, tokenReader } from "../query/operator.js"
+import {
+  type Context,
+  type Heading,
+  Operator,
+  type Plan,
+  requireColumns,
+  tokenReader,
+  type Pending
+} from "../query/operator.js"
 import { extender } from "../query/rowwise.js"
 import { type Agenda, ChangesIn } from "../query/timeline.js"
 import { timeReader } from "../query/times.js"
@@ -100,6 +108,10 @@ class Over extends Operator implements Owner {
 
   override get stateSize(): number {
     return this.input.size + this.aggregates.size + this.lines.size + this.open.size
+  }
+
+  override get pending(): Pending | undefined {
+    return this.setting.closure && { kind: "row", until: this.input.due.first?.time }
   }
 
   override step(): void {

@@ -18,7 +18,8 @@ import {
   type Plan,
   requireColumns,
   requireDistinct,
-  tokenReader
+  tokenReader,
+  type Pending
 } from "../query/operator.js"
 import { Agenda, type Moment } from "../query/timeline.js"
 import { timeReader } from "../query/times.js"
@@ -102,6 +103,13 @@ class Sessions extends Operator implements Owner, Parting {
   override get stateSize(): number {
     const parts = [this.input, this.aggregates, this.lines, this.open, this.ends, this.incomplete]
     return parts.reduce((sum, { size }) => sum + size, 0)
+  }
+
+  override get pending(): Pending | undefined {
+    if (this.setting.marks === undefined) return undefined
+    const endAfter = (moment: Moment | undefined): number | undefined => moment && moment.time + this.gap
+    const until = endAfter(this.ends.first ?? this.input.due.first)
+    return { kind: "session", until, incomplete: endAfter(this.incomplete.last) }
   }
 
   readonly newSession = (line: SessionLine): Session => new Session(this.aggregates, line, ++this.lastSerial)

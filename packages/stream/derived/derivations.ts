@@ -1,13 +1,13 @@
 /** Keeps derived tables in step with their inputs. Oldest first is inputs first, so none runs twice in a round. */
 import { QueryError } from "../../core/index.js"
-import { inTable, type Journal, type SnapshotImpl } from "../../core/kernel.js"
+import { inTable, type Journal, type Running, type SnapshotImpl } from "../../core/kernel.js"
 import type { TableState } from "../commit/table.js"
 
 export interface Derivation {
   readonly inputs: ReadonlyArray<Lineage>
   /** Brings its query up to date with them, and gives the result. */
   readonly advance: () => SnapshotImpl
-  readonly measures?: { readonly stateSize: number; readonly misses?: number }
+  readonly measures?: Running & { readonly misses?: number }
   /** Whether its query reads a table as that stands when an event comes. */
   readonly looksUp?: boolean
   /** Whether it takes in changes only when told to. */

@@ -25,6 +25,7 @@ export interface Timing {
   /** In milliseconds. */
   readonly lateness: number
   readonly maxAhead: number
+  readonly idle: number | undefined
   readonly clock: Clock.Clock
 }
 
@@ -40,8 +41,8 @@ export class Intake {
     readonly table: TableImpl,
     private readonly writer: FeedWriter,
     readonly watermark: Watermark,
-    private readonly timing: Timing | undefined,
-    private readonly late: LateRows,
+    readonly timing: Timing | undefined,
+    readonly late: LateRows,
     readonly silence: Silence
   ) {
     this.check = rowCheckOf(table.published.layout)

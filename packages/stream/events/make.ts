@@ -120,9 +120,9 @@ const assemble = (
             column: time,
             clock,
             lateness: delayMillis("lateness", lateness),
-            maxAhead: limitMillis("maxAhead", maxAhead)
+            maxAhead: limitMillis("maxAhead", maxAhead),
+            idle: idle === undefined ? undefined : periodMillis("idle", idle)
           }
-    const idleMillis = idle === undefined ? undefined : periodMillis("idle", idle)
     const keeping = keep && new Keeping(keep, clock)
     const writerOf = (rules: Layout, flow: Flow, { past }: Opened, kept?: Keeping): FeedWriter =>
       new FeedWriter({ ...headingOf(new SnapshotImpl(rules)), flow }, kept?.keep, engine.journal, past, rules)
@@ -166,7 +166,7 @@ const assemble = (
     const maintain = (work: Effect.Effect<void>): Effect.Effect<unknown> => lifecycle.maintain(work, table, title)
     if (timing !== undefined)
       yield* Effect.forEach([lateRows.warnings(title), warnOfSlowLanes(intake), retireAbsentLanes(intake)], maintain)
-    if (idleMillis !== undefined) yield* maintain(followIdleness(intake, idleMillis))
+    if (timing?.idle !== undefined) yield* maintain(followIdleness(intake, timing.idle))
     if (keeping?.goesByAge) yield* maintain(keeping.timer(table, intake.sweep()))
     return Object.assign(table, { late: lateTable, lanes: () => watermark.publishedLanes })
   })

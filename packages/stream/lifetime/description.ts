@@ -1,4 +1,4 @@
-import { dateOfWatermark, type FeedSnapshot, type SnapshotImpl } from "../../core/kernel.js"
+import { dateOfWatermark, type FeedSnapshot, type SnapshotImpl, stepsOf } from "../../core/kernel.js"
 import type { Engine } from "../engine/engine.js"
 import type { TableImpl } from "../engine/table.js"
 import { type ConnectorDescription, connectorsOf } from "../support/connectors.js"
@@ -17,6 +17,15 @@ export interface TableDescription {
   readonly listeners: ReadonlyArray<string>
   /** For a derived table: how many entries of state its query's operators hold. */
   readonly stateSize?: number
+  /**
+   * For the same: the steps of its query, each after its `inputs`, which are positions in this list. The last is `"result"`.
+   * Their entries of state add up to the table's. A label is for people to read, and its wording may change.
+   */
+  readonly steps?: ReadonlyArray<{
+    readonly label: string
+    readonly inputs: ReadonlyArray<number>
+    readonly stateSize: number
+  }>
   /** For a table over events whose rows become final. */
   readonly events?: {
     /** How many rows have become final, kept or not. */
@@ -77,7 +86,7 @@ const eventsOf = (table: TableImpl & Partial<Appended>): Events => ({
   ...(table.lanes && { lanes: lanesOf(table, table.lanes) })
 })
 
-export const describeTable = (table: TableImpl): TableDescription => {
+const describeTable = (table: TableImpl): TableDescription => {
   const { layout, size } = table.published
   const measures = table.lineage.derivation?.measures
   const [sources, sinks] = [connectorsOf(table, "source"), connectorsOf(table, "sink")]
@@ -93,7 +102,10 @@ export const describeTable = (table: TableImpl): TableDescription => {
     subscribers: Array.from(table.subscribers.members, ({ buffered, name }) => ({ name: name ?? null, buffered })),
     ...(sources.length > 0 && { sources }),
     ...(sinks.length > 0 && { sinks }),
-    ...(measures && { stateSize: measures.stateSize }),
+    ...(measures && {
+      stateSize: measures.stateSize,
+      steps: stepsOf(measures).map(({ inputs, label, stateSize }) => ({ label, inputs, stateSize }))
+    }),
     ...(table.isFeed && { events: eventsOf(table) })
   }
 }

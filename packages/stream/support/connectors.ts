@@ -1,5 +1,8 @@
 /** How each source and sink of a table is doing, for the metrics and for `Dataflow.describe`. */
+import * as Cause from "effect/Cause"
+import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
 import { Series } from "./series.js"
 
@@ -31,6 +34,17 @@ export interface Advance {
   readonly behind?: number | undefined
 }
 
+export interface Failure {
+  readonly error: unknown
+  /** By the Clock, in milliseconds. */
+  readonly at: number
+  /** Whether it has ended the source or the sink. */
+  readonly isFatal: boolean
+}
+
+/** How many of a table's connectors are remembered after a failure has ended them. */
+const MOST_STOPPED = 10
+
 interface Named {
   readonly givenName: string | undefined
 }
@@ -38,6 +52,7 @@ interface Named {
 export class Connector extends Series {
   private readonly meters
   private state: ConnectorDescription
+  private last: Failure | undefined = undefined
 
   constructor(
     readonly role: Role,
@@ -58,6 +73,11 @@ export class Connector extends Series {
     return this.state
   }
 
+  /** It stays when the connector makes progress again. */
+  get lastFailure(): Failure | undefined {
+    return this.last
+  }
+
   advanced({ behind, bytes = 0, rejects = 0, rows = 0 }: Advance): void {
     const { meters, state } = this
     this.state = {
@@ -73,9 +93,15 @@ export class Connector extends Series {
     if (behind !== undefined) meters.behind(behind)
   }
 
-  failed(failure: string): void {
+  /** Notes a failure after which it tries again. */
+  failed(failure: string, error: unknown, at: number): void {
+    this.last = { error, at, isFatal: false }
     this.state = { ...this.state, retries: this.state.retries + 1, failure }
     this.meters.retries(1)
+  }
+
+  stopped(error: unknown, at: number): void {
+    this.last = { error, at, isFatal: true }
   }
 
   override close(): void {
@@ -84,10 +110,32 @@ export class Connector extends Series {
   }
 }
 
-const running = new WeakMap<Named, ReadonlyArray<Connector>>()
+const known = new WeakMap<Named, ReadonlyArray<Connector>>()
+
+const hasStopped = ({ lastFailure }: Connector): boolean => lastFailure?.isFatal === true
+
+/** Those that are running, and those that a failure has ended and no namesake has replaced. */
+export const knownConnectorsOf = (table: Named): ReadonlyArray<Connector> => known.get(table) ?? []
 
 export const connectorsOf = (table: Named, role: Role): ReadonlyArray<ConnectorDescription> =>
-  (running.get(table) ?? []).filter((connector) => connector.role === role).map(({ description }) => description)
+  knownConnectorsOf(table)
+    .filter((connector) => connector.role === role && !hasStopped(connector))
+    .map(({ description }) => description)
+
+const enter = (table: Named, connector: Connector): void => {
+  const isReplaced = (other: Connector): boolean =>
+    hasStopped(other) && other.role === connector.role && other.description.name === connector.description.name
+  known.set(table, [...knownConnectorsOf(table).filter((other) => !isReplaced(other)), connector])
+}
+
+const leave = (table: Named, connector: Connector): void => {
+  const all = knownConnectorsOf(table)
+  const gone = hasStopped(connector) ? all.filter(hasStopped).slice(0, -MOST_STOPPED) : [connector]
+  known.set(
+    table,
+    all.filter((other) => !gone.includes(other))
+  )
+}
 
 /** Shows a source or a sink with some tables, until the scope closes. Its metrics carry the name of the first. */
 export const connect = (
@@ -98,16 +146,14 @@ export const connect = (
   Effect.acquireRelease(
     Effect.sync(() => {
       const connector = new Connector(role, identity, tables[0]!)
-      for (const table of tables) running.set(table, [...(running.get(table) ?? []), connector])
+      for (const table of tables) enter(table, connector)
       return connector
     }),
-    (connector) =>
-      Effect.sync(() => {
-        for (const table of tables)
-          running.set(
-            table,
-            running.get(table)!.filter((other) => other !== connector)
-          )
+    (connector, exit) =>
+      Effect.map(Clock.currentTimeMillis, (now) => {
+        if (Exit.isFailure(exit) && !Cause.isInterruptedOnly(exit.cause))
+          connector.stopped(Cause.squash(exit.cause), now)
+        for (const table of tables) leave(table, connector)
         connector.close()
       })
   )

@@ -53,7 +53,7 @@ export class Attempts<E, R> {
       if (millis === undefined) return Effect.fail(error)
       this.triedAt = now + millis
       const failure = withoutSecrets(messageOf(error))
-      this.connector.failed(failure)
+      this.connector.failed(failure, error, now)
       const warning = `${this.title} failed, and tries again in ${Duration.format(Duration.millis(millis))}: ${failure}`
       return Effect.zipRight(Effect.logWarning(warning), pause(millis))
     })

@@ -14,7 +14,7 @@ const logo = (): SVGElement =>
 export class Chrome {
   /** For the page's own things, after the title. */
   readonly facts = html("div", { class: "tt-facts" })
-  readonly crumb = html("a", { class: "tt-crumb", hidden: "" }, "Views")
+  readonly crumb = html("a", { class: "tt-crumb", hidden: "" }, "Pipeline")
   private readonly title = html("h1")
   private readonly connection = html("span", { class: "tt-connection", role: "status" }, "Connecting…")
   private readonly problem = html("p", { class: "tt-problem", role: "alert" })

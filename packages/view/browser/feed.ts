@@ -11,9 +11,9 @@ const PATIENCE = 30_000
 const token = new URLSearchParams(location.search).get("token")
 const credentials = token === null ? {} : { token }
 
-/** The URL of a view, or of the list. */
+/** The URL of a view, or of the pipeline's page. */
 export const linkTo = (view?: string): string =>
-  `./?${new URLSearchParams({ ...(view === undefined ? {} : { view }), ...credentials })}`.replace(/\?$/, "")
+  `./?${new URLSearchParams({ ...(view === undefined ? { page: "pipeline" } : { view }), ...credentials })}`
 
 /** The server has said no. */
 export class Refused extends Error {}
@@ -44,6 +44,8 @@ const visible = (): Promise<unknown> =>
     : Promise.resolve()
 
 export interface Screen {
+  /** The least time between two requests, for a page that needs them less often than a grid. */
+  readonly rest?: number
   /** What to ask for, beside what is held. */
   request(): object
   /** A part that has not changed is the same object as before. */
@@ -93,7 +95,7 @@ export class Feed {
       retry = FIRST_RETRY
       const arrived = performance.now()
       this.take(frame)
-      const calm = Math.min(CALMEST, Math.max(CALM, 25 * (performance.now() - arrived)))
+      const calm = this.screen.rest ?? Math.min(CALMEST, Math.max(CALM, 25 * (performance.now() - arrived)))
       do await sleep(MOVING)
       while (!this.isStale && performance.now() - start < calm)
     }

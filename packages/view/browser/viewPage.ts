@@ -55,7 +55,7 @@ export const showView = (view: string): Promise<never> => {
         partsOf(parts, "style")
       ]
       chrome.connected(status.title, page.problem)
-      chrome.crumb.hidden = !page.hasList
+      chrome.crumb.hidden = false
       condition.show(status)
       // While the view's transformer fails, what it last gave stays.
       main.classList.toggle("tt-outdated", shape === undefined)

@@ -5,7 +5,7 @@ import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import { messageOf, show } from "../../core/kernel.js"
 import { type Recompute, Table } from "../../stream/index.js"
-import { type TableImpl, tableImpl } from "../../stream/kernel.js"
+import { type TableImpl, tableImpl, withoutSecrets } from "../../stream/kernel.js"
 import { ViewError } from "../errors.js"
 import { Presentation } from "../internal/presentation.js"
 import { settingAt } from "../internal/settings.js"
@@ -21,7 +21,7 @@ const recomputationOf = (status: Recompute.Status<unknown>): Recomputation => {
     state: status.running ? "running" : failure !== null ? "failed" : status.stale ? "stale" : "current",
     lastSuccess,
     nextRun: Option.getOrNull(status.nextRun)?.getTime() ?? null,
-    error: failure && messageOf(Cause.squash(failure.cause)).slice(0, 500)
+    error: failure && withoutSecrets(messageOf(Cause.squash(failure.cause))).slice(0, 500)
   }
 }
 
@@ -55,7 +55,10 @@ export class Exhibit {
   /** `rows` is the table's own count unless given. */
   status(rows?: number): Status {
     const { id, table, title } = this
-    const { status } = (table ?? {}) as Partial<Recompute.Recomputed<unknown, unknown, unknown>>
+    // A remote table has a `status` too, of another kind.
+    const { status } = (table?.kind === "recomputed" ? table : {}) as Partial<
+      Recompute.Recomputed<unknown, unknown, unknown>
+    >
     return {
       part: "status",
       id,

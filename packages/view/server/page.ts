@@ -30,7 +30,7 @@ const ICON =
   "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 16 16'><rect width='16' height='16' rx='4' fill='#0b7285'/>" +
   "<path d='M3 6q2.5-3 5 0t5 0M3 10.5q2.5-3 5 0t5 0' fill='none' stroke='white' stroke-width='1.5' stroke-linecap='round'/></svg>"
 
-/** Without a `view`, it is the list. */
+/** Without a `view`, it is the pipeline's page. */
 export const pageOf = (view: string | undefined): string => `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">

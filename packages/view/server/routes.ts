@@ -17,7 +17,7 @@ import { type Exhibit, exhibitsOf } from "./exhibits.js"
 import { nextFrame } from "./frames.js"
 import { gridParts } from "./grid.js"
 import { answer, guardOf } from "./guard.js"
-import { listParts } from "./list.js"
+import { listOf } from "./list.js"
 import { AskGrid, AskList, Copy, read, Refusal, Resize } from "./messages.js"
 import { Pace } from "./pace.js"
 import { pageOf } from "./page.js"
@@ -37,13 +37,13 @@ class Site {
   readonly page: Handler = Effect.gen(this, function* () {
     const [path = "", query] = (yield* HttpServerRequest).originalUrl.split("?")
     if (!path.endsWith("/")) return Response.redirect(`./${path.split("/").at(-1)}/${query ? `?${query}` : ""}`)
+    if (new URLSearchParams(query).get("page") === "pipeline") return answer("text/html", pageOf(undefined))
     const id = new URLSearchParams(query).get("view") ?? (this.all.length === 1 ? this.all[0]!.id : undefined)
     return answer("text/html", pageOf(id === undefined ? id : (yield* this.find(id)).id))
   })
 
   readonly list: Handler = Effect.gen(this, function* () {
-    const subject = { stamp: () => this.all.map(({ stamp }) => stamp).join(), parts: () => listParts(this.all) }
-    return answer("application/json", yield* nextFrame(subject, yield* read(AskList), this.pace))
+    return answer("application/json", yield* nextFrame(listOf(this.all), yield* read(AskList), this.pace))
   })
 
   readonly grid: Handler = Effect.gen(this, function* () {
