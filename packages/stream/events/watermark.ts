@@ -34,6 +34,7 @@ export class Watermark {
 
   /** The lanes as of the last commit. */
   get publishedLanes(): ReadonlyArray<readonly [string, LaneState]> {
+    if (this.committed.size === 0) return [...this.lanes]
     const lanes = new Map([...this.lanes, ...this.committed])
     return [...lanes].flatMap(([name, state]) => (state === undefined ? [] : [[name, state] as const]))
   }
