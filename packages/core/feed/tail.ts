@@ -2,6 +2,7 @@
  * The last rows of an event table, kept as the objects that they came as. Most snapshots of a busy table are never looked
  * at, so a snapshot puts its rows in pages only when it is first read.
  */
+import { SLICE } from "../query/slices.js"
 import { cellReader } from "../structure/compile.js"
 import { Editor } from "../structure/editor.js"
 import type { Layout } from "../structure/layout.js"
@@ -86,6 +87,16 @@ export class Run {
     return this
   }
 
+  /** Does a slice of the work of `inPages`, unless that has no more than a slice left. It says whether it did. */
+  pageSome(layout: Layout, from: number, to: number): boolean {
+    const { paged } = this
+    const reached = Math.max(from, paged?.next ?? from)
+    const canExtend = reached === from || (paged?.layout === layout && paged.next - paged.size <= from)
+    if (!canExtend || to - reached <= SLICE) return false
+    this.inPages(layout, from, reached + SLICE)
+    return true
+  }
+
   inPages(layout: Layout, from: number, to: number): SnapshotImpl {
     const { paged } = this
     const isUseful =
@@ -112,6 +123,11 @@ export class TailSnapshot extends FeedSnapshot {
 
   override get firstFinalIndex(): number | undefined {
     return this.size === 0 ? undefined : this.next - this.size
+  }
+
+  /** For a reader that must not hold up the event loop: once this gives false, the first read has little left to do. */
+  pageSome(): boolean {
+    return this.paged === undefined && this.run.pageSome(this.layout, this.next - this.size, this.next)
   }
 
   override keptRows(): Batch {

@@ -121,9 +121,10 @@ class RowComparison extends Comparison {
     before: SnapshotImpl,
     after: SnapshotImpl,
     private readonly ranks: boolean,
-    private readonly visitor: RowVisitor
+    private readonly visitor: RowVisitor,
+    area: Area = everywhere
   ) {
-    super(before, after, everywhere)
+    super(before, after, area)
   }
 
   visit(a: Page, b: Page, page: number, suspects: number, slots: number): boolean {
@@ -149,6 +150,32 @@ export const visitChangedRows = (
   ranks: boolean,
   visitor: RowVisitor
 ): boolean => visitPairs(before.pages, after.pages, new RowComparison(before, after, ranks, visitor))
+
+const STEP_PAGES = 8
+
+/**
+ * The rows that `visitChangedRows` visits with `ranks`, or undefined if there are more than `most`. It yields 0 after
+ * every few pages, whether or not they had a change.
+ */
+export function* changedRowsInSteps(
+  before: SnapshotImpl,
+  after: SnapshotImpl,
+  most: number
+): Generator<number, ReadonlyArray<number> | undefined, void> {
+  const rows: Array<number> = []
+  const area = { ...everywhere }
+  const comparison = new RowComparison(before, after, true, (row) => void rows.push(row), area)
+  let pages = 0
+  const visit: PairVisitor["visit"] = (a, b, page, suspects, slots) => {
+    comparison.visit(a, b, page, suspects, slots)
+    area.first = (page + 1) * PAGE_ROWS
+    pages++
+    return pages % STEP_PAGES === 0
+  }
+  const visitor = { area, skipShared: comparison.skipShared, visit }
+  while (rows.length <= most && visitPairs(before.pages, after.pages, visitor)) yield 0
+  return rows.length <= most ? rows : undefined
+}
 
 const stop: RowVisitor = () => true
 

@@ -3,7 +3,7 @@
  * Nodes split when full and go when empty, so a change costs O(log n).
  */
 
-const WIDTH = 32
+export const WIDTH = 32
 
 class TreeNode<T> {
   readonly size: number
@@ -34,8 +34,13 @@ const above = <T>(children: ReadonlyArray<Tree<T>>): Tree<T> =>
 const inGroups = <T>(items: ReadonlyArray<T>, size: number): Array<Array<T>> =>
   Array.from({ length: Math.ceil(items.length / size) }, (_, i) => items.slice(i * size, (i + 1) * size))
 
-export const fromSorted = <T>(items: ReadonlyArray<T>): Tree<T> => {
-  let level = inGroups(items, WIDTH).map((group) => new TreeNode(group, undefined))
+/** For 1 to `WIDTH` items in order. */
+export const leafOf = <T>(items: ReadonlyArray<T>): Tree<T> => new TreeNode(items, undefined)
+
+export const fromSorted = <T>(items: ReadonlyArray<T>): Tree<T> => fromLeaves(inGroups(items, WIDTH).map(leafOf))
+
+export const fromLeaves = <T>(leaves: ReadonlyArray<Tree<T>>): Tree<T> => {
+  let level = leaves
   while (level.length > 1) level = inGroups(level, WIDTH).map(above)
   return level[0] ?? empty
 }
