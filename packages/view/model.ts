@@ -39,7 +39,7 @@ export interface Surroundings<A = Row> {
   readonly get: (column: ColumnOf<A>, row: number) => Shown<A>
 }
 
-/** Gives what to show in place of a value. It must be pure: it runs whenever its cell is looked at, and only then. */
+/** Gives what to show in place of a value. It must be pure: it runs whenever its cell is looked at or searched. */
 export type Transformer<A, In = Shown<A>> = (value: In, at: Surroundings<A>) => Shown<A>
 
 /** Before the columns' transformers, each cell still has its column's type. */

@@ -1,6 +1,6 @@
 /**
  * What the server tells a browser. A page is a list of parts, each known by a digest of its content. The browser says
- * which it has, and is sent the others, so the server keeps nothing for any browser.
+ * which it has, and is sent the others, so the server need not know what any browser has seen.
  */
 import type { PipelinePart } from "./pipeline.js"
 
@@ -32,16 +32,33 @@ export interface Sizes {
 export interface Shape {
   readonly part: "shape"
   readonly columns: number
+  /** How many of the first columns are pinned. */
+  readonly pinned: number
+  /** The number of rows before filters and the search. */
+  readonly allRows: number
+  /** Whether rows are numbered as they are shown, since their indexes mean nothing. */
+  readonly countsRows: boolean
   /** How many labels the deepest header has. */
   readonly depth: number
   readonly heights: Sizes
   readonly widths: Sizes
 }
 
+/** The pinned columns, and then the window's, which start at `first`. */
 export interface Columns {
   readonly part: "columns"
   readonly first: number
-  readonly columns: ReadonlyArray<{ readonly name: string; readonly labels: ReadonlyArray<string> }>
+  readonly columns: ReadonlyArray<{
+    readonly name: string
+    readonly labels: ReadonlyArray<string>
+    readonly position: number
+  }>
+}
+
+/** All of a view's columns in its own order, hidden or not. */
+export interface Names {
+  readonly part: "names"
+  readonly names: ReadonlyArray<string>
 }
 
 export interface Recomputation {
@@ -67,7 +84,6 @@ export interface Status {
 
 export interface Page {
   readonly part: "page"
-  readonly hasList: boolean
   /** The position of the first of the rows. */
   readonly firstRow: number
   /** Where the steady row was and now is. The window has moved with it. */
@@ -76,6 +92,10 @@ export interface Page {
   readonly selection: { readonly was: Span; readonly is: Span | null } | null
   /** The index that the next new row takes. */
   readonly next: number
+  /** While the server is sorting or filtering, the share of that which is done. */
+  readonly progress: number | null
+  /** When the table was paused, in milliseconds since 1970. */
+  readonly pausedAt: number | null
   readonly problem: string | null
 }
 
@@ -88,7 +108,7 @@ export interface Chart {
   readonly part: "chart"
   readonly type: "line" | "bar"
   readonly labels: ReadonlyArray<string>
-  /** For a line over ascending numbers or times, which are spaced by their values. */
+  /** For a line over ascending numbers or times, which are spaced by their values. Times are shifted to the zone. */
   readonly scale: { readonly values: ReadonlyArray<number>; readonly isTime: boolean } | null
   readonly series: ReadonlyArray<{ readonly name: string; readonly values: ReadonlyArray<number | null> }>
 }
@@ -112,7 +132,7 @@ export interface Graph {
   readonly more: number
 }
 
-export type Part = Row | Shape | Columns | Status | Page | Style | Chart | Graph | PipelinePart
+export type Part = Row | Shape | Columns | Names | Status | Page | Style | Chart | Graph | PipelinePart
 
 /** Each part's digest, with the part if the browser lacks it. */
 export type Frame = ReadonlyArray<readonly [digest: string, part?: Part]>

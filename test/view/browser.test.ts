@@ -431,7 +431,7 @@ describe.skipIf(skipBrowser)("in Chromium", () => {
     )
     yield* becomes(() => page.locator(".tt-edge").count(), 2)
     yield* act(() => page.click("a.tt-vertex[data-kind=recomputed]"))
-    yield* becomes(() => textsOf(page), [["0", "1"]])
+    yield* becomes(() => textsOf(page), [["1", "1"]])
     yield* act(() => page.getByRole("link", { name: "Pipeline" }).click())
     yield* becomes(() => page.locator("#views tbody tr").count(), 2)
   })

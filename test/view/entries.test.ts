@@ -81,10 +81,14 @@ describe.skipIf(skipBrowser)("in Chromium", () => {
     ])
   })
 
-  liveFlow("npm start -- --serve shows the flights as they arrive, with a chart", function* () {
+  liveFlow("npm start -- --serve shows the flights as they arrive, with a chart, and finds an airport", function* () {
     const page = yield* pageOf(start("examples/flights.ts", "--serve"))
     yield* becomes(() => page.getAttribute("canvas", "aria-label"), "A bar chart of meanDelay, over 30 rows")
     const first = yield* act(() => textsOf(page))
     yield* becomes(async () => Number((await textsOf(page))[0][2]) > Number(first[0][2]), true)
+    yield* act(() => page.goto(new URL("?view=airports", page.url()).href))
+    yield* act(() => page.getByRole("searchbox").fill("sfo"))
+    yield* becomes(async () => (await textsOf(page)).map(([, ...cells]) => cells), [["SFO", "CA"]])
+    yield* becomes(() => page.textContent(".tt-facts"), expect.stringMatching(/^1 of 3,376 rows/))
   })
 })

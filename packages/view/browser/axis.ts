@@ -7,6 +7,9 @@ import type { Sizes } from "../protocol.js"
 
 const MOST_SCROLLED = 15_000_000
 
+/** Pinned items that would take more of the room than this scroll with the others. */
+const PINNED_SHARE = 0.7
+
 const nothing = (): void => undefined
 
 export class Axis {
@@ -14,6 +17,7 @@ export class Axis {
   /** How many pixels of it can be seen. */
   span = 0
   offset = 0
+  private wantsPinned = 0
   private sizes: Sizes = { usual: 1, others: [] }
   private others = new Map<number, number>()
   private readonly virtualizer = new Virtualizer<Element, Element>({
@@ -25,7 +29,8 @@ export class Axis {
     scrollToFn: nothing
   })
 
-  resize(count: number, sizes: Sizes): void {
+  resize(count: number, sizes: Sizes, pinned = 0): void {
+    this.wantsPinned = pinned
     const { options } = this.virtualizer
     // Each new count has it measure every item again, so it is given room to grow into.
     if (count > options.count || 2 * count + 1024 < options.count)
@@ -41,6 +46,22 @@ export class Axis {
 
   item(position: number): VirtualItem | undefined {
     return position >= 0 && position < this.count ? this.virtualizer.measurementsCache[position] : undefined
+  }
+
+  /** How many of the first items stay in place, over the others. */
+  get pinned(): number {
+    let count = this.wantsPinned
+    while (count > 0 && this.item(count - 1)!.end > PINNED_SHARE * this.span) count--
+    return count
+  }
+
+  get pinnedSize(): number {
+    return this.item(this.pinned - 1)?.end ?? 0
+  }
+
+  /** How far from the visible start an item is drawn. */
+  startOf(position: number): number {
+    return this.item(position)!.start - (position < this.pinned ? 0 : this.offset)
   }
 
   get total(): number {
@@ -77,7 +98,8 @@ export class Axis {
 
   reveal(position: number): void {
     const item = this.item(position)
-    if (item !== undefined) this.moveTo(Math.min(item.start, Math.max(this.offset, item.end - this.span)))
+    if (item === undefined || position < this.pinned) return
+    this.moveTo(Math.min(item.start - this.pinnedSize, Math.max(this.offset, item.end - this.span)))
   }
 
   /** The position at a distance from the visible start. */

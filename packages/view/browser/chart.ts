@@ -60,7 +60,7 @@ const STEPS = [
   DAY
 ]
 
-/** An axis on which distances are true. Times get ticks at round ones, in UTC as in the grid. */
+/** An axis on which distances are true. Times get ticks at round ones, by the clock that the grid shows. */
 const linearAxis = ({ isTime, values }: NonNullable<Part["scale"]>): { ticks: object } & Record<string, unknown> => {
   const [min, max] = [values[0]!, values.at(-1)!]
   const stepSize = STEPS.find((step) => 8 * step >= max - min) ?? DAY * Math.ceil((max - min) / 8 / DAY)

@@ -26,10 +26,10 @@ export class Chrome {
     document.body.append(bar, this.problem, main, this.notice)
   }
 
-  connected(title: string, problem: string | null = null): void {
+  connected(title: string, problem: string | null = null, state = "Live"): void {
     setText(this.title, title)
     document.title = `${title} · Tidetable`
-    this.setState("live", "Live", problem)
+    this.setState("live", state, problem)
   }
 
   disconnected(reason: string | undefined): void {

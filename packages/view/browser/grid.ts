@@ -1,8 +1,10 @@
 /** The grid: a viewport that stays in place inside a scrolling element, and shows the window that the offsets lead to. */
+import type { Exploration } from "../exploration.js"
 import { MOST_WINDOW_CELLS, MOST_WINDOW_COLUMNS, MOST_WINDOW_ROWS } from "../limits.js"
 import type { Columns, Page, Row, Shape, Window, Wish } from "../protocol.js"
 import { Axis } from "./axis.js"
 import { html, setAttributes } from "./dom.js"
+import { type HeaderActions, HeaderInput } from "./headerInput.js"
 import { HEADER_HEIGHT, Headers } from "./headers.js"
 import { allowResizing, type Resize } from "./resizing.js"
 import { type Content, FOCUS_ID, Rows } from "./rows.js"
@@ -10,11 +12,12 @@ import { destination, type Point, Selection } from "./selection.js"
 
 const [SPARE_ROWS, SPARE_COLUMNS] = [12, 2]
 
-export interface Actions {
+export interface Actions extends HeaderActions {
   /** The grid wants another window. */
   readonly moved: () => void
   readonly resize: Resize
   readonly copy: (selection: Selection) => void
+  readonly search: () => void
 }
 
 interface Parts {
@@ -48,7 +51,8 @@ export class Grid {
     rows: [],
     columns: { part: "columns", first: 0, columns: [] },
     depth: 1,
-    firstNew: Infinity
+    firstNew: Infinity,
+    countsRows: false
   }
   /** The width of the column of row indexes. It never shrinks, so that scrolling does not shift the cells. */
   private gutter = 44
@@ -56,9 +60,20 @@ export class Grid {
   /** One who has scrolled to the end stays with the new rows. */
   private isFollowing = false
   private next = Infinity
+  private needsAligning = false
+  /** The position of the column whose header has the focus. Then nothing is selected. */
+  private header: number | undefined
+  private readonly headerInput: HeaderInput
 
-  constructor(private readonly actions: Actions) {
+  constructor(
+    private exploration: Exploration,
+    private readonly actions: Actions
+  ) {
     const { element, viewport } = this
+    this.headerInput = new HeaderInput(this.headers.element, actions, {
+      toHeader: (column) => this.goToHeader(column),
+      toRows: (column) => this.goTo({ position: this.down.positionAt(0), column }, false)
+    })
     new ResizeObserver(() => {
       this.layOut()
       this.moved()
@@ -84,26 +99,51 @@ export class Grid {
     return { window, selection, steady: { position, row: this.rowAt(position) } }
   }
 
+  /** Other rows are shown from their top. A selection would cover other cells, so it ends. */
+  explore(next: Exploration): void {
+    const changes = (...names: ReadonlyArray<keyof Exploration>): boolean =>
+      names.some((name) => JSON.stringify(next[name]) !== JSON.stringify(this.exploration[name]))
+    if (changes("sort", "filters", "search", "hidden", "pinned")) this.selection.isShown = false
+    if (changes("sort", "filters", "search")) {
+      this.isFollowing = false
+      this.down.moveTo(0)
+      this.placeScrollBars()
+      this.needsAligning = true
+    }
+    this.exploration = next
+    this.draw()
+  }
+
   show(title: string, size: number, { page, shape, columns, rows }: Parts): void {
     const { across, down } = this
     // The bars may have moved since their last event.
     this.followScrollBars()
     const digits = Math.max(String(size).length, ...rows.map(({ row }) => String(row).length))
     this.gutter = Math.max(this.gutter, 20 + 7 * digits)
-    this.content = { firstRow: page.firstRow, rows, columns, depth: shape.depth, firstNew: this.next }
+    this.content = {
+      firstRow: page.firstRow,
+      rows,
+      columns,
+      depth: shape.depth,
+      firstNew: this.next,
+      countsRows: shape.countsRows
+    }
+    if (this.needsAligning) this.rows.realign()
+    this.needsAligning = false
     this.next = page.next
     this.selection.follow(page)
     const [was, is] = page.steady ?? [-1, -1]
     const before = down.item(was)?.start
     down.resize(size, shape.heights)
-    across.resize(shape.columns, shape.widths)
+    across.resize(shape.columns, shape.widths, shape.pinned)
+    if (this.header !== undefined) this.header = Math.max(0, Math.min(this.header, shape.columns - 1))
     const after = down.item(is)?.start
     if (down.offset > 0 && before !== undefined && after !== undefined) down.moveTo(down.offset + after - before)
     setAttributes(this.element, {
       "aria-label": title,
       "aria-rowcount": size + shape.depth,
       "aria-colcount": shape.columns + 1,
-      "data-empty": size === 0 ? "" : null
+      "data-empty": size > 0 ? null : shape.allRows > 0 ? "filtered" : ""
     })
     this.layOut()
     this.draw()
@@ -160,7 +200,7 @@ export class Grid {
 
   private draw(): void {
     this.settleSelection()
-    this.headers.draw(this.content)
+    this.headers.draw(this.content, this.exploration, this.header)
     this.rows.draw(this.content)
     setAttributes(this.element, { "aria-activedescendant": document.getElementById(FOCUS_ID)?.id })
   }
@@ -174,6 +214,7 @@ export class Grid {
   }
 
   private select(point: Point, extend: boolean): void {
+    this.header = undefined
     this.selection.moveTo(point, extend)
     this.moved()
     // A request that is waiting does not know of the new corner.
@@ -184,21 +225,38 @@ export class Grid {
     const { down, selection } = this
     const command = event.ctrlKey || event.metaKey ? event.key.toLowerCase() : undefined
     const page = Math.max(1, down.positionAt(down.span) - down.positionAt(0) - 1)
-    const point = destination(event, selection.focus, page)
+    const focus = this.header === undefined ? selection.focus : { position: 0, column: this.header }
+    const point = destination(event, focus, page)
+    const isAtTop = focus.position === 0 || !selection.isShown
+    if (this.headerInput.onKey(event, focus.column, this.header !== undefined)) return event.preventDefault()
     if (command === "c" && selection.isShown) this.actions.copy(selection)
+    else if (event.key === "/" && command === undefined) this.actions.search()
+    else if (event.key === "ArrowUp" && isAtTop && command === undefined && !event.shiftKey)
+      this.goToHeader(focus.column)
     else if (command === "a") {
       selection.moveTo({ position: Infinity, column: Infinity }, false)
       this.select({ position: 0, column: 0 }, true)
     } else if (event.key === "Escape") {
       selection.isShown = false
+      this.header = undefined
       this.draw()
     } else if (point !== undefined) this.goTo(point, event.shiftKey)
     else return
     event.preventDefault()
   }
 
+  private goToHeader(column: number): void {
+    this.header = Math.max(0, Math.min(column, this.across.count - 1))
+    this.selection.isShown = false
+    this.across.reveal(this.header)
+    this.placeScrollBars()
+    this.element.focus()
+    this.moved()
+  }
+
   private goTo(point: Point, extend: boolean): void {
     const { across, down } = this
+    if (down.count === 0) return this.goToHeader(point.column)
     down.reveal(Math.max(0, Math.min(point.position, down.count - 1)))
     across.reveal(Math.max(0, Math.min(point.column, across.count - 1)))
     this.isFollowing = down.isAtEnd

@@ -3,7 +3,7 @@ import type { Cell, Columns, Row } from "../protocol.js"
 import type { Axis } from "./axis.js"
 import { html, Kept, setAttributes, setChildren, setText } from "./dom.js"
 import { highlight } from "./highlight.js"
-import { fitted } from "./numbers.js"
+import { aligned, Alignment } from "./numbers.js"
 import type { Selection } from "./selection.js"
 
 export const FOCUS_ID = "tt-focus"
@@ -16,19 +16,34 @@ export interface Content {
   readonly depth: number
   /** Rows from this index on have come since the frame before. */
   readonly firstNew: number
+  /** Whether rows are numbered from 1 as they are shown, and not by their indexes. */
+  readonly countsRows: boolean
+}
+
+/** The classes, each after a space, that a cell has for being in a pinned column. */
+export const pinClasses = ({ pinned }: Axis, position: number): string =>
+  position >= pinned ? "" : position === pinned - 1 ? " tt-pinned tt-edge-pinned" : " tt-pinned"
+
+/** How a column is drawn. */
+interface Lane {
+  readonly width: number
+  readonly places: number
+  readonly classes: string
 }
 
 class CellElement {
   readonly element = html("div", { role: "gridcell" })
   private cell: Cell | undefined
 
-  private width = 0
+  private lane: Lane | undefined
 
-  show(cell: Cell, width: number, isNew: boolean): void {
-    const { cell: old, element } = this
-    if (cell === old && width === this.width) return
+  show(cell: Cell, lane: Lane, isNew: boolean): void {
+    const { cell: old, element, lane: was } = this
+    if (cell === old && lane.width === was?.width && lane.places === was.places && lane.classes === was.classes) return
     this.cell = cell
-    this.width = width
+    this.lane = lane
+    const [text, padding] =
+      cell.kind === "number" ? aligned(cell.text, cell.width ?? lane.width, lane.places) : [cell.text, ""]
     const isSized = cell.height !== undefined || cell.width !== undefined
     const classes = [
       "tt-cell",
@@ -38,12 +53,13 @@ class CellElement {
       cell.classes
     ]
     setAttributes(element, {
-      class: classes.filter(Boolean).join(" "),
+      class: classes.filter(Boolean).join(" ") + lane.classes,
+      "data-padding": padding || null,
       "data-topics": cell.topics,
-      title: cell.kind !== "html" && cell.text.length > 8 ? cell.text : null
+      title: cell.kind !== "html" && (cell.text.length > 8 || text !== cell.text) ? cell.text : null
     })
     const hasChanged = old?.text !== cell.text || old.kind !== cell.kind
-    if (cell.kind !== "html") element.textContent = cell.kind === "number" ? fitted(cell.text, width) : cell.text
+    if (cell.kind !== "html") element.textContent = text
     // The only markup on any page, and only from an Html value.
     else if (hasChanged) element.innerHTML = cell.text
     if (hasChanged && (old !== undefined || isNew)) highlight(element)
@@ -59,7 +75,6 @@ class RowElement {
   constructor(row: number) {
     const grip = html("div", { class: "tt-grip", "data-resize-row": row })
     this.header = html("div", { class: "tt-index", role: "rowheader", "aria-colindex": 1 }, this.label, grip)
-    setText(this.label, String(row))
     setAttributes(this.element, { "data-row": row })
   }
 }
@@ -67,6 +82,7 @@ class RowElement {
 export class Rows {
   readonly element = html("div", { class: "tt-rows", role: "rowgroup" })
   private readonly kept = new Kept<number, RowElement>()
+  private readonly alignments = new Kept<string, Alignment>()
 
   constructor(
     private readonly down: Axis,
@@ -74,31 +90,42 @@ export class Rows {
     private readonly selection: Selection
   ) {}
 
-  draw({ columns: { columns, first }, depth, firstNew, firstRow, rows }: Content): void {
+  /** Lets the numbers of other rows decide where the decimal points are. */
+  realign(): void {
+    this.alignments.sweep()
+  }
+
+  draw({ columns: { columns }, countsRows, depth, firstNew, firstRow, rows }: Content): void {
     const { across, down, selection } = this
+    const lanes = columns.map(({ name, position }, n): Lane => {
+      const width = across.item(position)!.size
+      const alignment = this.alignments.get(name, () => new Alignment())
+      for (const { cells } of rows) if (cells[n]!.kind === "number") alignment.note(cells[n]!.text, width)
+      return { width, places: alignment.placesIn(width), classes: pinClasses(across, position) }
+    })
+    this.alignments.sweep()
     const elements = rows.map(({ cells, row }, i) => {
       const position = firstRow + i
       const { size, start } = down.item(position)!
       const line = this.kept.get(row, () => new RowElement(row))
+      setText(line.label, String(countsRows ? position + 1 : row))
       setAttributes(line.element, {
         "aria-rowindex": depth + position + 1,
         style: `top:${start - down.offset}px;--tt-height:${size}px`
       })
       const shown = cells.map((cell, n) => {
-        const { name } = columns[n]!
-        const place = across.item(first + n)!
+        const { name, position: column } = columns[n]!
         const own = line.cells.get(name, () => new CellElement())
-        const isFocus =
-          selection.isShown && selection.focus.position === position && selection.focus.column === first + n
+        const isFocus = selection.isShown && selection.focus.position === position && selection.focus.column === column
         const height = cell.height === undefined ? "" : `;--tt-height:${cell.height}px`
-        const width = cell.width ?? place.size
-        own.show(cell, width, row >= firstNew)
+        const width = cell.width ?? lanes[n]!.width
+        own.show(cell, lanes[n]!, row >= firstNew)
         setAttributes(own.element, {
           id: isFocus ? FOCUS_ID : null,
           "data-column": name,
-          "aria-colindex": first + n + 2,
-          "aria-selected": String(selection.has(position, first + n)),
-          style: `--tt-left:${place.start - across.offset}px;width:${width}px${height}`
+          "aria-colindex": column + 2,
+          "aria-selected": String(selection.has(position, column)),
+          style: `--tt-left:${across.startOf(column)}px;width:${width}px${height}`
         })
         return own.element
       })

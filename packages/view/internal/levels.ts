@@ -39,6 +39,24 @@ export class Levels {
     return this.cells.get(column)?.get(row)
   }
 
+  /** Whether a transformer runs for any cell of a column. */
+  transforms(column: string): boolean {
+    return this.view.transformCells !== null || this.transformed.some((place) => (place.column ?? column) === column)
+  }
+
+  /** Whether both have the same table and transformers, whatever their sizes and styles. */
+  showsSameAs(that: Levels): boolean {
+    if (that === this) return true
+    const partsOf = ({ transformed, view }: Levels): ReadonlyArray<unknown> => [
+      view.table,
+      view.transformTable,
+      view.transformCells,
+      ...transformed.flatMap(({ column, row, transform }) => [column, row, transform])
+    ]
+    const [own, other] = [partsOf(this), partsOf(that)]
+    return own.length === other.length && own.every((part, i) => part === other[i])
+  }
+
   get height(): number {
     return this.view.height ?? defaultHeight
   }

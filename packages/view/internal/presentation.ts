@@ -3,11 +3,13 @@
  * others run for the cells that are asked for, so a window costs the same whatever the table's size.
  */
 import {
+  comparePlaced,
   Editor,
   emptySheet,
   Layout,
   messageOf,
   openLayout,
+  placed,
   positionOf,
   queryResult,
   rowsFrom,
@@ -59,12 +61,26 @@ const withRows = (snapshot: SnapshotImpl, rows: ReadonlyArray<number>): Snapshot
   return editor.finish()
 }
 
+/** Rows in an order. */
+export interface Listing {
+  readonly size: number
+  /** If not, they go by index. */
+  readonly isSorted: boolean
+  has(row: number): boolean
+  rowsFrom(position: number, count: number): ReadonlyArray<number>
+  /** Unless it is sorted, a row that is not there has the position of the next. */
+  positionOf(row: number): number
+}
+
 /** Making one, and asking it for a value, throws a `ViewError` if a transformer fails. */
-export class Presentation {
+export class Presentation implements Listing {
   readonly levels: Levels
   /** What the view's own transformer has left. */
   readonly base: SnapshotImpl
   readonly columns: ReadonlyArray<string>
+  /** The rows that only transformers give. */
+  readonly addedRows: ReadonlyArray<number>
+  private looksAtOtherRows = 0
   private readonly added: ReadonlySet<string>
   /** Rows that transformers add go by their index, but in a sorted table at the end. */
   private readonly ordered: SnapshotImpl
@@ -86,6 +102,7 @@ export class Presentation {
     this.columns = columns.length === 0 ? base.layout.names : [...base.layout.names, ...this.added]
     const lacked = adding.flatMap(({ row }) => (row === null || base.has(row) || source!.has(row) ? [] : [row]))
     const rows = [...new Set(lacked)].filter((row) => this.isFilled(row, source!))
+    this.addedRows = rows
     this.ordered = base.order === undefined && rows.length > 0 ? withRows(base, rows) : base
     this.appended = base.order === undefined ? [] : rows.sort((a, b) => a - b)
   }
@@ -108,7 +125,19 @@ export class Presentation {
     return this.base.order !== undefined
   }
 
-  /** Unless it is sorted, a row that is not there has the position of the next. */
+  /** Grows whenever a transformer takes the snapshot, or reads a row other than its own. */
+  get readsAcross(): number {
+    return this.looksAtOtherRows
+  }
+
+  /** The order of two of its rows, without finding their positions. */
+  compareRows(a: number, b: number): number {
+    const { base } = this
+    if (base.order === undefined) return a - b
+    if (base.has(a) && base.has(b)) return comparePlaced(placed(base, a), placed(base, b))
+    return Number(base.has(b)) - Number(base.has(a)) || a - b
+  }
+
   positionOf(row: number): number {
     const appended = this.appended.indexOf(row)
     return appended < 0 ? positionOf(this.ordered, row) : this.ordered.size + appended
@@ -119,9 +148,24 @@ export class Presentation {
     const value = this.valueAt(column, row, level - 1)
     const transform = this.transformerAt(column, row, level, value)
     if (transform === null || transform === undefined) return value
-    const get = (otherColumn: string, otherRow: number): unknown => this.valueAt(otherColumn, otherRow, level - 1)
+    const get = (otherColumn: string, otherRow: number): unknown => {
+      if (otherRow !== row) this.looksAtOtherRows++
+      return this.valueAt(otherColumn, otherRow, level - 1)
+    }
+    const takeSnapshot = (): SnapshotImpl => {
+      this.looksAtOtherRows++
+      return this.base
+    }
+    const surroundings = {
+      column,
+      row,
+      get snapshot() {
+        return takeSnapshot()
+      },
+      get
+    }
     try {
-      return transform(value, { column, row, snapshot: this.base, get }) ?? null
+      return transform(value, surroundings) ?? null
     } catch (cause) {
       throw failure(this.view, { column, row }, cause)
     }

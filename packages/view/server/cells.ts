@@ -1,22 +1,26 @@
 /** Values as a browser is told of them. */
+import * as DateTime from "effect/DateTime"
 import { Html } from "../../core/index.js"
 import { isNumeric, toText } from "../../core/kernel.js"
 import { ViewError } from "../errors.js"
 import type { Presentation } from "../internal/presentation.js"
 import { MOST_CHARACTERS } from "../limits.js"
 import type { Cell } from "../protocol.js"
+import { Zone } from "./explore/zone.js"
 
 /** Far more than a cell has room for. A copy has all of it. */
 const MOST_SHOWN = 1000
 
-/** In UTC, without what is zero. */
-export const timeOf = (date: Date): string =>
-  toText(date)
-    .replace(/(T00:00:00)?\.000Z$|Z$/, "")
-    .replace("T", " ")
+const utc = new Zone(null)
 
-export const textOf = (value: unknown): string => {
-  const text = value instanceof Date ? timeOf(value) : toText(value)
+/** All of a value's text, with a time as the zone's clocks show it. */
+export const wholeTextOf = (value: unknown, zone: Zone): string => {
+  const millis = value instanceof Date ? value.getTime() : DateTime.isDateTime(value) ? value.epochMillis : NaN
+  return Number.isNaN(millis) ? toText(value) : zone.textAt(millis)
+}
+
+export const textOf = (value: unknown, zone: Zone = utc): string => {
+  const text = wholeTextOf(value, zone)
   return text.length > MOST_SHOWN ? `${text.slice(0, MOST_SHOWN)}…` : text
 }
 
@@ -24,7 +28,10 @@ export const textOf = (value: unknown): string => {
 export class CellWriter {
   private left = MOST_CHARACTERS
 
-  constructor(private readonly shown: Presentation) {}
+  constructor(
+    private readonly shown: Presentation,
+    private readonly zone: Zone
+  ) {}
 
   cell(column: string, row: number): Cell {
     const { levels } = this.shown
@@ -42,7 +49,7 @@ export class CellWriter {
   private content(column: string, row: number): Cell {
     try {
       const value = this.shown.valueAt(column, row)
-      const text = Html.isHtml(value) ? String(value) : textOf(value)
+      const text = Html.isHtml(value) ? String(value) : textOf(value, this.zone)
       if (text.length > this.left) return { text: "Too large to show", kind: "error" }
       this.left -= text.length
       // A number that has been formatted is still aligned as one.

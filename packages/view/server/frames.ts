@@ -9,6 +9,8 @@ const LOOK_EVERY = "100 millis"
 const LOOKS = 10
 
 export interface Subject {
+  /** Work that comes before each look, and paces itself. */
+  readonly advance?: Effect.Effect<void>
   /** Cheap, and different whenever a commit may have changed the parts. */
   readonly stamp: () => string
   readonly parts: () => ReadonlyArray<Part>
@@ -40,9 +42,12 @@ export const nextFrame = (
         return frameOf(subject.parts(), have)
       })
     )
+    const { advance = Effect.void } = subject
+    yield* advance
     let frame = yield* draw
     for (let look = 0; wait && !frame.isNews && look < LOOKS; look++) {
       yield* Effect.sleep(LOOK_EVERY)
+      yield* advance
       if (subject.stamp() !== stamp!) frame = yield* draw
     }
     return frame.json

@@ -2,27 +2,32 @@
 import { Column } from "../../core/index.js"
 import { isNumeric, rowsFrom, show, showNames, type SnapshotImpl, toNumber } from "../../core/kernel.js"
 import { ViewError } from "../errors.js"
-import type { Presentation } from "../internal/presentation.js"
 import type { Setting } from "../internal/settings.js"
-import type { Chart, Part, Shape, Wish } from "../protocol.js"
+import type { Chart, Page, Part, Shape, Wish } from "../protocol.js"
 import { CellWriter, textOf } from "./cells.js"
 import type { Exhibit } from "./exhibits.js"
+import type { Display, Lens } from "./explore/explorer.js"
+import type { Zone } from "./explore/zone.js"
 import { located, steadied } from "./marks.js"
 
 const CHART_ROWS = { line: 500, bar: 60 }
 
-const shapeOf = (shown: Presentation, fitted: ReadonlyMap<string, number> | undefined): Shape => {
-  const { columns, levels } = shown
+const shapeOf = ({ columns, pinned, rows, shown, zone }: Display, { fitting, table }: Exhibit): Shape => {
+  const { levels } = shown
+  const fitted = fitting?.look(shown.base)
   const heights = [...levels.rows].flatMap(([row, { height }]) =>
-    height !== null && shown.has(row) ? [[shown.positionOf(row), height] as const] : []
+    height !== null && rows.has(row) ? [[rows.positionOf(row), height] as const] : []
   )
   const widths = columns.flatMap((name, position) => {
-    const width = levels.columns.get(name)?.width ?? fitted?.get(name)
+    const width = levels.columns.get(name)?.width ?? fitted?.widthOf(name, zone.name !== null)
     return width ? [[position, width] as const] : []
   })
   return {
     part: "shape",
     columns: columns.length,
+    pinned,
+    allRows: shown.size,
+    countsRows: rows.isSorted || (table?.inputs.length ?? 0) > 0,
     depth: columns.reduce((most, name) => Math.max(most, Column.labels(name).length), 1),
     heights: { usual: levels.height, others: heights },
     widths: { usual: levels.width, others: widths }
@@ -33,20 +38,33 @@ const plotted = (value: unknown): number | null => (isNumeric(value) ? toNumber(
 
 type ChartSetting = NonNullable<Setting["chart"]>
 
-const scaleOf = (xs: ReadonlyArray<unknown>): Chart["scale"] => {
+const scaleOf = (xs: ReadonlyArray<unknown>, zone: Zone): Chart["scale"] => {
   const isTime = xs[0] instanceof Date
-  const values = xs.map((x) => (isTime ? (x instanceof Date ? x.getTime() : NaN) : (plotted(x) ?? NaN)))
+  const values = xs.map((x) =>
+    isTime ? (x instanceof Date && !Number.isNaN(+x) ? zone.clockAt(+x) : NaN) : (plotted(x) ?? NaN)
+  )
   const ascends = values.every((value, i) => Number.isFinite(value) && (i === 0 || value >= values[i - 1]!))
   return ascends && values.at(-1)! > values[0]! ? { values, isTime } : null
 }
 
-const chartOf = (base: SnapshotImpl, { type, x, y, rows: count = CHART_ROWS[type] }: ChartSetting): Chart => {
+/** It has the values from before any masking, so it does not follow a browser's sort or filters to other rows. */
+const chartOf = (
+  base: SnapshotImpl,
+  zone: Zone,
+  { type, x, y, rows: count = CHART_ROWS[type] }: ChartSetting
+): Chart => {
   const rows = rowsFrom(base, type === "line" ? Math.max(0, base.size - count) : 0, count)
   return {
     part: "chart",
     type,
-    labels: rows.map((row) => (x === undefined ? String(row) : textOf(base.get(x, row)).slice(0, 100))),
-    scale: type === "line" && x !== undefined ? scaleOf(rows.map((row) => base.get(x, row))) : null,
+    labels: rows.map((row) => (x === undefined ? String(row) : textOf(base.get(x, row), zone).slice(0, 100))),
+    scale:
+      type === "line" && x !== undefined
+        ? scaleOf(
+            rows.map((row) => base.get(x, row)),
+            zone
+          )
+        : null,
     series: y.map((name) => ({ name, values: rows.map((row) => plotted(base.get(name, row))) }))
   }
 }
@@ -57,47 +75,68 @@ const chartProblem = ({ layout, size }: SnapshotImpl, { x, y }: ChartSetting): s
   return `The chart has no column ${show(missing)}. The columns are ${showNames(layout.names)}`
 }
 
-const partsOf = (exhibit: Exhibit, wish: Wish, hasList: boolean): ReadonlyArray<Part> => {
+const emptyPage: Page = {
+  part: "page",
+  firstRow: 0,
+  steady: null,
+  selection: null,
+  next: 0,
+  progress: null,
+  pausedAt: null,
+  problem: null
+}
+
+const partsOf = (lens: Lens, wish: Wish): ReadonlyArray<Part> => {
+  const { exhibit, pausedAt, progress } = lens
+  const page = { ...emptyPage, progress, pausedAt }
+  const display = lens.display()
+  if (display === undefined) return [exhibit.status(), page]
   const { selection, window } = wish
-  const shown = exhibit.present()
+  const { pinned, rows, shown, zone } = display
   const { chart, css } = shown.levels.view
-  const steady = steadied(shown, wish.steady)
+  const steady = steadied(rows, wish.steady)
   const shift = steady === null ? 0 : steady[1] - steady[0]
   // A window beyond the end shows the end.
-  const firstRow = Math.max(0, Math.min(window.firstRow + shift, shown.size - window.rows))
-  const first = Math.min(window.firstColumn, Math.max(0, shown.columns.length - window.columns))
-  const columns = shown.columns.slice(first, first + window.columns)
-  const writer = new CellWriter(shown)
+  const firstRow = Math.max(0, Math.min(window.firstRow + shift, rows.size - window.rows))
+  const first = Math.min(window.firstColumn, Math.max(0, display.columns.length - window.columns))
+  const columns = display.columns.flatMap((name, position) =>
+    position < pinned || (position >= first && position < first + window.columns)
+      ? [{ name, labels: Column.labels(name), position }]
+      : []
+  )
+  const writer = new CellWriter(shown, zone)
   return [
-    exhibit.status(shown.size),
+    exhibit.status(rows.size),
     {
-      part: "page",
-      hasList,
+      ...page,
       firstRow,
       steady,
-      selection: selection ? { was: selection, is: located(shown, selection, shift) } : null,
+      selection: selection ? { was: selection, is: located(rows, selection, shift) } : null,
       next: shown.base.next,
       problem: chart && chartProblem(shown.base, chart)
     },
     { part: "style", css: css ?? "" },
-    shapeOf(shown, exhibit.fitting?.look(shown.base).widths),
-    { part: "columns", first, columns: columns.map((name) => ({ name, labels: Column.labels(name) })) },
-    ...(chart === null ? [] : [chartOf(shown.base, chart)]),
-    ...shown
+    shapeOf(display, exhibit),
+    { part: "names", names: shown.columns },
+    { part: "columns", first, columns },
+    ...(chart === null ? [] : [chartOf(shown.base, zone, chart)]),
+    ...rows
       .rowsFrom(firstRow, window.rows)
-      .map((row) => ({ part: "row" as const, row, cells: columns.map((column) => writer.cell(column, row)) }))
+      .map((row) => ({ part: "row" as const, row, cells: columns.map(({ name }) => writer.cell(name, row)) }))
   ]
 }
 
-/** If the view's own transformer fails, the page says so in place of the rows. */
-export const gridParts = (exhibit: Exhibit, wish: Wish, hasList: boolean): ReadonlyArray<Part> => {
+/** A page that says what is wrong, in place of the rows. */
+export const problemParts = (exhibit: Exhibit, problem: string): ReadonlyArray<Part> => [
+  exhibit.status(),
+  { ...emptyPage, problem }
+]
+
+export const gridParts = (lens: Lens, wish: Wish): ReadonlyArray<Part> => {
   try {
-    return partsOf(exhibit, wish, hasList)
+    return partsOf(lens, wish)
   } catch (error) {
     if (!(error instanceof ViewError)) throw error
-    return [
-      exhibit.status(),
-      { part: "page", hasList, firstRow: 0, steady: null, selection: null, next: 0, problem: error.message }
-    ]
+    return problemParts(lens.exhibit, error.message)
   }
 }

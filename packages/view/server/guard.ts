@@ -13,7 +13,7 @@ export const answer = (type: string, body: string, status = 200): Response.HttpS
 
 /** Any error but a `Refusal` is answered with 409. What `isOpen` needs no token. */
 export type Guard = (
-  handler: Effect.Effect<Response.HttpServerResponse, { readonly reason: string }, HttpServerRequest>,
+  handler: Effect.Effect<Response.HttpServerResponse, { readonly reason: string }, HttpServerRequest | Scope.Scope>,
   isOpen?: boolean
 ) => Effect.Effect<Response.HttpServerResponse, never, HttpServerRequest | Scope.Scope>
 

@@ -1,13 +1,13 @@
 /** Finds again the rows that a browser has seen, while others come and go around them. */
-import type { Presentation } from "../internal/presentation.js"
+import type { Listing } from "../internal/presentation.js"
 import type { Corner, Mark, Page, Span } from "../protocol.js"
 
 /** In a sorted table a row may move anywhere, and the window is not to chase it. */
-export const steadied = (shown: Presentation, mark: Mark | undefined): Page["steady"] =>
+export const steadied = (shown: Listing, mark: Mark | undefined): Page["steady"] =>
   mark === undefined || mark.row === null || shown.isSorted ? null : [mark.position, shown.positionOf(mark.row)]
 
 /** A corner whose row has gone moves inwards. One without a row has moved by `shift`, as the window has. */
-export const located = (shown: Presentation, [anchor, focus]: Span, shift = 0): Span | null => {
+export const located = (shown: Listing, [anchor, focus]: Span, shift = 0): Span | null => {
   const isGone = ({ row }: Corner): boolean => row !== null && !shown.has(row)
   const place = (corner: Corner, other: Corner): number => {
     if (corner.row === null) return Math.min(corner.position + shift, shown.size - 1)

@@ -6,6 +6,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { messageOf, show } from "../../core/kernel.js"
 import { ViewError } from "../errors.js"
+import type { Exploration } from "../exploration.js"
 import { attempt } from "../internal/reading.js"
 import { settingAt, unset } from "../internal/settings.js"
 import { set } from "../internal/views.js"
@@ -14,13 +15,18 @@ import type { AccessOptions, LoginOptions } from "./access.js"
 import { script, styles } from "./bundle.js"
 import { copyOf } from "./copy.js"
 import { type Exhibit, exhibitsOf } from "./exhibits.js"
-import { nextFrame } from "./frames.js"
-import { gridParts } from "./grid.js"
+import { Downloads } from "./explore/download.js"
+import { type Display, Explorer } from "./explore/explorer.js"
+import { sampleOf } from "./explore/sample.js"
+import { nextFrame, type Subject } from "./frames.js"
+import { gridParts, problemParts } from "./grid.js"
 import { answer, guardOf } from "./guard.js"
 import { listOf } from "./list.js"
-import { AskGrid, AskList, Copy, read, Refusal, Resize } from "./messages.js"
+import { AskColumn, AskGrid, AskList, Copy, Download, read, Refusal, Resize } from "./messages.js"
 import { Pace } from "./pace.js"
 import { pageOf } from "./page.js"
+
+const SWEEP_EVERY = "10 seconds"
 
 type Handler = Effect.Effect<Response.HttpServerResponse, Refusal | ViewError, HttpServerRequest>
 
@@ -29,7 +35,9 @@ class Site {
 
   constructor(
     private readonly exhibits: ReadonlyMap<string, Exhibit>,
-    private readonly pace: Pace
+    private readonly pace: Pace,
+    private readonly explorer: Explorer,
+    private readonly downloads: Downloads
   ) {
     this.all = [...exhibits.values()]
   }
@@ -49,17 +57,36 @@ class Site {
   readonly grid: Handler = Effect.gen(this, function* () {
     const message = yield* read(AskGrid)
     const exhibit = yield* this.find(message.view)
-    const subject = { stamp: () => exhibit.stamp, parts: () => gridParts(exhibit, message, this.all.length > 1) }
+    // A browser for which there is no room is told so in its page, and goes on asking.
+    const subject = yield* Effect.match(this.explorer.open(exhibit, message.exploration), {
+      onFailure: ({ reason }): Subject => ({ stamp: () => "", parts: () => problemParts(exhibit, reason) }),
+      onSuccess: (lens): Subject => ({
+        advance: lens.advance,
+        stamp: () => lens.stamp,
+        parts: () => gridParts(lens, message)
+      })
+    })
     return answer("application/json", yield* nextFrame(subject, message, this.pace))
+  }).pipe(Effect.scoped)
+
+  readonly column: Handler = Effect.gen(this, function* () {
+    const { column, view } = yield* read(AskColumn)
+    const exhibit = yield* this.find(view)
+    const sample = yield* this.pace.spend(attempt(() => sampleOf(exhibit.present(), column)))
+    return answer("application/json", JSON.stringify(sample))
   })
 
   readonly copy: Handler = Effect.gen(this, function* () {
-    const { selection, view } = yield* read(Copy)
+    const { exploration, selection, view } = yield* read(Copy)
+    const display = yield* this.displayOf(yield* this.find(view), exploration, "advance")
+    return answer("text/plain", yield* Effect.flatten(this.pace.spend(attempt(() => copyOf(display, selection)))))
+  })
+
+  readonly download: Handler = Effect.gen(this, function* () {
+    const { exploration, format, view } = yield* read(Download)
     const exhibit = yield* this.find(view)
-    return answer(
-      "text/plain",
-      yield* Effect.flatten(this.pace.spend(attempt(() => copyOf(exhibit.present(), selection))))
-    )
+    const display = yield* this.displayOf(exhibit, exploration, "catchUp")
+    return answer("text/plain", yield* this.downloads.ticketFor({ title: exhibit.title, format, display }))
   })
 
   readonly resize: Handler = Effect.gen(this, function* () {
@@ -78,6 +105,20 @@ class Site {
     return Response.empty()
   })
 
+  private displayOf(
+    exhibit: Exhibit,
+    exploration: Exploration,
+    work: "advance" | "catchUp"
+  ): Effect.Effect<Display, Refusal | ViewError> {
+    const notReady = new Refusal({ status: 409, reason: "The rows are still being sorted or filtered" })
+    return this.explorer.open(exhibit, exploration).pipe(
+      Effect.tap((lens) => lens[work]),
+      Effect.flatMap((lens) => this.pace.spend(attempt(() => lens.display()))),
+      Effect.flatMap((display) => (display === undefined ? notReady : Effect.succeed(display))),
+      Effect.scoped
+    )
+  }
+
   private find(id: string): Effect.Effect<Exhibit, Refusal> {
     const exhibit = this.exhibits.get(id)
     return exhibit ? Effect.succeed(exhibit) : new Refusal({ status: 404, reason: `There is no view ${show(id)}` })
@@ -89,12 +130,21 @@ export const routes = (
   options: AccessOptions & LoginOptions
 ): Effect.Effect<HttpRouter.HttpRouter, ViewError, Scope.Scope> =>
   Effect.gen(function* () {
-    const pace = new Pace(yield* Effect.clock)
+    const clock = yield* Effect.clock
+    const pace = new Pace(clock)
     const guarded = yield* Effect.mapError(
       guardOf({ plural: "Views", module: "View" }, options, pace),
       (reason) => new ViewError({ reason })
     )
-    const site = new Site(yield* exhibitsOf(served), pace)
+    const explorer = new Explorer(clock)
+    const downloads = new Downloads(clock, explorer.turnstiles.loading)
+    const site = new Site(yield* exhibitsOf(served), pace, explorer, downloads)
+    yield* Effect.sync(() => [explorer, downloads].forEach((keeper) => keeper.dropIdle())).pipe(
+      Effect.delay(SWEEP_EVERY),
+      Effect.forever,
+      Effect.interruptible,
+      Effect.forkScoped
+    )
     return HttpRouter.empty.pipe(
       HttpRouter.get("/", guarded(site.page)),
       HttpRouter.get("/tidetable.js", guarded(Effect.succeed(answer("text/javascript", script)), true)),
@@ -102,6 +152,10 @@ export const routes = (
       HttpRouter.post("/list", guarded(site.list)),
       HttpRouter.post("/grid", guarded(site.grid)),
       HttpRouter.post("/copy", guarded(site.copy)),
+      HttpRouter.post("/column", guarded(site.column)),
+      HttpRouter.post("/download", guarded(site.download)),
+      // Its ticket stands in for the token.
+      HttpRouter.get("/file", guarded(downloads.file, true)),
       HttpRouter.post("/resize", guarded(site.resize))
     )
   })
