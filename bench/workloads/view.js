@@ -1,6 +1,8 @@
+/* global fetch */
 import { Effect, Schema } from "effect"
 import * as fs from "node:fs"
 import { delimiter, join } from "node:path"
+import { setTimeout as sleep } from "node:timers/promises"
 import { Html, Table, View } from "../../dist/index.js"
 import { batchesOf, program, random, rounds, times } from "../support.js"
 
@@ -78,7 +80,77 @@ const workload = (name, count, batch, rate) => ({
   peers: { "no browser": writing(count, batch, rate, false) }
 })
 
+const LARGE_EXPLORATIONS = {
+  "sort by a number": { sort: [{ column: "fee", direction: "desc" }] },
+  "sort by a text": { sort: [{ column: "customer", direction: "asc" }] },
+  "sort by two columns": { sort: ["port", "at"].map((column) => ({ column, direction: "asc" })) },
+  "search for a word": { search: "bergen" },
+  "search for digits": { search: "4711" }
+}
+
+/** Asks as the page does, until there are rows. It gives their number. */
+const firstAnswer = async (url, own) => {
+  const exploration = { sort: [], filters: [], search: "", zone: null, hidden: [], pinned: [], pause: null, ...own }
+  const window = { firstRow: 0, rows: 50, firstColumn: 0, columns: 10 }
+  const body = JSON.stringify({ view: "orders", exploration, window, have: [], wait: false })
+  for (;;) {
+    const response = await fetch(`${url}grid`, {
+      method: "POST",
+      headers: { "content-type": "application/json" },
+      body
+    })
+    const parts = (await response.json()).map(([, part]) => part)
+    if (parts[1].problem !== null) throw new Error(parts[1].problem)
+    if (parts.some(({ part }) => part === "shape")) return parts[0].rows
+    await sleep(30)
+  }
+}
+
+/** A writer commits every millisecond meanwhile. Its stall is the longest time between two of its commits. */
+const exploring = () =>
+  program(function* () {
+    const { Date: at, Int: id, Number: fee, String: text } = Schema
+    const schema = Schema.Struct({ id, customer: text, port: text, fee, at })
+    const table = yield* Table.make({ name: "orders", schema })
+    const next = random(1)
+    const order = (id) => ({
+      id,
+      customer: `customer ${Math.floor(next() * ROWS)}`,
+      port: ["Bergen", "Cork", "Gdansk", "Oban", "Vigo"][Math.floor(next() * 5)],
+      fee: next() * 1000,
+      at: new Date(1.7e12 + Math.floor(next() * 3e10))
+    })
+    for (let from = 0; from < ROWS; from += 10_000)
+      yield* Table.append(
+        table,
+        times(10_000, (i) => order(from + i))
+      )
+    let [last, stall] = [0, 0]
+    const write = Effect.suspend(() => {
+      stall = Math.max(stall, performance.now() - last)
+      last = performance.now()
+      return Table.set(table, "fee", Math.floor(next() * ROWS), next() * 1000)
+    })
+    yield* Effect.forkScoped(Effect.forever(Effect.delay(write, 1)))
+    for (const [name, own] of Object.entries(LARGE_EXPLORATIONS)) {
+      const measure = Effect.gen(function* () {
+        const { url } = yield* View.serve(table)
+        yield* Effect.promise(() => firstAnswer(url, {}))
+        const start = performance.now()
+        last = start
+        stall = 0
+        const rows = yield* Effect.promise(() => firstAnswer(url, own))
+        const seconds = (performance.now() - start) / 1000
+        const verdict = seconds <= 3 && stall <= 100 ? "reached" : "MISSED"
+        const figures = `first answer in ${seconds.toFixed(2)} s, longest stall of a writer ${stall.toFixed(0)} ms`
+        console.log(`${`explore, ${name}`.padEnd(34)}  ${figures}, ${rows} rows  ${verdict} (3 s, 100 ms)`)
+      })
+      yield* Effect.scoped(measure)
+    }
+  })
+
 export default [
+  { name: "explore 1M rows", report: exploring },
   workload("view, offered 50,000 changes/s", 75_000, 10, 50_000),
   workload("view, writing flat out", 600_000, 10, undefined)
 ]
