@@ -1,42 +1,26 @@
 import * as Command from "@effect/cli/Command"
-import * as Options from "@effect/cli/Options"
 import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { same, showNames } from "../core/kernel.js"
-import { Csv, Ndjson, type Parquet } from "../io/index.js"
+import type { Parquet } from "../io/index.js"
 import * as io from "../io/kernel.js"
 import { files, from, type ReadOptions, readOptions, text } from "./flags.js"
-import { extensionOf, type Format, formatByName, FORMATS } from "./formats.js"
 import { type Input, openInputs } from "./input.js"
-import { complain, print, warnerOf, wrongCall } from "./terminal.js"
+import { formatToWrite, outputFlags, type Rows, writeRows } from "./output.js"
+import { complain, warnerOf } from "./terminal.js"
 
 const flags = {
   files,
-  to: Options.choice("to", FORMATS).pipe(
-    Options.withDescription("The format to write. Without it, the output's name tells."),
-    Options.optional
-  ),
-  output: Options.text("output").pipe(
-    Options.withAlias("o"),
-    Options.withDescription(
-      "A file to replace all at once, in place of standard output. A name that ends in .gz gets gzip."
-    ),
-    Options.map((path) => (path === "-" ? undefined : path)),
-    Options.withDefault(undefined)
-  ),
+  to: outputFlags.to,
+  output: outputFlags.output,
   from,
   text,
-  keepFormulas: Options.boolean("keep-formulas").pipe(
-    Options.withDescription("Put no ' before text that a spreadsheet would run.")
-  ),
+  keepFormulas: outputFlags.keepFormulas,
   options: readOptions
 }
-
-type Rows = Stream.Stream<object, Error, FileSystem>
 
 interface Opened {
   readonly columns: ReadonlyArray<string>
@@ -91,18 +75,9 @@ const headingOf = (
     return { columns, types: new Map(agreed) }
   })
 
-const targetOf = (to: Option.Option<Format>, output: string | undefined): Effect.Effect<Format, Error> => {
-  const format = Option.getOrUndefined(to) ?? formatByName(output ?? "")
-  if (format === undefined)
-    return wrongCall("Say what to write: --to csv, ndjson or parquet, or -o with a name that ends in one of those")
-  return format === "parquet" && output === undefined && process.stdout.isTTY
-    ? wrongCall("Parquet is no text. Name a file for it with -o")
-    : Effect.succeed(format)
-}
-
 export const convert = Command.make("convert", flags, ({ files, from, keepFormulas, options, output, text, to }) =>
   Effect.gen(function* () {
-    const format = yield* targetOf(to, output)
+    const format = yield* formatToWrite(to, output)
     const inputs = yield* openInputs(files, from, options)
     const reading = { ...options, infer: !text, keepsNested: format !== "csv" }
     const open = opener(reading, ({ name }) => warnerOf(inputs.length > 1 ? name : undefined))
@@ -110,26 +85,6 @@ export const convert = Command.make("convert", flags, ({ files, from, keepFormul
     const only = inputs.length === 1 ? yield* open(inputs[0]!) : undefined
     const { columns, types = new Map() } = only ?? (yield* headingOf(inputs, openQuietly))
     const rows = only === undefined ? rowsOfAll(inputs, open) : rowsIn(only)
-    const encoders: Record<Format, () => Stream.Stream<Uint8Array, Error, FileSystem>> = {
-      csv: () =>
-        Csv.encode({
-          columns,
-          guardFormulas: !keepFormulas,
-          delimiter: extensionOf(output ?? "") === "tsv" ? "\t" : ","
-        })(rows),
-      ndjson: () => Ndjson.encode()(rows),
-      parquet: () => {
-        // The types that no file has told must suit every row, so those are looked at first.
-        const survey = types.size === columns.length ? undefined : rowsOfAll(inputs, openQuietly)
-        return io.encodeParquet(
-          rows,
-          { columns, types: Object.fromEntries(types), onWarning: warnerOf(), fallsBackOnText: true },
-          output,
-          survey
-        )
-      }
-    }
-    const bytes = encoders[format]()
-    yield* output === undefined ? print(bytes) : io.writeAtomically(output, bytes, io.isGzipName(output))
+    yield* writeRows({ columns, types, rows, again: rowsOfAll(inputs, openQuietly) }, { format, keepFormulas, output })
   }).pipe(Effect.scoped)
 ).pipe(Command.withDescription("Write the rows of some files as one: as clean CSV, as NDJSON or as Parquet."))

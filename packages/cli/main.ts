@@ -13,13 +13,15 @@ import { createRequire } from "node:module"
 import { convert } from "./convert.js"
 import { withStandardInput } from "./flags.js"
 import { inspect } from "./inspect.js"
+import { withoutPasswords } from "./passwords.js"
+import { store } from "./store.js"
 import { complain, UsageError } from "./terminal.js"
 import { view } from "./view.js"
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string }
 
 const run = Command.make("tidetable").pipe(
-  Command.withSubcommands([inspect, convert, view]),
+  Command.withSubcommands([inspect, convert, view, store]),
   Command.run({ name: "Tidetable", version })
 )
 
@@ -37,7 +39,7 @@ const codeOf = (exit: Exit.Exit<unknown, unknown>): number => {
   return ValidationError.isValidationError(error) || error instanceof UsageError ? 2 : 1
 }
 
-run(withStandardInput(process.argv)).pipe(
+run(process.argv[2] === "store" ? withoutPasswords(process.argv) : withStandardInput(process.argv)).pipe(
   // The parser has explained its own errors already.
   Effect.onError((cause) =>
     Cause.isInterruptedOnly(cause) || ValidationError.isValidationError(Cause.squash(cause))

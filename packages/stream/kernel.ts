@@ -14,6 +14,8 @@ export type {
   StoredFeed,
   TableChange
 } from "./durability/store.js"
+export type { Facts as FeedFacts } from "./durability/feedLog.js"
+export { type Owner, POSITIONS } from "./durability/positions.js"
 export type { Engine } from "./engine/engine.js"
 export type { TableImpl } from "./engine/table.js"
 export { catalogOf } from "./lifetime/catalog.js"

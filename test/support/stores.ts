@@ -14,11 +14,11 @@ import { programOf } from "./programs.js"
 
 export const newFile = () => join(temporaryFolder(), "store.db")
 
-/** Declares tests for each database. They are given what makes an empty one, and PostgreSQL's server. */
-export const onEachDatabase = (tests) => {
+/** Declares tests for each database. They are given what makes an empty one, and PostgreSQL's server, which has `settings`. */
+export const onEachDatabase = (tests, settings = "") => {
   describe("on SQLite", () => tests(newFile, undefined))
   describe.skipIf(skipPostgres)("on PostgreSQL", () => {
-    const server = postgresServer()
+    const server = postgresServer(settings)
     tests(server.newDatabase, server)
   })
 }

@@ -29,7 +29,8 @@ export interface Step {
   readonly fallback?: ((error: StoreError) => Effect.Effect<Step>) | undefined
 }
 
-const write = (run: Run, steps: ReadonlyArray<Step>): Effect.Effect<ReadonlyArray<Outcome>, StoreError> =>
+/** The statements of some steps, for a transaction that has others too. */
+export const writeSteps = (run: Run, steps: ReadonlyArray<Step>): Effect.Effect<ReadonlyArray<Outcome>, StoreError> =>
   Effect.flatMap(
     Effect.forEach(steps, ({ statements }) => statements(run)),
     (outcomes) => {
@@ -47,7 +48,7 @@ export const commit = (
   restore: Restore
 ): Effect.Effect<void, StoreError> =>
   Effect.matchEffect(
-    writer.write(version, (run) => write(run, steps), restore),
+    writer.write(version, (run) => writeSteps(run, steps), restore),
     {
       onSuccess: (outcomes) => Effect.forEach(outcomes, ({ afterwards }) => afterwards, { discard: true }),
       onFailure: (error) =>

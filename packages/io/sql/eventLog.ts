@@ -32,6 +32,13 @@ interface Facts {
   readonly table: string | null
 }
 
+/** What it needs of a session, which one who only reads can give too. */
+interface Reading {
+  readonly name: string
+  readonly database: Pick<Session["database"], "connected">
+  readonly writer: Pick<Session["writer"], "check">
+}
+
 /** Where a commit starts: its first entry, and the number of rows before it. */
 interface Start {
   readonly version: number
@@ -51,7 +58,7 @@ export class EventLog implements StoredFeed {
   private starts: Array<Start> = []
 
   constructor(
-    private readonly session: Session,
+    private readonly session: Reading,
     private readonly table: string
   ) {
     this.log = new Log(session.name, table, EVENTS)
@@ -147,6 +154,23 @@ export class EventLog implements StoredFeed {
     })
   }
 
+  /** Drops all the commits that have only rows among the first `needed`, however few, and stores its table's `facts`. */
+  trim(needed: number, facts: string): Step {
+    const spent = this.commitsBefore(needed)
+    return {
+      statements: (run) =>
+        Effect.map(this.cut(run, spent), (left) => {
+          const starts = toggled(left.facts.starts, this.starts.slice(0, spent))
+          const writes = this.log.appending({ ...left, facts: { ...left.facts, starts, table: facts } }, [])
+          const afterwards = Effect.sync(() => {
+            this.starts = this.starts.slice(spent)
+            this.adopt(writes.summary)
+          })
+          return { writes, afterwards }
+        })
+    }
+  }
+
   /** Takes it out of the metrics. */
   release(): void {
     this.meters.resized(0)
@@ -161,9 +185,14 @@ export class EventLog implements StoredFeed {
   /** How many of the first commits to drop, given that the rows after the first `needed` are needed. */
   private spentCommits(needed: number): number {
     const { count } = this.summary.facts
-    const spent = needed >= count ? this.starts.length : Math.max(0, this.commitWith(needed))
+    const spent = this.commitsBefore(needed)
     const rows = (this.starts[spent]?.first ?? count) - this.first
     return spent >= SPENT_COMMITS || rows >= SPENT_ROWS ? spent : 0
+  }
+
+  /** How many commits have only rows among the first `count`. */
+  private commitsBefore(count: number): number {
+    return count >= this.summary.facts.count ? this.starts.length : Math.max(0, this.commitWith(count))
   }
 
   /** Drops so many of the first commits. */

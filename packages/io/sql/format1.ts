@@ -3,11 +3,11 @@
  * leaves one format or the other. It waits for a writer of format 1 as that writer's own standby would.
  */
 import * as Effect from "effect/Effect"
-import type { StoreError } from "../../stream/index.js"
+import { StoreError } from "../../stream/index.js"
 import { damaged } from "../stored/checksum.js"
 import { codeOf, unavailable } from "./connections.js"
 import type { Database, Row, Run } from "./database.js"
-import { addStore, checkedTables, keyOf, summaries, UNNAMED } from "./tables.js"
+import { addStore, checkedTables, keyOf, summaries, type SummaryRow, UNNAMED } from "./tables.js"
 import { type Lease, type Sighting, takeOver } from "./takeover.js"
 
 /** Whether a row of `tidetable_store` has the columns of format 1. */
@@ -21,7 +21,8 @@ const isSound = ({ beats, format, saves, version, writer }: Row): boolean =>
 
 type Seen = Sighting & { readonly row?: Row }
 
-const look = (run: Run, locks: boolean): Effect.Effect<Seen, StoreError> =>
+/** The writer of format 1, and its one row. */
+export const look = (run: Run, locks: boolean): Effect.Effect<Seen, StoreError> =>
   Effect.gen(function* () {
     if (locks) yield* run("LOCK TABLE tidetable_store")
     const [row] = yield* run("SELECT * FROM tidetable_store LIMIT 1")
@@ -34,32 +35,42 @@ const look = (run: Run, locks: boolean): Effect.Effect<Seen, StoreError> =>
 const LOGS = `SELECT name, MIN(seq) AS tail, MAX(seq) AS head, MAX(version) AS version, SUM(LENGTH(data)) AS bytes
   FROM tidetable_log GROUP BY name`
 
-const convert = (run: Run, row: Row, owner: string | null): Effect.Effect<void, StoreError> =>
+/** For each log, by its name, the summary that format 2 has for it, or what is wrong with it. */
+export const summariesOf = (
+  run: Run,
+  store: Row
+): Effect.Effect<ReadonlyMap<string, SummaryRow | StoreError>, StoreError> =>
   Effect.gen(function* () {
     const tables = yield* run("SELECT name, revision, base, head FROM tidetable_tables")
     const logs = new Map((yield* run(LOGS)).map((log) => [log.name, log]))
-    for (const { base, head, name, revision } of tables) {
+    const summaryOf = ({ base, head, name, revision }: Row): SummaryRow | StoreError => {
       const log = logs.get(name)
       if (log === undefined || ![base, head, revision].every(isCount) || Number(head) !== Number(log.head))
-        return yield* damaged(`the log of table ${name} does not match its row in tidetable_tables`)
-      if (Number(log.version) > Number(row.version)) return yield* damaged(`table ${name} is ahead of its store`)
+        return damaged(`the log of table ${name} does not match its row in tidetable_tables`)
+      if (Number(log.version) > Number(store.version)) return damaged(`table ${name} is ahead of its store`)
+      return {
+        name: name as string,
+        store: keyOf(UNNAMED),
+        tail: Number(log.tail),
+        head: Number(log.head),
+        bytes: Number(log.bytes),
+        facts: JSON.stringify({ revision: Number(revision), base: Number(base), oldest: Number(log.tail) })
+      }
     }
+    return new Map(tables.map((table) => [table.name as string, summaryOf(table)]))
+  })
+
+const convert = (run: Run, row: Row, owner: string | null): Effect.Effect<void, StoreError> =>
+  Effect.gen(function* () {
+    const converted = yield* Effect.forEach((yield* summariesOf(run, row)).values(), (summary) =>
+      summary instanceof StoreError ? summary : Effect.succeed(summary)
+    )
     for (const table of ["tidetable_store", "tidetable_tables"]) yield* run(`DROP TABLE ${table}`)
     for (const { definition } of checkedTables) yield* run(definition)
     const [store, saves] = [keyOf(UNNAMED), Number(row.saves)]
     const former = row.writer as string | null
     yield* addStore(run, { name: store, owner, version: Number(row.version), saves, former, former_saves: saves })
-    for (const { base, name, revision } of tables) {
-      const { bytes, head, tail } = logs.get(name)!
-      yield* summaries.put(run, {
-        name: name as string,
-        store,
-        tail: Number(tail),
-        head: Number(head),
-        bytes: Number(bytes),
-        facts: JSON.stringify({ revision: Number(revision), base: Number(base), oldest: Number(tail) })
-      })
-    }
+    for (const summary of converted) yield* summaries.put(run, summary)
   })
 
 /** PostgreSQL's code for a right that the role lacks. */

@@ -5,6 +5,8 @@
  * `save` stores. So entries that were appended in earlier transactions join the log all at once, or never.
  */
 import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Schema from "effect/Schema"
 import type { StoreError } from "../../stream/index.js"
 import { attempt } from "../stored/attempt.js"
 import { damaged, SEAL_BYTES, unsealed } from "../stored/checksum.js"
@@ -46,7 +48,7 @@ export class Log<Facts> {
   constructor(
     readonly store: string,
     readonly table: string,
-    purpose?: string
+    readonly purpose?: string
   ) {
     if (purpose !== undefined) this.key = keyOf([store, table, purpose])
     else this.key = keyOf(store === UNNAMED ? table : [store, table])
@@ -97,7 +99,7 @@ export class Log<Facts> {
 
   /** Visits the entries from one place to another, until `visit` gives `false`. The event loop turns as it goes. */
   read(
-    database: Database,
+    database: Pick<Database, "connected">,
     first: number,
     last: number,
     visit: (entry: Entry, seq: number) => Effect.Effect<boolean | void, StoreError>
@@ -219,12 +221,24 @@ export class Log<Facts> {
   }
 }
 
+const decodeName = Schema.decodeUnknownOption(
+  Schema.parseJson(
+    Schema.Union(Schema.String, Schema.Tuple(Schema.String, Schema.String, Schema.optionalElement(Schema.String)))
+  )
+)
+
+/** The log that is stored under a name, unless that is damaged beyond reading. */
+export const logNamed = (stored: unknown): Log<unknown> | undefined => {
+  const name = Option.getOrUndefined(decodeName(stored))
+  if (name === undefined) return undefined
+  return typeof name === "string" ? new Log(UNNAMED, name) : new Log(name[0], name[1], name[2])
+}
+
 /** All the logs of a store. */
 export const logsOf = (run: Run, store: string): Effect.Effect<ReadonlyArray<Log<unknown>>, StoreError> =>
   Effect.flatMap(run(`SELECT * FROM ${summaries.name} WHERE store = ? ORDER BY name`, keyOf(store)), (rows) =>
     Effect.forEach(rows, (row) => {
       if (!summaries.isIntact(row)) return damaged(`a checksum in ${summaries.name} is wrong`)
-      const name = JSON.parse(row.name as string) as string | readonly [string, string, string?]
-      return Effect.succeed(typeof name === "string" ? new Log(store, name) : new Log(store, name[1], name[2]))
+      return Effect.succeed(logNamed(row.name as string)!)
     })
   )

@@ -20,12 +20,14 @@ import {
 import type { Lease } from "./takeover.js"
 
 /** Where a store may lie: one of PostgreSQL's schemas, or SQLite's file. */
-interface Place {
+export interface Place {
   readonly database: Database
   readonly schema: string | undefined
 }
 
-type Found = "no tables" | "format 1" | "no such store" | StoreRow
+type Format = "no tables" | "format 1" | "format 2"
+
+type Found = Exclude<Format, "format 2"> | "no such store" | StoreRow
 
 const tablesIn = (run: Run, schema: string | undefined): Effect.Effect<ReadonlyArray<unknown>, StoreError> =>
   Effect.map(
@@ -37,7 +39,8 @@ const tablesIn = (run: Run, schema: string | undefined): Effect.Effect<ReadonlyA
 
 const TABLES = [...checkedTables.map(({ name }) => name), "tidetable_log"]
 
-const inspect = (run: Run, schema: string | undefined, key: string): Effect.Effect<Found, StoreError> =>
+/** What a place holds. It fails for a format that is too new, and for SQL tables that are missing. */
+export const formatIn = (run: Run, schema: string | undefined): Effect.Effect<Format, StoreError> =>
   Effect.gen(function* () {
     const tables = yield* tablesIn(run, schema)
     if (!TABLES.some((table) => tables.includes(table))) return "no tables"
@@ -54,13 +57,20 @@ const inspect = (run: Run, schema: string | undefined, key: string): Effect.Effe
     const present = yield* tablesIn(run, schema)
     const missing = TABLES.find((table) => !present.includes(table))
     if (missing !== undefined) return yield* damaged(`the SQL table ${missing} is missing`)
+    return "format 2"
+  })
+
+const inspect = (run: Run, schema: string | undefined, key: string): Effect.Effect<Found, StoreError> =>
+  Effect.gen(function* () {
+    const format = yield* formatIn(run, schema)
+    if (format !== "format 2") return format
     // A store's two rows are added together, so with one the other must be there.
     if ((yield* heartbeats.find(run, key)) !== undefined) return yield* stores.get(run, key)
     return (yield* stores.find(run, key)) ?? "no such store"
   })
 
 /** The first schema of the search path, and then those further down that have a store that this role may read. */
-const placesOf = (database: Database): Effect.Effect<ReadonlyArray<Place>, StoreError> => {
+export const placesOf = (database: Database): Effect.Effect<ReadonlyArray<Place>, StoreError> => {
   if (!database.isPostgres) return Effect.succeed([{ database, schema: undefined }])
   const select = `SELECT name::text FROM unnest(current_schemas(false)) WITH ORDINALITY AS path (name, place)
     WHERE place = 1 OR has_table_privilege(to_regclass(quote_ident(name) || '.tidetable_store'), 'SELECT') ORDER BY place`

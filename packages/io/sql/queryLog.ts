@@ -8,7 +8,7 @@ import { allParts } from "../stored/slices.js"
 import type { Session, Step } from "./commit.js"
 import { noReaders, StateLog, type Writing } from "./stateLog.js"
 
-const STATE = "state"
+export const STATE = "state"
 
 /** An entry that a later one replaces costs a start-up far less than a table's row does, and a new base costs as much. */
 const LOG_FACTOR = 3

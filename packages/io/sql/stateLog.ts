@@ -12,7 +12,7 @@ import type { Restore } from "../../stream/kernel.js"
 import { damaged } from "../stored/checksum.js"
 import { forEachPart, type Part, turn } from "../stored/slices.js"
 import type { Session, Step } from "./commit.js"
-import type { Run, Statements } from "./database.js"
+import type { Database, Run, Statements } from "./database.js"
 import { emptySummary, Log, type Summary } from "./log.js"
 import type { Entry } from "./inserts.js"
 import { LogMeters } from "./meters.js"
@@ -21,13 +21,13 @@ import { Weight } from "./weight.js"
 
 export const CHANGE = 0
 /** The first part of a base, and any further one. */
-const BASE = 1
+export const BASE = 1
 const MORE = 2
 
 /** About what one transaction of a compaction writes. */
 const SLICE_BYTES = 2 ** 20
 
-interface Bases {
+export interface Bases {
   /** Where the last base starts, or 0 if there is none. */
   readonly base: number
   /** Where the first base starts that is kept as history. Entries before it wait to be deleted. */
@@ -39,6 +39,8 @@ export interface State {
   readonly size: number
   /** All of it, in at least one part. */
   readonly parts: () => Iterator<Part, void>
+  /** For a state of the past: gives each entry that has followed it to `add`. Load the log again after such a base. */
+  readonly later?: (add: (entry: Entry) => Effect.Effect<void, StoreError>) => Effect.Effect<void, StoreError>
 }
 
 /** Who may still ask for old commits. */
@@ -55,6 +57,21 @@ export const noReaders: Readers = { cursors: () => [], history: 0 }
 export interface Writing {
   readonly version: number
   readonly restore: Restore
+}
+
+/** Visits the parts from one place to another, which must be one base and changes to it. */
+export const readFromBase = (
+  database: Pick<Database, "connected">,
+  log: Log<unknown>,
+  [base, last]: readonly [number, number],
+  visit: (bytes: Uint8Array) => Effect.Effect<unknown, StoreError>
+): Effect.Effect<void, StoreError> => {
+  const misplaced = (): StoreError =>
+    Object.assign(damaged("its log does not start where it should"), { table: log.table })
+  if (base > last) return misplaced()
+  return log.read(database, base, last, ({ bytes, kind }, seq) =>
+    (kind === BASE) !== (seq === base) ? misplaced() : Effect.asVoid(visit(bytes))
+  )
 }
 
 export class StateLog<Facts extends object> {
@@ -98,16 +115,11 @@ export class StateLog<Facts extends object> {
   ): Effect.Effect<void, StoreError> {
     return Effect.suspend(() => {
       const { facts, head } = this.summary
-      const misplaced = (): StoreError =>
-        Object.assign(damaged("its log does not start where it should"), { table: this.table })
       this.weight = Weight.none
-      if (facts.base > head) return misplaced()
-      return this.log.read(this.session.database, facts.base, head, ({ bytes, kind }, seq) =>
-        (kind === BASE) !== (seq === facts.base)
-          ? misplaced()
-          : Effect.map(apply(bytes), ({ rows, size }) => {
-              this.weight = this.weight.after([{ rows, bytes }], size)
-            })
+      return readFromBase(this.session.database, this.log, [facts.base, head], (bytes) =>
+        Effect.map(apply(bytes), ({ rows, size }) => {
+          this.weight = this.weight.after([{ rows, bytes }], size)
+        })
       )
     })
   }
@@ -225,7 +237,7 @@ export class StateLog<Facts extends object> {
     return Effect.gen(this, function* () {
       const { log, summary: saved } = this
       const began = performance.now()
-      const base = saved.head + history.length + 1
+      let base = 0
       let [staged, weight] = [saved, Weight.none]
       let waiting: Array<Entry> = []
       const stage: Statements<typeof saved> = (run) =>
@@ -240,6 +252,7 @@ export class StateLog<Facts extends object> {
             waiting = []
           }
           waiting.push(entry)
+          if (entry.kind === BASE) base = staged.head + waiting.length
         })
       yield* Effect.forEach(history, add, { discard: true })
       yield* forEachPart({ table: this.table }, state.parts(), (part) => {
@@ -247,6 +260,7 @@ export class StateLog<Facts extends object> {
         weight = weight.after([part], weight.size + part.rows)
         return add({ version, kind, bytes: part.bytes })
       })
+      if (state.later !== undefined) yield* state.later(add)
       const statements: Step["statements"] = (run) =>
         Effect.gen(this, function* () {
           const whole = yield* log.append(run, staged, waiting)

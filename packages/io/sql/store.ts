@@ -22,7 +22,7 @@ import { keyOf, removeStore } from "./tables.js"
 
 const DEFAULT_HISTORY = 10_000
 /** The purpose of the log that has a table's rows as they were before its last migration. */
-const BEFORE_MIGRATION = "before migration"
+export const BEFORE_MIGRATION = "before migration"
 
 interface OpenTable {
   readonly log: TableLog

@@ -22,16 +22,19 @@ export interface Stored {
   /** Unchecked, and not yet in their order. */
   readonly rows: SnapshotImpl
   readonly order: ReadonlyArray<SortKey>
+  /** The last that was stored. */
+  readonly heading?: Heading | undefined
 }
 
 /** The table as it was last stored. The log must have been loaded, and have a base. */
-export const readTable = (log: TableLog, table: string): Effect.Effect<Stored, StoreError> =>
+export const readTable = (log: Pick<TableLog, "restore">, table: string): Effect.Effect<Stored, StoreError> =>
   Effect.suspend(() => {
     const pace = new Pace()
     let stored: Stored = { rows: unchecked, order: [] }
     function* apply(bytes: Uint8Array): Sliced<{ rows: number; size: number }> {
       const patch = unpack(bytes)
-      stored = { rows: yield* applied(stored.rows, [patch], pace), order: patch.heading?.order ?? stored.order }
+      const heading = patch.heading ?? stored.heading
+      stored = { rows: yield* applied(stored.rows, [patch], pace), order: heading?.order ?? [], heading }
       return { rows: rowsIn(patch), size: stored.rows.size }
     }
     return Effect.map(

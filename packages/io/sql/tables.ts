@@ -55,13 +55,17 @@ class CheckedTable<A extends object> {
 
   /** The row with a key. With `locks`, which only PostgreSQL takes, it waits for a transaction that is changing the row. */
   find(run: Run, key: string, locks = false): Effect.Effect<A | undefined, StoreError> {
-    return Effect.flatMap(run(locks ? `${this.select} FOR UPDATE` : this.select, key), ([row]) => {
-      if (row === undefined) return Effect.succeed(undefined)
-      if (!this.isIntact(row)) return damaged(`a checksum in ${this.name} is wrong`)
-      const read = (column: keyof A & string): unknown =>
-        this.types[column].includes("INT") && row[column] !== null ? Number(row[column]) : row[column]
-      return Effect.succeed(Object.fromEntries(this.columns.map((column) => [column, read(column)])) as A)
-    })
+    return Effect.flatMap(run(locks ? `${this.select} FOR UPDATE` : this.select, key), ([row]) =>
+      row === undefined ? Effect.succeed(undefined) : this.checked(row)
+    )
+  }
+
+  /** A row as the driver has given it, unless it is damaged. */
+  checked(row: Row): Effect.Effect<A, StoreError> {
+    if (!this.isIntact(row)) return damaged(`a checksum in ${this.name} is wrong`)
+    const read = (column: keyof A & string): unknown =>
+      this.types[column].includes("INT") && row[column] !== null ? Number(row[column]) : row[column]
+    return Effect.succeed(Object.fromEntries(this.columns.map((column) => [column, read(column)])) as A)
   }
 
   /** As `find`, for a row that must be there. */

@@ -15,7 +15,7 @@ export interface Lease {
 
 export const beatMillisOf = ({ takeoverMillis }: Lease): number => Math.min(1000, takeoverMillis / 5)
 
-interface Identity {
+export interface Identity {
   readonly host: string
   /** Machines and containers may share a host's name, but not their process ids. */
   readonly namespace: string | null
@@ -40,13 +40,21 @@ export const living = new Set<string>()
 /** Its writers that have closed without being able to tell the database. Nobody here need wait for their silence. */
 export const departed = new Set<string>()
 
+const isHere = (other: Identity): boolean => other.host === hostname() && other.namespace === namespace()
+
 const hasDied = (other: Identity): boolean => {
-  if (other.host !== hostname() || other.namespace !== namespace()) return false
+  if (!isHere(other)) return false
   try {
     return !process.kill(other.pid, 0)
   } catch (error) {
     return (error as { code?: string }).code === "ESRCH"
   }
+}
+
+/** Whether a writer's process runs, which can be told only on its own machine. */
+export const stateOfWriter = (writer: Identity): "running" | "dead" | "unknown" => {
+  if (!isHere(writer)) return "unknown"
+  return hasDied(writer) ? "dead" : "running"
 }
 
 export interface Sighting {

@@ -125,14 +125,21 @@ const changedRows = (before: SnapshotImpl, after: SnapshotImpl): ReadonlyArray<n
   return rows
 }
 
-/** The parts of a change, or without `before` of a whole snapshot. Each is made when asked for. There is at least one. */
-export function* partsOf(before: SnapshotImpl | undefined, after: SnapshotImpl): Generator<Part, void> {
+/**
+ * The parts of a change, or without `before` of a whole snapshot. Each is made when asked for. There is at least one.
+ * Rows that were read without their schema have neither key nor order, so they need the heading that was `stored`.
+ */
+export function* partsOf(
+  before: SnapshotImpl | undefined,
+  after: SnapshotImpl,
+  stored?: Heading
+): Generator<Part, void> {
   const { fields } = after.layout
   const isAlike =
     before?.layout === after.layout &&
     before.notes.metadata === after.notes.metadata &&
     before.order?.by === after.order?.by
-  let heading = isAlike ? undefined : headingOf(after)
+  let heading = isAlike ? undefined : (stored ?? headingOf(after))
   let tags = changedCells(before?.notes.rowTags ?? emptySheet, after.notes.rowTags ?? emptySheet).map(
     ({ newValue, row }) => [row, newValue as string | null] as const
   )

@@ -24,7 +24,7 @@ export const DEFAULT_HISTORY = 10_000
 type Pairs = ReadonlyArray<readonly [string, number]>
 
 /** What is stored beside the rows, and replaced in each commit. */
-interface Facts {
+export interface Facts {
   readonly isDerived: boolean
   /** Whether all its rows are final. Only then can a subscriber go on from them. */
   readonly isFinal: boolean
