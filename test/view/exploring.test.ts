@@ -1,6 +1,7 @@
 import { BigDecimal, Effect, FastCheck as fc, Option, Redacted, Schema, TestClock } from "effect"
 import { Csv, Html, Parquet, Query, Snapshot, Table, View } from "tidetable"
 import { describe, expect } from "vitest"
+import { Shelf } from "../../packages/view/server/explore/shelf.js"
 import { by, exploration, explorer, where } from "../support/exploring.js"
 import { fileWith, flow, liveFlow, property, range, rowsIn, run } from "../support/harness.js"
 import { ask, counting, windowOf } from "../support/serving.js"
@@ -139,6 +140,25 @@ describe("filters and sorts", () => {
     ])
     expect([yield* grid.firsts({ search: "^z" }), yield* grid.firsts({ search: "(a+" })]).toEqual([[], ["5"]])
   })
+
+  property(
+    "texts that start alike sort by all their characters",
+    fc.array(
+      fc.tuple(
+        fc.constantFrom("ab", "ab", "ab", "a", "b"),
+        fc.string({ unit: fc.constantFrom(..."\0ab\x7fяю"), maxLength: 6 })
+      ),
+      { minLength: 150, maxLength: 150 }
+    ),
+    (parts) =>
+      run(function* () {
+        const texts = parts.map(([start, rest], i) => (i < 40 ? "ab" : start) + rest)
+        const { firsts } = yield* explore(texts.map((v) => ({ v })))
+        expect(yield* firsts({ sort: [by("v")] })).toEqual(texts.toSorted())
+        expect(yield* firsts({ sort: [by("v", "desc")] })).toEqual(texts.toSorted().reverse())
+      }),
+    10
+  )
 
   flow("bigints and decimals meet every digit", function* () {
     const long = BigDecimal.unsafeFromString("0.10000000000000000001")
@@ -354,6 +374,23 @@ describe("the server's work", () => {
     expect([yield* readsFor({ search: "2" }), yield* readsFor({ search: "1" })]).toEqual([0, 10])
     for (const n of range(32)) yield* look({ pause: `${n}` })
     expect((yield* look({ pause: "more" })).page.problem).toMatch(/up to 32 paused/)
+  })
+
+  flow("is bounded in rows too, but one query may have any number", function* () {
+    const weight = { most: 10, of: (rows) => rows }
+    const shelf = new Shelf(yield* Effect.clock, { most: 32, idleMillis: 30_000, weight, refusal: "Full" })
+    const add = (rows) =>
+      Effect.scoped(
+        Effect.merge(
+          Effect.mapError(
+            shelf.use(`${rows}`, () => rows),
+            ({ reason }) => reason
+          )
+        )
+      )
+    expect(yield* Effect.forEach([6, 5, 4], add)).toEqual([6, "Full", 4])
+    yield* TestClock.adjust("2 seconds")
+    expect([yield* add(50), shelf.items]).toEqual([50, [50]])
   })
 
   flow("comes in slices between which a writer commits, however many ask", function* () {

@@ -13,12 +13,15 @@ import {
 import type { RowQuery } from "../../exploration.js"
 import type { Listing, Presentation } from "../../internal/presentation.js"
 import { testOf, wordsOf, wordTestOf } from "./filters.js"
+import { Leads, NO_LEAD } from "./leads.js"
 import { type Reader, readerOf, sortKeyOf } from "./values.js"
 import type { Zone } from "./zone.js"
 
 /** The first two keys are apart, so that most sorts need no list for each row. */
 interface Keyed {
   readonly row: number
+  /** That of the first key. */
+  readonly lead: number
   readonly first: unknown
   readonly second: unknown
   readonly rest: ReadonlyArray<unknown> | undefined
@@ -42,6 +45,7 @@ const touchKey = (key: unknown): number => (typeof key === "string" ? key.length
 const orderOf =
   ([first = true, second, ...rest]: ReadonlyArray<boolean>): Precedes<Keyed> =>
   (a, b) => {
+    if (a.lead !== b.lead && a.lead !== NO_LEAD && b.lead !== NO_LEAD) return first ? a.lead < b.lead : b.lead < a.lead
     if (second === undefined || !isTie(a.first, b.first)) return keyPrecedes(a.first, b.first, first)
     if (rest.length === 0 || !isTie(a.second, b.second)) return keyPrecedes(a.second, b.second, second)
     const i = a.rest!.findIndex((key, i) => !isTie(key, b.rest![i]))
@@ -73,7 +77,9 @@ class BoundQuery implements Arranger<Keyed> {
   constructor(
     readonly shown: Presentation,
     { filters, search, sort }: RowQuery,
-    zone: Zone
+    zone: Zone,
+    /** The same for all versions whose entries meet. */
+    readonly leads: Leads
   ) {
     const isThere = ({ column }: { readonly column: string }): boolean => shown.columns.includes(column)
     const words = wordsOf(search)
@@ -113,7 +119,8 @@ class BoundQuery implements Arranger<Keyed> {
   keyed(row: number): Keyed {
     const { keys } = this
     const rest = keys.length > 2 ? keys.slice(2).map((keyOf) => keyOf(row)) : undefined
-    return { row, first: keys[0]?.(row), second: keys[1]?.(row), rest }
+    const first = keys[0]?.(row)
+    return { row, lead: this.leads.of(first), first, second: keys[1]?.(row), rest }
   }
 
   private passes(row: number): boolean {
@@ -134,7 +141,7 @@ export class Arranged implements Listing {
 
   /** `earlier` is a result of the same query under the same transformers. It is used where that saves work. */
   static *of(shown: Presentation, query: RowQuery, zone: Zone, earlier: Arranged | undefined): Steps<Arranged> {
-    const bound = new BoundQuery(shown, query, zone)
+    const bound = new BoundQuery(shown, query, zone, earlier?.query.leads ?? new Leads())
     const followed = earlier && (yield* earlier.follow(bound))
     return new Arranged(bound, followed ?? (yield* arrange(bound)))
   }

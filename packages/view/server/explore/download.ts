@@ -23,7 +23,7 @@ import { Formatted, readerOf, type Seen } from "./values.js"
 
 const SLICE_CELLS = 2048
 /** A column of a row group is encoded in one go, so the groups are smaller than usual. */
-const GROUP_ROWS = 16_384
+const GROUP_ROWS = 8192
 const LONGEST_NAME = 60
 
 const TYPES = { csv: "text/csv; charset=utf-8", parquet: "application/vnd.apache.parquet" }
