@@ -166,7 +166,7 @@ export class Toolbar {
       const title = isMissing ? "There is no such column, so this has no effect" : text
       return html(
         "span",
-        { class: isMissing ? "tt-chip tt-missing" : "tt-chip" },
+        { class: isMissing ? "tt-chip tt-missing" : "tt-chip", "data-about": name },
         button({ class: null, title, "aria-label": `Change ${what}` }, open, icon(name), html("span", {}, text)),
         button({ class: null, "aria-label": `Remove ${what}` }, leaving(remove), icon("close"))
       )
