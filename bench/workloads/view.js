@@ -88,22 +88,28 @@ const LARGE_EXPLORATIONS = {
   "search for digits": { search: "4711" }
 }
 
+const post = (url, message) =>
+  fetch(url, { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(message) })
+
 /** Asks as the page does, until there are rows. It gives their number. */
 const firstAnswer = async (url, own) => {
   const exploration = { sort: [], filters: [], search: "", zone: null, hidden: [], pinned: [], pause: null, ...own }
   const window = { firstRow: 0, rows: 50, firstColumn: 0, columns: 10 }
-  const body = JSON.stringify({ view: "orders", exploration, window, have: [], wait: false })
+  const message = { view: "orders", exploration, window, have: [], wait: false }
   for (;;) {
-    const response = await fetch(`${url}grid`, {
-      method: "POST",
-      headers: { "content-type": "application/json" },
-      body
-    })
+    const response = await post(`${url}grid`, message)
     const parts = (await response.json()).map(([, part]) => part)
     if (parts[1].problem !== null) throw new Error(parts[1].problem)
     if (parts.some(({ part }) => part === "shape")) return parts[0].rows
     await sleep(30)
   }
+}
+
+const download = async (url, format) => {
+  const ticket = await (await post(`${url}download`, { view: "orders", format })).text()
+  let bytes = 0
+  for await (const chunk of (await fetch(`${url}file?ticket=${ticket}`)).body) bytes += chunk.length
+  return `${(bytes / 1e6).toFixed(0)} MB`
 }
 
 /** A writer commits every millisecond meanwhile. Its stall is the longest time between two of its commits. */
@@ -132,21 +138,25 @@ const exploring = () =>
       return Table.set(table, "fee", Math.floor(next() * ROWS), next() * 1000)
     })
     yield* Effect.forkScoped(Effect.forever(Effect.delay(write, 1)))
-    for (const [name, own] of Object.entries(LARGE_EXPLORATIONS)) {
-      const measure = Effect.gen(function* () {
+    const measure = (name, mostSeconds, ask) =>
+      Effect.gen(function* () {
         const { url } = yield* View.serve(table)
         yield* Effect.promise(() => firstAnswer(url, {}))
         const start = performance.now()
         last = start
         stall = 0
-        const rows = yield* Effect.promise(() => firstAnswer(url, own))
+        const outcome = yield* Effect.promise(() => ask(url))
         const seconds = (performance.now() - start) / 1000
-        const verdict = seconds <= 3 && stall <= 100 ? "reached" : "MISSED"
-        const figures = `first answer in ${seconds.toFixed(2)} s, longest stall of a writer ${stall.toFixed(0)} ms`
-        console.log(`${`explore, ${name}`.padEnd(34)}  ${figures}, ${rows} rows  ${verdict} (3 s, 100 ms)`)
-      })
-      yield* Effect.scoped(measure)
-    }
+        const verdict = seconds <= (mostSeconds ?? Infinity) && stall <= 100 ? "reached" : "MISSED"
+        const figures = `${outcome} in ${seconds.toFixed(2)} s, longest stall of a writer ${stall.toFixed(0)} ms`
+        console.log(
+          `${`explore, ${name}`.padEnd(34)}  ${figures}  ${verdict} (${mostSeconds ? `${mostSeconds} s, ` : ""}100 ms)`
+        )
+      }).pipe(Effect.scoped)
+    for (const [name, own] of Object.entries(LARGE_EXPLORATIONS))
+      yield* measure(name, 3, async (url) => `a first answer of ${await firstAnswer(url, own)} rows`)
+    for (const format of ["csv", "parquet"])
+      yield* measure(`download ${format}`, undefined, (url) => download(url, format))
   })
 
 export default [
