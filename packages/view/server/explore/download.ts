@@ -12,8 +12,7 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { randomBytes } from "node:crypto"
 import { IncomingMessage } from "node:http"
-import { Csv } from "../../../io/index.js"
-import { encodeParquet } from "../../../io/kernel.js"
+import { encodeCsv, encodeParquet } from "../../../io/kernel.js"
 import { MOST_DOWNLOADS } from "../../limits.js"
 import { Refusal } from "../messages.js"
 import type { Display } from "./explorer.js"
@@ -60,7 +59,7 @@ const bytesOf = ({ display, format }: Order, turnstile: Turnstile): Stream.Strea
   const { zone } = display
   const columns = display.columns.map((name) => name.toWellFormed())
   const rows = rowsOf(display, turnstile)
-  if (format === "csv") return Csv.encode({ columns, ...(zone.name !== null && { timeZone: zone.name }) })(rows)
+  if (format === "csv") return encodeCsv(rows, { columns, ...(zone.name !== null && { timeZone: zone.name }) })
   const records = Stream.map(rows, (cells) => Object.fromEntries(cells.map((cell, i) => [columns[i]!, cell])))
   const options = { columns, rowGroupRows: GROUP_ROWS, fallsBackOnText: true, onWarning: () => Effect.void }
   // The rows are read twice, the first time for the columns' types.
