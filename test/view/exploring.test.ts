@@ -146,7 +146,7 @@ describe("filters and sorts", () => {
     fc.array(
       fc.tuple(
         fc.constantFrom("ab", "ab", "ab", "a", "b"),
-        fc.string({ unit: fc.constantFrom(..."\0ab\x7fяю"), maxLength: 6 })
+        fc.string({ unit: fc.constantFrom(..."\0ab~\x7fяю", "aaa", "aaaa", "aaaaaaa"), maxLength: 6 })
       ),
       { minLength: 150, maxLength: 150 }
     ),
@@ -159,6 +159,14 @@ describe("filters and sorts", () => {
       }),
     10
   )
+
+  flow("a search for digits finds them in a date, in its time of day, and in a text", function* () {
+    const grid = yield* explore(column(new Date("2024-03-01T10:20:30.456Z"), new Date("1999-12-31T00:00Z"), "Nº 2024"))
+    const found = yield* Effect.forEach(["2024", "12-31", "20:30", "456", "0.4", "4560"], (search) =>
+      grid.firsts({ search })
+    )
+    expect(found.map((ids) => ids.join())).toEqual(["0,2", "1", "0", "0", "0", ""])
+  })
 
   flow("bigints and decimals meet every digit", function* () {
     const long = BigDecimal.unsafeFromString("0.10000000000000000001")

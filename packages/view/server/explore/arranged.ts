@@ -13,15 +13,16 @@ import {
 import type { RowQuery } from "../../exploration.js"
 import type { Listing, Presentation } from "../../internal/presentation.js"
 import { testOf, wordsOf, wordTestOf } from "./filters.js"
-import { Leads, NO_LEAD } from "./leads.js"
+import { isWhole, Leads, NO_LEAD } from "./leads.js"
 import { type Reader, readerOf, sortKeyOf } from "./values.js"
 import type { Zone } from "./zone.js"
 
 /** The first two keys are apart, so that most sorts need no list for each row. */
 interface Keyed {
   readonly row: number
-  /** That of the first key. */
+  /** Those of the first key. */
   readonly lead: number
+  readonly next: number
   readonly first: unknown
   readonly second: unknown
   readonly rest: ReadonlyArray<unknown> | undefined
@@ -45,8 +46,12 @@ const touchKey = (key: unknown): number => (typeof key === "string" ? key.length
 const orderOf =
   ([first = true, second, ...rest]: ReadonlyArray<boolean>): Precedes<Keyed> =>
   (a, b) => {
-    if (a.lead !== b.lead && a.lead !== NO_LEAD && b.lead !== NO_LEAD) return first ? a.lead < b.lead : b.lead < a.lead
-    if (second === undefined || !isTie(a.first, b.first)) return keyPrecedes(a.first, b.first, first)
+    const haveLeads = a.lead !== NO_LEAD && b.lead !== NO_LEAD
+    if (haveLeads && a.lead !== b.lead) return first ? a.lead < b.lead : b.lead < a.lead
+    if (haveLeads && a.next !== b.next) return first ? a.next < b.next : b.next < a.next
+    const isKnownTie = haveLeads && isWhole(a.next)
+    if (second === undefined) return !isKnownTie && keyPrecedes(a.first, b.first, first)
+    if (!isKnownTie && !isTie(a.first, b.first)) return keyPrecedes(a.first, b.first, first)
     if (rest.length === 0 || !isTie(a.second, b.second)) return keyPrecedes(a.second, b.second, second)
     const i = a.rest!.findIndex((key, i) => !isTie(key, b.rest![i]))
     return i >= 0 && keyPrecedes(a.rest![i], b.rest![i], rest[i]!)
@@ -102,7 +107,8 @@ class BoundQuery implements Arranger<Keyed> {
   readonly compare: Tree.Compare<Keyed> = (a, b) =>
     this.precedes?.(a, b) ? -1 : this.precedes?.(b, a) ? 1 : this.shown.compareRows(a.row, b.row)
 
-  readonly touch = ({ first, second }: Keyed): number => touchKey(first) + touchKey(second)
+  readonly touch = ({ first, lead, next, second }: Keyed): number =>
+    (lead !== NO_LEAD && isWhole(next) ? 0 : touchKey(first)) + touchKey(second)
 
   rowsFrom(position: number, count: number): ReadonlyArray<number> {
     return this.shown.rowsFrom(position, count)
@@ -120,7 +126,8 @@ class BoundQuery implements Arranger<Keyed> {
     const { keys } = this
     const rest = keys.length > 2 ? keys.slice(2).map((keyOf) => keyOf(row)) : undefined
     const first = keys[0]?.(row)
-    return { row, lead: this.leads.of(first), first, second: keys[1]?.(row), rest }
+    const lead = this.leads.of(first)
+    return { row, lead, next: this.leads.after(first, lead), first, second: keys[1]?.(row), rest }
   }
 
   private passes(row: number): boolean {

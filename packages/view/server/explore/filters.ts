@@ -101,10 +101,14 @@ export const wordsOf = (search: string): ReadonlyArray<string> => [...new Set(fo
 export const wordTestOf = (word: string, zone: Zone): CellTest => {
   const suitsNumbers = /^[\d.e+-]+$/.test(word)
   const suitsTimes = /^[\d.:+-]+$/.test(word)
+  // A time of day has no dash, and at most three digits in a row.
+  const suitsOnlyDays = /-|\d{4}/.test(word)
   return (seen) => {
-    if (typeof seen === "string") return folded(seen).includes(word)
+    // Folding changes no digit or sign.
+    if (typeof seen === "string") return (suitsTimes ? seen : folded(seen)).includes(word)
     if (Number.isFinite(seen)) return suitsNumbers && String(seen).includes(word)
-    if (seen instanceof Date) return suitsTimes && zone.textAt(seen.getTime()).includes(word)
+    if (seen instanceof Date)
+      return suitsTimes && (suitsOnlyDays ? zone.dayAt(seen.getTime()) : zone.textAt(seen.getTime())).includes(word)
     return folded(seenText(seen, zone)).includes(word)
   }
 }

@@ -7,6 +7,20 @@ const HIGHEST = 2 ** BITS - 1
 /** Says nothing about a key's place. */
 export const NO_LEAD = 0
 
+const END = 0
+
+/** `before` is the code of the character before them. */
+const packed = (key: string, start: number, before: number): number => {
+  let lead = 1
+  let code = before
+  for (let i = start; i < start + CHARACTERS; i++) {
+    // Characters beyond ASCII all count as the highest, so what follows one must not count.
+    if (code !== HIGHEST) code = i < key.length ? Math.min(key.charCodeAt(i) + 1, HIGHEST) : END
+    lead = (lead << BITS) | code
+  }
+  return lead
+}
+
 /** Texts often start alike, so a lead is made of the characters that follow what the first few have in common. */
 export class Leads {
   private prefix = ""
@@ -21,15 +35,14 @@ export class Leads {
       this.sampled++
       return NO_LEAD
     }
-    const { prefix } = this
-    if (!key.startsWith(prefix)) return NO_LEAD
-    let lead = 1
-    let code = 0
-    for (let i = prefix.length; i < prefix.length + CHARACTERS; i++) {
-      // Characters beyond ASCII all count as the highest, so what follows one must not count.
-      if (code !== HIGHEST) code = i < key.length ? Math.min(key.charCodeAt(i), HIGHEST) : 0
-      lead = (lead << BITS) | code
-    }
-    return lead
+    return key.startsWith(this.prefix) ? packed(key, this.prefix.length, 1) : NO_LEAD
+  }
+
+  /** For a key with a lead: the same of its next characters, which orders keys whose leads are equal. */
+  after(key: unknown, lead: number): number {
+    return lead === NO_LEAD ? NO_LEAD : packed(key as string, this.prefix.length + CHARACTERS, lead & HIGHEST)
   }
 }
+
+/** Whether the second lead reaches to the end of its key, so that keys with the same two leads are the same. */
+export const isWhole = (second: number): boolean => (second & HIGHEST) === END

@@ -53,6 +53,11 @@ export class Zone {
     return Math.max(-LAST_DATE, Math.min(millis + (isSteady ? offset : this.offsetAt(millis)), LAST_DATE))
   }
 
+  /** The date alone. */
+  dayAt(millis: number): string {
+    return remembered(this.days, Math.floor(this.clockAt(millis) / DAY), textOfDay)
+  }
+
   /** Without a time of day or a fraction that is zero. */
   textAt(millis: number): string {
     const clock = this.clockAt(millis)
