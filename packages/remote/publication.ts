@@ -6,9 +6,8 @@ import { countOf, Cursors } from "./cursors.js"
 import { type Ask, type Envelope, PAGE_TEXT, pageText, WAIT_MILLIS } from "./protocol.js"
 
 const timingOf = (snapshot: SnapshotImpl): Pick<Envelope, "time" | "watermark"> => {
-  const { flow, lost, watermarks } = (snapshot as FeedSnapshot).feed
-  const time = flow.time === undefined || lost.includes(flow.time) ? null : flow.time
-  return { time, watermark: String((time === null ? undefined : watermarks.get(time)) ?? -Infinity) }
+  const { time = null, watermarkMillis } = snapshot as FeedSnapshot
+  return { time, watermark: String(watermarkMillis) }
 }
 
 /** With `isWhole`, the follower also lacks the rows that have been forgotten. */

@@ -102,13 +102,15 @@ let lastStart = 0
 /** When a table first fed a cluster. It is real time, since it must order the processes of one feeder. */
 const startOf = (table: TableImpl): Effect.Effect<number, StoreError> => {
   const { positions } = table.engine.durable
-  const owner = ["sink", table.name, table.isDurable ? "" : lifeOf(table), "cluster"] as const
-  return Effect.flatMap(positions.get(owner), (known) => {
+  const owner = ["sink", table.name, "", "cluster"] as const
+  const fresh = Effect.sync(() => {
     lastStart = Math.max(lastStart + 1, Date.now())
-    const start = lastStart
-    if (known !== undefined || !table.isDurable) return Effect.succeed((known ?? start) as number)
-    return Effect.as(positions.set(owner, start), start) as Effect.Effect<number, StoreError>
+    return lastStart
   })
+  if (!table.isDurable) return fresh
+  return Effect.flatMap(positions.get(owner), (known) =>
+    known === undefined ? Effect.tap(fresh, (start) => positions.set(owner, start)) : Effect.succeed(known as number)
+  ) as Effect.Effect<number, StoreError>
 }
 
 const mistakeIn = ({ input }: Sorter, table: TableImpl, feeder: string | undefined): string | undefined => {
@@ -136,8 +138,7 @@ const feedEvents = (session: Session, sorter: Sorter, table: TableImpl, given: s
       startedAt: yield* startOf(table),
       columns: layout.names
     }
-    const watermarkIn = ({ feed }: FeedSnapshot): number =>
-      (time === undefined || feed.lost.includes(time) ? undefined : feed.watermarks.get(time)) ?? -Infinity
+    const watermarkIn = (snapshot: FeedSnapshot): number => (time === undefined ? -Infinity : snapshot.watermarkMillis)
     let sent = -Infinity
     /** The watermark goes with each member's last batch, since it holds only after all the rows. */
     const send = (all: Rows, producer: string, watermark: number): Effect.Effect<void, ClusterError> =>

@@ -74,10 +74,7 @@ export class Share {
 
   /** Infinite for an input with no time. */
   get watermark(): number {
-    const { time } = this.input
-    return time === undefined
-      ? Infinity
-      : ((this.table.published as FeedSnapshot).feed.watermarks.get(time) ?? -Infinity)
+    return this.input.time === undefined ? Infinity : (this.table.published as FeedSnapshot).watermarkMillis
   }
 
   /** It throws for a batch that cannot be read. */

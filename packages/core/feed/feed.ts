@@ -79,12 +79,20 @@ export class FeedSnapshot extends SnapshotImpl {
     super(layout, pages, keys, size, next, order, notes)
   }
 
-  /** That of its time column. */
+  /** Its time column, unless a user's function has changed that. */
+  get time(): string | undefined {
+    const { flow, lost } = this.feed
+    return flow.time === undefined || lost.includes(flow.time) ? undefined : flow.time
+  }
+
+  /** That of its time column. It is `-Infinity` while there is none. */
+  get watermarkMillis(): number {
+    const { feed, time } = this
+    return (time === undefined ? undefined : feed.watermarks.get(time)) ?? -Infinity
+  }
+
   get watermark(): Date | undefined {
-    const { flow, lost, watermarks } = this.feed
-    const millis =
-      (flow.time === undefined || lost.includes(flow.time) ? undefined : watermarks.get(flow.time)) ?? -Infinity
-    return dateOfWatermark(millis)
+    return dateOfWatermark(this.watermarkMillis)
   }
 
   get finalCount(): number {

@@ -15,11 +15,8 @@ export type Account = Pick<Progress, "lateRows" | "lanes" | "laneCount" | "notes
 }
 
 /** In milliseconds, as of the last commit. */
-export const watermarkOf = ({ isFeed, published }: TableImpl): number => {
-  if (!isFeed) return -Infinity
-  const { flow, lost, watermarks } = (published as FeedSnapshot).feed
-  return (flow.time === undefined || lost.includes(flow.time) ? undefined : watermarks.get(flow.time)) ?? -Infinity
-}
+export const watermarkOf = ({ isFeed, published }: TableImpl): number =>
+  isFeed ? (published as FeedSnapshot).watermarkMillis : -Infinity
 
 const countOf = ({ published }: TableImpl): number => (published as FeedSnapshot).feed.count
 
