@@ -1,18 +1,10 @@
 import { HttpServerRequest } from "@effect/platform"
 import { Effect } from "effect"
 import { View } from "tidetable"
+import { unexplored } from "../../packages/view/exploration.js"
 import { gridMessage, windowOf } from "./serving.js"
 
-export const exploration = (own = {}) => ({
-  sort: [],
-  filters: [],
-  search: "",
-  zone: null,
-  hidden: [],
-  pinned: [],
-  pause: null,
-  ...own
-})
+export const exploration = (own = {}) => ({ ...unexplored, ...own })
 
 export const by = (column, direction = "asc") => ({ column, direction })
 

@@ -2,14 +2,9 @@
 import { Schema } from "effect"
 import { Aggregate, Query } from "tidetable"
 import { Cluster } from "tidetable/cluster"
+import { Hit } from "../../support/clicks.js"
 import { exactSum } from "../../support/exact.js"
 
-export const Hit = Schema.Struct({
-  at: Schema.Number,
-  user: Schema.String,
-  path: Schema.String,
-  seconds: Schema.Number
-})
 export const Account = Schema.Struct({ id: Schema.Number, plan: Schema.String })
 const Probe = Schema.Struct({ id: Schema.Number })
 const Note = Schema.Struct({ user: Schema.String, id: Schema.Number })

@@ -6,7 +6,8 @@ import { Effect, Layer, Redacted, Schedule } from "effect"
 import { Dataflow, Snapshot, Store, Table } from "tidetable"
 import { Cluster } from "tidetable/cluster"
 import { say } from "../../support/say.js"
-import { Account, accountChangesOf, Chaos, Hit, hitsOf, LATENESS } from "./pipeline.js"
+import { Hit } from "../../support/clicks.js"
+import { Account, accountChangesOf, Chaos, hitsOf, LATENESS } from "./pipeline.js"
 
 const [role, url, lease] = process.argv.slice(2)
 
